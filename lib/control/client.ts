@@ -1,0 +1,215 @@
+/** A mode 6 conversation with one daemon. Requests may overlap; each is tried twice. */
+import { asFailure, Failure } from "../failure.ts";
+import { type Endpoint, type Family, formatEndpoint } from "../net/address.ts";
+import { type Host, hostLabel, resolveHost } from "../net/host.ts";
+import { type Link, type Network, Unreachable } from "../net/network.ts";
+import { ERROR_CODE, isRefusal, Refusal, Timeout } from "./errors.ts";
+import { alignmentMatters, decodeFragment, encodeRequest, type Framing, type Request } from "./message.ts";
+import { Reassembly, type Reply } from "./reassembly.ts";
+
+/** Read at each request, so that the owner may change them. */
+export interface ClientSettings {
+  timeoutMs: number;
+  version: number;
+}
+
+export const DEFAULT_VERSION = 2;
+
+/** How the readers in this folder reach a daemon. */
+export type Ask = (request: Request, tries?: number) => Promise<Reply>;
+
+interface Job extends PromiseWithResolvers<Reply> {
+  request: Request;
+  macAlignment: Framing["macAlignment"];
+  triesLeft: number;
+  /** One for each try. A late answer to an earlier try still counts, but two tries' fragments are never mixed. */
+  sequences: number[];
+  startedAt: number;
+  cancelTimer?(): void;
+}
+
+const MAX_WINDOW = 32;
+/** Fragments leave the daemon in one burst, so a gap this long is a loss. */
+const FRAGMENT_GAP_MS = 500;
+const LAST_FRAGMENT_GAP_MS = 3000;
+
+export class ControlClient {
+  /** Whether the daemon has ever answered. */
+  heard = false;
+
+  #link?: Link;
+  #addressIndex = 0;
+  /** Why each address tried so far was unreachable. */
+  #failures: string[] = [];
+  #sequence = crypto.getRandomValues(new Uint16Array(1))[0];
+  #macAlignment: Framing["macAlignment"] = 8;
+  #window = MAX_WINDOW;
+  #queue: Job[] = [];
+  #inFlight = new Set<Job>();
+  #tries = new Map<number, { job: Job; reassembly: Reassembly }>();
+
+  /** `endpoints` are one host's addresses, tried in turn until one answers. */
+  constructor(
+    private name: string,
+    private endpoints: readonly Endpoint[],
+    private network: Network,
+    private settings: ClientSettings,
+  ) {}
+
+  get endpoint(): Endpoint {
+    return this.endpoints[this.#addressIndex];
+  }
+
+  readonly ask: Ask = async (request, tries = 2) => {
+    const macAlignment = this.#macAlignment;
+    try {
+      return await this.#enqueue(request, macAlignment, tries);
+    } catch (error) {
+      if (!isRefusal(error, ERROR_CODE.permission) || !alignmentMatters(request)) throw error;
+      // NTPsec after 1.2.2 looks for the MAC on a 4-byte boundary. A refused request has had no effect.
+      const other = macAlignment === 8 ? 4 : 8;
+      const reply = await this.#enqueue(request, other, tries);
+      this.#macAlignment = other;
+      return reply;
+    }
+  };
+
+  /** Fails what is pending, and frees the socket. A later request opens a new one. */
+  close(reason: Failure = new Failure("interrupted")): void {
+    for (const job of [...this.#queue.splice(0), ...this.#inFlight]) this.#settle(job, reason);
+    this.#link?.close();
+    this.#link = undefined;
+    this.#failures = [];
+  }
+
+  #enqueue(request: Request, macAlignment: Job["macAlignment"], triesLeft: number): Promise<Reply> {
+    const startedAt = this.network.clock.elapsed();
+    const job = { ...Promise.withResolvers<Reply>(), request, macAlignment, triesLeft, sequences: [], startedAt };
+    this.#queue.push(job);
+    this.#pump();
+    return job.promise;
+  }
+
+  #pump(): void {
+    while (this.#inFlight.size < this.#window && this.#queue.length > 0) {
+      const job = this.#queue.shift()!;
+      try {
+        this.#send(job);
+      } catch (error) {
+        this.#settle(job, asFailure(error));
+      }
+    }
+  }
+
+  #send(job: Job): void {
+    const sequence = this.#sequence = this.#sequence % 0xffff + 1;
+    const bytes = encodeRequest(job.request, {
+      version: this.settings.version,
+      sequence,
+      macAlignment: job.macAlignment,
+    });
+    job.sequences.push(sequence);
+    job.triesLeft--;
+    this.#tries.set(sequence, { job, reassembly: new Reassembly() });
+    this.#inFlight.add(job);
+    this.#link ??= this.network.connect(this.endpoint, {
+      datagram: ({ bytes }) => this.#receive(bytes),
+      unreachable: (error) => this.#unreachable(error),
+    });
+    this.#link.send(bytes);
+    this.#expireIn(job, this.settings.timeoutMs);
+  }
+
+  #expireIn(job: Job, milliseconds: number): void {
+    job.cancelTimer?.();
+    job.cancelTimer = this.network.clock.after(milliseconds, () => this.#expire(job));
+  }
+
+  #receive(bytes: Uint8Array): void {
+    const fragment = decodeFragment(bytes);
+    const attempt = fragment && this.#tries.get(fragment.sequence);
+    if (!fragment || !attempt || fragment.opcode !== attempt.job.request.opcode) return;
+    const { job, reassembly } = attempt;
+    this.heard = true;
+    this.#failures.length = 0;
+    try {
+      if (fragment.error) throw new Refusal(fragment.status >> 8, job.request.association ?? 0);
+      const first = !reassembly.started;
+      const reply = reassembly.add(fragment);
+      if (reply) {
+        this.#window = Math.min(MAX_WINDOW, this.#window + 1);
+        this.#settle(job, reply);
+      } else if (first && reassembly.started && this.#inFlight.has(job)) {
+        // Set once a try, so that a trickle of fragments cannot keep a request alive.
+        const gap = job.triesLeft > 0 ? FRAGMENT_GAP_MS : LAST_FRAGMENT_GAP_MS;
+        this.#expireIn(job, Math.min(gap, this.settings.timeoutMs));
+      }
+    } catch (error) {
+      this.#settle(job, asFailure(error));
+    }
+    this.#pump();
+  }
+
+  #expire(job: Job): void {
+    // A daemon that limits its rate drops the end of a burst.
+    this.#window = Math.max(1, this.#window >> 1);
+    if (job.triesLeft <= 0) return this.close(this.#timeout(job));
+    if (!this.heard && this.endpoints.length > 1) return this.#moveToNextAddress();
+    this.#inFlight.delete(job);
+    this.#queue.unshift(job);
+    this.#pump();
+  }
+
+  #timeout({ sequences, startedAt }: Job): Timeout {
+    if (sequences.some((sequence) => this.#tries.get(sequence)?.reassembly.started)) {
+      return new Timeout(`${this.name}: timed out with incomplete data`);
+    }
+    const seconds = +((this.network.clock.elapsed() - startedAt) / 1000).toFixed(1);
+    const hint = this.heard ? "" : ` (chronyd doesn't answer ntpq; ntpd may have "restrict noquery")`;
+    return new Timeout(`${this.name}: timed out, nothing received in ${seconds} s${hint}`);
+  }
+
+  #unreachable(error: Unreachable): void {
+    // "read:" is what scripts look for.
+    const where = formatEndpoint(this.endpoint);
+    const refused = error.message === "Connection refused";
+    this.#failures.push(refused ? `read: Connection refused (no daemon at ${where})` : `${where}: ${error.message}`);
+    if (this.heard || this.#failures.length >= this.endpoints.length) {
+      // A closed port says more than another family's missing route.
+      const cause = this.#failures.find((failure) => failure.startsWith("read:")) ?? this.#failures[0];
+      return this.close(new Unreachable(cause));
+    }
+    for (const job of this.#inFlight) job.triesLeft++;
+    this.#moveToNextAddress();
+  }
+
+  #moveToNextAddress(): void {
+    this.#link?.close();
+    this.#link = undefined;
+    this.#addressIndex = (this.#addressIndex + 1) % this.endpoints.length;
+    for (const job of this.#inFlight) job.cancelTimer?.();
+    this.#queue.unshift(...this.#inFlight);
+    this.#inFlight.clear();
+    this.#pump();
+  }
+
+  #settle(job: Job, result: Reply | Failure): void {
+    job.cancelTimer?.();
+    if (!this.#inFlight.delete(job)) this.#queue = this.#queue.filter((queued) => queued !== job);
+    for (const sequence of job.sequences) this.#tries.delete(sequence);
+    if (result instanceof Failure) job.reject(result);
+    else job.resolve(result);
+  }
+}
+
+/** Resolves `host`, runs `work` against it, and frees the socket. */
+export async function withDaemon<T>(
+  host: Host,
+  network: Network,
+  { timeoutMs, family }: { timeoutMs: number; family?: Family },
+  work: (client: ControlClient) => Promise<T>,
+): Promise<T> {
+  const endpoints = await resolveHost(host, network.resolver, family);
+  const client = new ControlClient(hostLabel(host), endpoints, network, { timeoutMs, version: DEFAULT_VERSION });
+  return await work(client).finally(() => client.close());
+}

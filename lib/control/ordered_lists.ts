@@ -1,0 +1,79 @@
+/** A daemon's interfaces and access rules. Reading either needs a key. */
+import { Failure } from "../failure.ts";
+import { addressBytes, type Endpoint, isUnspecified, parseEndpoint } from "../net/address.ts";
+import type { Ask } from "./client.ts";
+import { OPCODE } from "./message.ts";
+import { indexedRows, parseNumber, parseVariables, unquote } from "./variables.ts";
+
+/** A number that this daemon doesn't keep is left out. */
+export interface Interface {
+  index: number;
+  name: string;
+  enabled: boolean;
+  endpoint: Endpoint;
+  broadcast?: Endpoint;
+  flags?: number;
+  ttl?: number;
+  multicastGroups?: number;
+  received?: number;
+  sent?: number;
+  sendFailures?: number;
+  peers?: number;
+  uptimeSeconds?: number;
+}
+
+export interface Restriction {
+  address: string;
+  mask: string;
+  /** Left out if the mask has gaps. */
+  prefixLength?: number;
+  hits?: number;
+  flags: string;
+}
+
+async function readRows(ask: Ask, data: string): Promise<[number, Map<string, string>][]> {
+  const reply = await ask({ opcode: OPCODE.readOrderedList, data });
+  return indexedRows(parseVariables(reply.data)).filter(([, row]) => row.size > 1);
+}
+
+function endpointIn(row: Map<string, string>, name: string): Endpoint {
+  const endpoint = parseEndpoint(row.get(name) ?? "");
+  if (!endpoint) throw new Failure(`the daemon sent a row without a valid "${name}"`);
+  return endpoint;
+}
+
+export async function readInterfaces(ask: Ask): Promise<Interface[]> {
+  return (await readRows(ask, "ifstats")).map(([index, row]) => {
+    const number = (name: string): number | undefined => parseNumber(row.get(name));
+    const broadcast = parseEndpoint(row.get("bcast") ?? "");
+    return {
+      index,
+      name: unquote(row.get("name") ?? ""),
+      enabled: number("en") !== 0,
+      endpoint: endpointIn(row, "addr"),
+      broadcast: broadcast && !isUnspecified(broadcast.address) ? broadcast : undefined,
+      flags: number("flags"),
+      ttl: number("tl"),
+      multicastGroups: number("mc"),
+      received: number("rx"),
+      sent: number("tx"),
+      sendFailures: number("txerr"),
+      peers: number("pc"),
+      uptimeSeconds: number("up"),
+    };
+  });
+}
+
+export async function readRestrictions(ask: Ask): Promise<Restriction[]> {
+  return (await readRows(ask, "addr_restrictions")).map(([, row]) => {
+    const mask = endpointIn(row, "mask").address;
+    const bits = Array.from(addressBytes(mask)!, (byte) => byte.toString(2).padStart(8, "0")).join("");
+    return {
+      address: endpointIn(row, "addr").address,
+      mask,
+      prefixLength: /^(1*)0*$/.exec(bits)?.[1].length,
+      hits: parseNumber(row.get("hits")),
+      flags: row.get("flags") ?? "",
+    };
+  });
+}

@@ -1,0 +1,17 @@
+/** Every bound on what a file or a server can make us do. docs/security.md lists them. */
+export const LIMITS = {
+  fileBytes: 16 * 1024 * 1024,
+  lineLength: 8192,
+  hosts: 100_000,
+  addressesPerName: 16,
+  fragments: 256,
+  replyBytes: 65_535 + 468,
+  associations: 2048,
+  mruEntries: 2_000_000,
+  /** How long one ntpq command may keep asking. */
+  commandSeconds: 600,
+  /** Replies in a row that may fail to lengthen the list of clients. */
+  mruStalls: 64,
+  derDepth: 32,
+  derivationRounds: 2_000_000,
+} as const;

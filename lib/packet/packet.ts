@@ -1,0 +1,53 @@
+/** The 48-byte header of a time packet (RFC 5905, section 7.3). */
+import { latin1, viewOf } from "../text/bytes.ts";
+import type { Duration, Timestamp } from "../time/timestamp.ts";
+
+export const HEADER_BYTES = 48;
+export const MODE = { client: 3, server: 4, broadcast: 5, control: 6 } as const;
+export const LEAP_UNSYNCHRONIZED = 3;
+
+export interface Packet {
+  leap: number;
+  version: number;
+  mode: number;
+  stratum: number;
+  /** As a power of two seconds. */
+  precision: number;
+  rootDelay: Duration;
+  rootDispersion: Duration;
+  /** Four bytes, one a character. */
+  referenceId: string;
+  origin: Timestamp;
+  receive: Timestamp;
+  transmit: Timestamp;
+}
+
+export type Request = Pick<Packet, "version" | "origin" | "receive" | "transmit">;
+
+/** Every other field stays zero: a request tells nothing about the client. */
+export function encodeRequest({ version, origin, receive, transmit }: Request): Uint8Array {
+  const bytes = new Uint8Array(HEADER_BYTES);
+  bytes[0] = version << 3 | MODE.client;
+  [origin, receive, transmit].forEach((time, index) => viewOf(bytes).setBigUint64(24 + 8 * index, time));
+  return bytes;
+}
+
+export function decodePacket(bytes: Uint8Array): Packet | undefined {
+  if (bytes.length < HEADER_BYTES || bytes.length % 4 !== 0) return undefined;
+  const view = viewOf(bytes);
+  const short = (at: number): Duration => BigInt(view.getUint32(at)) << 16n as Duration;
+  const timestamp = (at: number): Timestamp => view.getBigUint64(at) as Timestamp;
+  return {
+    leap: bytes[0] >> 6,
+    version: bytes[0] >> 3 & 7,
+    mode: bytes[0] & 7,
+    stratum: bytes[1],
+    precision: view.getInt8(3),
+    rootDelay: short(4),
+    rootDispersion: short(8),
+    referenceId: latin1(bytes.subarray(12, 16)),
+    origin: timestamp(24),
+    receive: timestamp(32),
+    transmit: timestamp(40),
+  };
+}

@@ -1,0 +1,77 @@
+/** Asks many hosts for the time: every address of each, and hosts side by side. */
+import { asFailure } from "../failure.ts";
+import { limiter } from "../limiter.ts";
+import { type Endpoint, type Family, formatEndpoint } from "../net/address.ts";
+import { type Host, resolveHost } from "../net/host.ts";
+import type { Network } from "../net/network.ts";
+import { within } from "../time/clock.ts";
+import { type Outcome, query, type QueryOptions } from "./query.ts";
+
+export interface Target extends Host {
+  /** Its addresses are different servers, as a pool's are, and not one server's several. */
+  concurrent?: boolean;
+}
+
+export interface Answer {
+  target: Target;
+  /** Left out if the name didn't resolve. */
+  endpoint?: Endpoint;
+  outcome: Outcome;
+}
+
+export interface SurveyOptions extends QueryOptions {
+  family?: Family;
+  parallel: number;
+  /** Why this address must not be asked, if so. */
+  forbids?(target: Target, endpoint: Endpoint): string | undefined;
+  onAnswer?(answer: Answer): void;
+}
+
+/** How long a silent address holds up the next one of the same host (RFC 8305, section 5). */
+const NEXT_ADDRESS_MS = 250;
+
+/** One promise for each target, in their order. */
+export function survey(targets: readonly Target[], network: Network, options: SurveyOptions): Promise<Answer[]>[] {
+  const { clock, resolver } = network;
+  const inTurn = limiter(options.parallel);
+  const asked = new Map<string, Promise<Outcome>>();
+  let nextStart = 0;
+
+  const ask = async (endpoint: Endpoint): Promise<Outcome> => {
+    const start = Math.max(nextStart, clock.elapsed());
+    nextStart = start + (options.gapMs ?? 0);
+    await clock.sleep(start - clock.elapsed());
+    return await query(endpoint, network, options);
+  };
+  const outcomeOf = (target: Target, endpoint: Endpoint): Promise<Outcome> => {
+    const reason = options.forbids?.(target, endpoint);
+    if (reason) return Promise.resolve({ kind: "unusable", reason });
+    // An address that two names share still gets one packet.
+    const key = formatEndpoint(endpoint);
+    if (!asked.has(key)) asked.set(key, ask(endpoint));
+    return asked.get(key)!;
+  };
+  const noted = (answer: Answer): Answer => (options.onAnswer?.(answer), answer);
+
+  return targets.map((target) =>
+    inTurn(async () => {
+      let endpoints: Endpoint[];
+      try {
+        endpoints = await resolveHost(target, resolver, options.family);
+      } catch (error) {
+        return [noted({ target, outcome: { kind: "unusable", reason: asFailure(error).message } })];
+      }
+      const answers: Promise<Answer>[] = [];
+      for (const endpoint of endpoints) {
+        if (answers.length > 0 && !target.concurrent) await within(clock, NEXT_ADDRESS_MS, answers.at(-1)!);
+        answers.push(outcomeOf(target, endpoint).then((outcome) => noted({ target, endpoint, outcome })));
+      }
+      return await Promise.all(answers);
+    })
+  );
+}
+
+/** `NAME ADDRESS`, or only the address where that was the name. */
+export function describeSource({ target, endpoint }: Pick<Answer, "target" | "endpoint">): string {
+  return !endpoint || endpoint.address === target.name ? target.name : `${target.name} ${endpoint.address}`;
+}

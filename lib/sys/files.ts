@@ -1,0 +1,80 @@
+import { Failure } from "../failure.ts";
+import { LIMITS } from "../limits.ts";
+import { concat, utf8 } from "../text/bytes.ts";
+import { type Line, textLines } from "../text/lines.ts";
+import { attempt, unlessMissing } from "./errors.ts";
+import { writeAll } from "./stdio.ts";
+
+const CHUNK = 65_536;
+
+/** Counts as it reads, because a pipe or a device has no size to check first. */
+export function readToEnd(stream: { readSync(bytes: Uint8Array): number | null }, path: string): Uint8Array {
+  const chunks: Uint8Array[] = [];
+  const buffer = new Uint8Array(CHUNK);
+  for (let total = 0; total <= LIMITS.fileBytes;) {
+    const count = stream.readSync(buffer);
+    if (count === null) return chunks.length === 1 ? chunks[0] : concat(...chunks);
+    const last = chunks.length - 1;
+    // A slow pipe's crumbs are joined as they come, so that the list stays short.
+    if (last >= 0 && chunks[last].length < 1024) chunks[last] = concat(chunks[last], buffer.subarray(0, count));
+    else chunks.push(buffer.slice(0, count));
+    total += count;
+  }
+  throw new Failure(`${path}: larger than the limit of ${LIMITS.fileBytes / 2 ** 20} MiB`);
+}
+
+export function withFile<T>(path: string, options: Deno.OpenOptions, use: (file: Deno.FsFile) => T): T {
+  return attempt(path, () => {
+    const file = Deno.openSync(path, options);
+    try {
+      return use(file);
+    } finally {
+      file.close();
+    }
+  });
+}
+
+/** `-` is standard input. */
+export function readBytes(path: string): Uint8Array {
+  if (path === "-") return attempt("standard input", () => readToEnd(Deno.stdin, "standard input"));
+  return withFile(path, { read: true }, (file) => readToEnd(file, path));
+}
+
+export function readLines(path: string): Line[] {
+  return textLines(readBytes(path), path);
+}
+
+export function exists(path: string): boolean {
+  return unlessMissing(path, () => Deno.statSync(path)) !== undefined;
+}
+
+/** Creates or empties the file now, as a shell's `>` does, and returns the means to fill it. */
+export function redirectTo(path: string): { write(text: string): void; close(): void } {
+  const file = attempt(path, () => Deno.openSync(path, { write: true, create: true, truncate: true }));
+  return { write: (text) => attempt(path, () => writeAll(file, utf8(text))), close: () => file.close() };
+}
+
+/** A reader sees the old text or the new, never a part. A link is followed, and the file keeps its mode. */
+export function replaceFile(path: string, text: string): void {
+  const old = unlessMissing(path, () => Deno.statSync(path));
+  if (old && !old.isFile) return withFile(path, { write: true }, (device) => writeAll(device, utf8(text)));
+  const target = old ? attempt(path, () => Deno.realPathSync(path)) : path;
+  const draft = `${target}.${crypto.randomUUID().slice(0, 8)}.tmp`;
+  attempt(path, () => {
+    const file = Deno.openSync(draft, { write: true, createNew: true, mode: (old?.mode ?? 0o644) & 0o777 });
+    try {
+      writeAll(file, utf8(text));
+      file.syncSync();
+      Deno.renameSync(draft, target);
+    } catch (error) {
+      Deno.removeSync(draft);
+      throw error;
+    } finally {
+      file.close();
+    }
+  });
+}
+
+export function isRegularFile(path: string): boolean {
+  return unlessMissing(path, () => Deno.statSync(path).isFile) ?? false;
+}

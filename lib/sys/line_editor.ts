@@ -1,0 +1,78 @@
+/** A prompt with editing, history and completion, by Node.js's readline. */
+import { rawMode, readKey } from "./input.ts";
+import { exitOnSignals } from "./process.ts";
+import { printError, terminalSize } from "./stdio.ts";
+
+export interface EditorOptions {
+  prompt: string;
+  complete(line: string): [candidates: string[], word: string];
+  /** Such a line stays out of the history. */
+  isPrivate(line: string): boolean;
+}
+
+/** The part of node:readline's interface that is used here. */
+interface Readline {
+  history: string[];
+  prompt(): void;
+  write(text: string | null, key?: { ctrl: boolean; name: string }): void;
+  on(event: string, listener: (line: string) => void): void;
+}
+
+interface Stream {
+  emit(event: string, data: Uint8Array): void;
+}
+
+function builtin<T>(name: string): T {
+  return (globalThis as unknown as { process: { getBuiltinModule(name: string): T } }).process.getBuiltinModule(name);
+}
+
+/**
+ * Keys are read here and handed over one by one. Left to itself, readline would go on reading while a command runs,
+ * and take the password that was meant for that command.
+ */
+export class LineEditor {
+  #keys: Stream;
+  #readline: Readline;
+  #outcome?: { line?: string };
+
+  constructor({ prompt, complete, isPrivate }: EditorOptions) {
+    const { PassThrough } = builtin<{ PassThrough: new () => Stream }>("node:stream");
+    const output = Object.defineProperties(new PassThrough(), {
+      write: { value: (text: string) => (printError(String(text)), true) },
+      columns: { get: () => terminalSize().columns },
+    });
+    this.#keys = new PassThrough();
+    this.#readline = builtin<{ createInterface(options: object): Readline }>("node:readline")
+      .createInterface({ input: this.#keys, output, prompt, terminal: true, completer: complete, historySize: 500 });
+    this.#readline.on("line", (line) => {
+      if (isPrivate(line)) this.#readline.history.shift();
+      this.#outcome = { line };
+    });
+    this.#readline.on("close", () => {
+      printError("\r\n");
+      this.#outcome = {};
+    });
+    this.#readline.on("SIGINT", () => {
+      for (const name of ["e", "u"]) this.#readline.write(null, { ctrl: true, name });
+      printError("^C\r\n");
+      this.#readline.prompt();
+    });
+    // Stopping the process would leave the terminal raw.
+    this.#readline.on("SIGTSTP", () => {});
+    exitOnSignals(["SIGHUP", "SIGTERM"]);
+  }
+
+  /** Undefined after Ctrl-D. */
+  async read(): Promise<string | undefined> {
+    const restore = rawMode(Deno.stdin);
+    this.#outcome = undefined;
+    this.#readline.prompt();
+    while (!this.#outcome) {
+      const key = await readKey();
+      if (key === undefined) break;
+      this.#keys.emit("data", new Uint8Array([key]));
+    }
+    restore();
+    return (this.#outcome as { line?: string } | undefined)?.line;
+  }
+}

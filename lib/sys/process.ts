@@ -1,0 +1,57 @@
+/** This process: its name, environment, signals and end. */
+
+const SIGNAL_NUMBERS = { SIGHUP: 1, SIGINT: 2, SIGTERM: 15 };
+const cleanups = new Set<() => void>();
+
+export const pid: number = Deno.pid;
+
+export function variable(name: string): string | undefined {
+  return Deno.env.get(name);
+}
+
+export function hostname(): string {
+  return Deno.hostname();
+}
+
+/** Runs `cleanup` when the process ends through `exit`. Returns the function that calls that off. */
+export function atExit(cleanup: () => void): () => void {
+  cleanups.add(cleanup);
+  return () => void cleanups.delete(cleanup);
+}
+
+export function exit(status: number): never {
+  for (const cleanup of cleanups) {
+    cleanups.delete(cleanup);
+    cleanup();
+  }
+  Deno.exit(status);
+}
+
+/** Returns the function that stops listening. */
+export function onSignal(signal: Deno.Signal, action: () => void): () => void {
+  if (Deno.build.os === "windows" && signal !== "SIGINT") return () => {};
+  Deno.addSignalListener(signal, action);
+  return () => Deno.removeSignalListener(signal, action);
+}
+
+/** A container's first process ignores any signal that it doesn't handle, and a dying one runs no cleanup. */
+export function exitOnSignals(signals: (keyof typeof SIGNAL_NUMBERS)[] = ["SIGHUP", "SIGINT", "SIGTERM"]): void {
+  for (const signal of signals) onSignal(signal, () => exit(128 + SIGNAL_NUMBERS[signal]));
+}
+
+/** Catches what is thrown outside the main flow, in a timer or a socket's callback. */
+export function onUncaught(action: (error: unknown) => void): void {
+  addEventListener("error", (event) => action(event.error));
+  addEventListener("unhandledrejection", (event) => action(event.reason));
+}
+
+/** `argv[0]` and the arguments. The offline build passes the first along with the rest. */
+export function commandLine(offline: boolean): string[] {
+  if (offline) return Deno.args;
+  try {
+    // Reading process.argv0 loads the Node.js layer, which costs 30 ms.
+    return [Deno.readTextFileSync("/proc/self/cmdline").split("\0")[0], ...Deno.args];
+  } catch {
+    return [(globalThis as unknown as { process: { argv0: string } }).process.argv0, ...Deno.args];
+  }
+}

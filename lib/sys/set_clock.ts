@@ -1,0 +1,69 @@
+/** Changes the system's clock. */
+import { Failure } from "../failure.ts";
+import { viewOf } from "../text/bytes.ts";
+import { type Duration, NANOSECONDS, toNanoseconds } from "../time/timestamp.ts";
+import { bind, bindErrno, fixedBuffer, isLinux, isMacos } from "./libc.ts";
+
+export type Adjustment = "step" | "slew";
+export type ClockSetter = Record<Adjustment, (offset: Duration) => void>;
+
+const TWO_POINTERS = { parameters: ["buffer", "buffer"], result: "i32" } as const;
+const CLOCK_REALTIME = 0;
+const ADJ_SETOFFSET = 0x100;
+const ADJ_NANO = 0x2000;
+const TIMEX = { bytes: 208, seconds: 72, fraction: 80 };
+const EPERM = 1;
+const EINVAL = 22;
+
+/** Whole seconds, and a fraction that is never negative, as the kernel wants them. */
+function split(nanoseconds: bigint): [seconds: bigint, fraction: bigint] {
+  const fraction = (nanoseconds % NANOSECONDS + NANOSECONDS) % NANOSECONDS;
+  return [(nanoseconds - fraction) / NANOSECONDS, fraction];
+}
+
+function timeval(nanoseconds: bigint): BigInt64Array<ArrayBuffer> {
+  const [seconds, fraction] = split(nanoseconds);
+  return new BigInt64Array([seconds, fraction / 1000n]);
+}
+
+/** The kernel adds the offset itself, so no time is lost between reading the clock and setting it. */
+function bindRelativeStep(): ((nanoseconds: bigint) => number) | undefined {
+  const libc = bind({ clock_adjtime: { parameters: ["i32", "buffer"], result: "i32" } });
+  return libc && ((nanoseconds) => {
+    const timex = fixedBuffer(TIMEX.bytes);
+    const [seconds, fraction] = split(nanoseconds);
+    viewOf(timex).setUint32(0, ADJ_SETOFFSET | ADJ_NANO, true);
+    viewOf(timex).setBigInt64(TIMEX.seconds, seconds, true);
+    viewOf(timex).setBigInt64(TIMEX.fraction, fraction, true);
+    return libc.clock_adjtime(CLOCK_REALTIME, timex);
+  });
+}
+
+/** macOS can only be told the new time. */
+function bindAbsoluteStep(): ((nanoseconds: bigint) => number) | undefined {
+  const libc = bind({ settimeofday: TWO_POINTERS });
+  return libc &&
+    ((nanoseconds) => libc.settimeofday(timeval(Temporal.Now.instant().epochNanoseconds + nanoseconds), null));
+}
+
+/** Call it during setup, and only in a run that may set the clock. */
+export function bindClockSetter(): ClockSetter {
+  const step = isLinux ? bindRelativeStep() : isMacos ? bindAbsoluteStep() : undefined;
+  const libc = bind({ adjtime: TWO_POINTERS });
+  if (!step || !libc) throw new Failure(`setting the clock is unsupported on this system (${Deno.build.os})`);
+  const errno = bindErrno();
+  const check = (adjustment: Adjustment, result: number): void => {
+    if (result >= 0) return;
+    const code = errno();
+    const cause = code === EPERM
+      ? `Operation not permitted; this needs ${isLinux ? "root or the CAP_SYS_TIME capability" : "root"}`
+      : code === EINVAL
+      ? `the system refuses to ${adjustment} by that much`
+      : `system error ${code}`;
+    throw new Failure(`cannot ${adjustment} the clock: ${cause}`);
+  };
+  return {
+    step: (offset) => check("step", step(toNanoseconds(offset))),
+    slew: (offset) => check("slew", libc.adjtime(timeval(toNanoseconds(offset)), null)),
+  };
+}

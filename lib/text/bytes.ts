@@ -1,0 +1,32 @@
+const CHUNK = 8192;
+
+/** One character a byte. `TextDecoder`'s "latin1" is really Windows-1252, which loses some. */
+export function latin1(bytes: Uint8Array): string {
+  let text = "";
+  for (let start = 0; start < bytes.length; start += CHUNK) {
+    text += Reflect.apply(String.fromCharCode, null, bytes.subarray(start, start + CHUNK));
+  }
+  return text;
+}
+
+export function utf8(text: string): Uint8Array {
+  return new TextEncoder().encode(text);
+}
+
+export function concat(...parts: Uint8Array[]): Uint8Array {
+  const whole = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0));
+  let position = 0;
+  for (const part of parts) {
+    whole.set(part, position);
+    position += part.length;
+  }
+  return whole;
+}
+
+export function viewOf(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+export function hex(value: number | bigint, digits = 0): string {
+  return value.toString(16).padStart(digits, "0");
+}
