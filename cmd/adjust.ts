@@ -1,0 +1,41 @@
+/** What sntp and ntpdate share: choosing a server, and changing the clock on the record. */
+import type { Logger } from "../lib/log/logger.ts";
+import { select, type Vote } from "../lib/packet/selection.ts";
+import { type Answer, describeSource } from "../lib/packet/survey.ts";
+import { bindSyslog } from "../lib/sys/log_sinks.ts";
+import { type Adjustment, bindClockSetter } from "../lib/sys/set_clock.ts";
+import { signed } from "../lib/text/printable.ts";
+import { toSeconds } from "../lib/time/timestamp.ts";
+
+export type Adjust = (how: Adjustment, by: Vote) => void;
+
+export function offsetText({ outcome }: Vote): string {
+  return signed(toSeconds(outcome.sample.offset), 6);
+}
+
+/** Call it during setup. Changes go to syslog where there is one, unless the user's channels send something there. */
+export function prepareToAdjust(program: string, log: Logger): Adjust {
+  const setter = bindClockSetter();
+  if (!log.channels.some(({ destination }) => destination.kind === "syslog") && bindSyslog(program)) {
+    log.add({ kind: "syslog", facility: "daemon" }, { clock: "notice" });
+  }
+  return (how, vote) => {
+    setter[how](vote.outcome.sample.offset);
+    const verb = how === "step" ? "stepped" : "slewing";
+    log.write("clock", "notice", `${verb} the clock by ${offsetText(vote)} s, from ${describeSource(vote)}`);
+  };
+}
+
+/** The best server of the majority. Those outside it are named. */
+export function chooseServer(answers: readonly Answer[], log: Logger): Vote | undefined {
+  const { chosen, outvoted } = select(answers);
+  for (const vote of outvoted) {
+    const standing = chosen ? "disagrees with the majority" : "is in no majority";
+    log.report(
+      "clock",
+      "warning",
+      `${describeSource(vote)}: not used: its offset of ${offsetText(vote)} s ${standing}`,
+    );
+  }
+  return chosen;
+}

@@ -1,0 +1,80 @@
+/** What a command is, and the steps from its arguments to its work. */
+import { EXIT, Failure } from "../lib/failure.ts";
+import type { Logger } from "../lib/log/logger.ts";
+import { allOptions, standardOptions } from "../lib/options/common.ts";
+import { help, moreHelp } from "../lib/options/help.ts";
+import { parseCommandLine } from "../lib/options/parse.ts";
+import { overlay, valuesOf } from "../lib/options/settle.ts";
+import type { Definition, OptionTable, Setting, Values } from "../lib/options/table.ts";
+import { beginWork, heldRights, type Program } from "../lib/sys/permissions.ts";
+import { print } from "../lib/sys/stdio.ts";
+import { banner } from "../lib/version.ts";
+import { loadPresets, savePresets } from "./presets.ts";
+
+type Standard = Values<typeof standardOptions>;
+
+export interface Invocation<Table> {
+  options: Values<Table> & Standard;
+  /** Every option in force, in order. */
+  settings: readonly Setting[];
+  operands: string[];
+  log: Logger;
+  /** Ends setup: gives up every right that the work doesn't need. */
+  confine(): void;
+}
+
+export interface Command {
+  name: Program;
+  /** Returns the exit status. */
+  start(argv0: string, args: string[], log: Logger): number | Promise<number>;
+}
+
+function openLogs(options: Standard, log: Logger): void {
+  log.debugLevel = options["set-debug-level"] ?? options["debug-level"];
+  for (const channel of options.log) log.set(channel);
+  if (options.logfile === undefined) return;
+  const all = log.debugLevel > 1 ? "trace" : log.debugLevel === 1 ? "debug" : "info";
+  log.add({ kind: "file", path: options.logfile }, { all });
+}
+
+/** What the options ask to have printed in place of any work. */
+function information(definition: Definition, table: OptionTable, options: Standard): string | undefined {
+  if (options["more-help"]) return moreHelp(definition, table);
+  if (options.help) return help(definition, table);
+  if (!options.version) return undefined;
+  const copyright = "Copyright (c) 2026 The ntpbox contributors. MIT licence; there is no warranty.\n";
+  return `${banner(definition.name)}\n${options.version === "version" ? "" : copyright}`;
+}
+
+export function defineCommand<Table extends OptionTable>(
+  definition: Definition<Table> & { name: Program },
+  run: (invocation: Invocation<Table>) => number | Promise<number>,
+): Command {
+  const { name } = definition;
+  return {
+    name,
+    start(_argv0, args, log) {
+      const table = allOptions(definition);
+      const { settings: typed, operands } = parseCommandLine(table, args);
+      // Before the presets, so that a broken one cannot keep anyone from the help.
+      const early = valuesOf(standardOptions, overlay(table, [typed]));
+      const text = information(definition, table, early);
+      if (text !== undefined) return print(text), EXIT.success;
+      if (operands.length > 0 && !definition.operands) throw new Failure("takes options only (try --help)");
+
+      const presets = loadPresets(name, table, early, log);
+      const settings = overlay(table, [...presets.layers, typed]);
+      const options = valuesOf(table, settings) as Values<Table> & Standard;
+      if (options["save-opts"] !== undefined) {
+        savePresets(options["save-opts"], name, table, settings.filter((each) => !presets.shared.has(each)));
+        return EXIT.success;
+      }
+      openLogs(options, log);
+      const confine = (): void => {
+        beginWork(name);
+        log.write("general", "debug", () => `rights kept: ${heldRights().join(" ")}`);
+      };
+      return run({ options, settings, operands, log, confine });
+    },
+  };
+}

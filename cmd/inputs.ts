@@ -1,0 +1,34 @@
+/** Files that several commands' options name. */
+import { type Key, type Signer, signerFor } from "../lib/crypto/key_types.ts";
+import { findKey, parseKeyFile } from "../lib/keys/key_file.ts";
+import type { Logger } from "../lib/log/logger.ts";
+import { parseHostList } from "../lib/net/host.ts";
+import { exists, readLines } from "../lib/sys/files.ts";
+
+/** Classic's place, and then Debian's for NTPsec. */
+const DEFAULT_KEY_FILES = ["/etc/ntp.keys", "/etc/ntpsec/ntp.keys"];
+
+export function defaultKeyFile(): string | undefined {
+  return DEFAULT_KEY_FILES.find(exists);
+}
+
+/** Reads the file now, and returns the means to take keys from it later. */
+export function openKeyFile(log: Logger, path: string = defaultKeyFile() ?? DEFAULT_KEY_FILES[0]): (id: number) => Key {
+  const entries = parseKeyFile(readLines(path));
+  return (id) => {
+    const key = findKey(entries, id, path);
+    log.write("keys", "debug", `key ${id} of ${path} is ${key.type}`);
+    return key;
+  };
+}
+
+export function withHostsFile(hosts: readonly string[], path: string | undefined): string[] {
+  return hosts.concat(path === undefined ? [] : parseHostList(readLines(path), path));
+}
+
+export async function signerFromOptions(
+  { authentication, keyfile }: { authentication?: number; keyfile?: string },
+  log: Logger,
+): Promise<Signer | undefined> {
+  return authentication === undefined ? undefined : await signerFor(openKeyFile(log, keyfile)(authentication));
+}

@@ -1,0 +1,42 @@
+import { EXIT, Failure } from "../../lib/failure.ts";
+import { parseHost } from "../../lib/net/host.ts";
+import { chosenFamily } from "../../lib/options/common.ts";
+import { openNetwork } from "../../lib/sys/network.ts";
+import { exitOnSignals } from "../../lib/sys/process.ts";
+import { print } from "../../lib/sys/stdio.ts";
+import { oneLine } from "../../lib/text/printable.ts";
+import { within } from "../../lib/time/clock.ts";
+import { defineCommand } from "../command.ts";
+import { check, obstacle } from "./check.ts";
+import { DEFAULT_TRIES, definition } from "./options.ts";
+
+export const command = defineCommand(definition, async ({ options, operands, log, confine }) => {
+  if (operands.length > 1) throw new Failure("takes one host at most (try --help)");
+  const host = parseHost(operands[0] ?? "localhost");
+  const network = openNetwork(log);
+  confine();
+  exitOnSignals();
+
+  const say = (line: string): void => {
+    if (options.verbose) print(oneLine(line) + "\n");
+    log.write("general", "info", line.trim());
+  };
+  const tries = options.tries ?? (options.timeout === undefined ? DEFAULT_TRIES : Infinity);
+  let waitingFor: string | undefined = "no daemon has answered";
+  const keepTrying = async (): Promise<void> => {
+    for (let tried = 1;; tried++) {
+      const found = obstacle(await check(host, network, chosenFamily(options)), options["max-offset"]);
+      if (found && found !== waitingFor) say(`  ${found}`);
+      waitingFor = found;
+      if (!found || tried >= tries) return;
+      // Never 0, or a port that refuses at once would leave no turn for signals and the deadline.
+      await network.clock.sleep(Math.max(1, options.sleep * 1000));
+    }
+  };
+
+  say("Waiting for ntpd to synchronize...");
+  await (options.timeout === undefined ? keepTrying() : within(network.clock, options.timeout * 1000, keepTrying()));
+  if (waitingFor === undefined) return say("OK!"), EXIT.success;
+  if (options.verbose) print("No!\nntpd did not synchronize.\n");
+  throw new Failure(`gave up: ${waitingFor}`);
+});

@@ -1,0 +1,37 @@
+import { familyOptions, keyOptions } from "../../lib/options/common.ts";
+import type { Definition } from "../../lib/options/table.ts";
+import { integer, seconds } from "../../lib/options/values.ts";
+
+export const definition = {
+  name: "ntpdate",
+  summary: "set the clock from NTP servers",
+  operands: "SERVER...",
+  description: [
+    "ntpdate takes a few samples from each server, and corrects the clock from the best server of the majority that " +
+    "agree: gradually below half a second, and at once from there up. It exits 1 if no server is suitable.",
+  ],
+  examples: [
+    ["ntpdate -q pool.ntp.org", "Show the offset, and leave the clock alone."],
+    ["ntpdate -b ntp1 ntp2 ntp3", "Step the clock at boot."],
+  ],
+  options: {
+    ...familyOptions,
+    ...keyOptions,
+    step: { short: "b", conflicts: ["slew"], help: "Always correct the clock at once" },
+    slew: { short: "B", help: "Always correct the clock gradually" },
+    debug: { short: "d", repeat: true, help: "Log each step, and leave the clock alone" },
+    authdelay: { short: "e", value: seconds(), help: "No effect: the send time is taken after the MAC is made" },
+    ntpversion: { short: "o", value: integer({ min: 1, max: 4 }), default: 4, help: "Send this protocol version" },
+    samples: {
+      short: "p",
+      value: integer({ min: 1, max: 8 }),
+      default: 4,
+      help: "Take this many samples from each server",
+    },
+    query: { short: "q", help: "Show each server's offset, and leave the clock alone" },
+    syslog: { short: "s", help: "Send the result to syslog instead of printing it" },
+    timeout: { short: "t", value: seconds({ min: 0.001 }), default: 2, help: "Wait this long for each reply" },
+    unprivileged: { short: "u", help: "No effect: requests always leave from a random port" },
+    verbose: { short: "v", help: "Start with the version" },
+  },
+} as const satisfies Definition;

@@ -1,0 +1,49 @@
+/** Runs the same commands on every host. Hosts are asked side by side, and printed one after another. */
+import { asFailure } from "../../lib/failure.ts";
+import { limiter } from "../../lib/limiter.ts";
+import { execute, failedResult, type Result } from "./execute.ts";
+import { Printer } from "./printer.ts";
+import { Session, type Shared } from "./session.ts";
+
+type Slot = PromiseWithResolvers<(Result & { ran: boolean }) | undefined>;
+
+async function runHost(shared: Shared, host: string, lines: readonly string[], slots: readonly Slot[]): Promise<void> {
+  const session = new Session(shared, true);
+  const failure = shared.stopped ? undefined : await session.open(host).catch(asFailure);
+  for (const [index, line] of lines.entries()) {
+    // A host that cannot be found is worth one message, but JSON has a record for every command.
+    if (shared.stopped || (failure && index > 0 && !shared.json)) slots[index].resolve(undefined);
+    else if (failure) slots[index].resolve({ ...failedResult(session, line, failure), ran: false });
+    else slots[index].resolve({ ...await execute(session, line), ran: true });
+  }
+  session.close();
+}
+
+export async function runBatch(
+  shared: Shared,
+  hosts: readonly string[],
+  lines: readonly string[],
+  parallel: number,
+): Promise<number> {
+  const inTurn = limiter(parallel);
+  let finished = 0;
+  const pending = hosts.map((host): Slot[] | undefined => {
+    const slots: Slot[] = lines.map(() => Promise.withResolvers());
+    inTurn(async () => {
+      await runHost(shared, host, lines, slots);
+      if (++finished < hosts.length) shared.progress.show(`${finished} of ${hosts.length} hosts`);
+    });
+    return slots;
+  });
+  const printer = new Printer(shared);
+  for (const [index, slots] of pending.entries()) {
+    for (const { promise } of slots!) {
+      const result = await promise;
+      if (result?.ran) printer.separate();
+      if (result) printer.print(result);
+    }
+    // What has been printed needn't be held until the last host is done.
+    pending[index] = undefined;
+  }
+  return printer.status;
+}

@@ -1,0 +1,66 @@
+/** The lists of associations and of peers. */
+import { isListed, readAssociations, readPeers } from "../../../lib/control/peers.ts";
+import { familyOf } from "../../../lib/net/address.ts";
+import { associationRecord, associationTable } from "../render/associations.ts";
+import { billboard, type Layout, peerRecord } from "../render/billboard.ts";
+import type { Session } from "../session.ts";
+import { familyArgument, type QueryCommand, type Report, said } from "./command.ts";
+
+function none(session: Session): Report {
+  return said(`${session.serverPrefix}No association ID's returned`, []);
+}
+
+function associations(name: string, help: string, { all = false, reread = true }): QueryCommand {
+  return {
+    names: [name],
+    help,
+    async run(session) {
+      if (reread) session.associations = await readAssociations(session.ask);
+      if (session.associations.length === 0) return reread ? none(session) : said("No association ID's in list", []);
+      const rows = session.associations.map((association, at) => ({ ...association, index: at + 1 }))
+        .filter((row) => all || isListed(row));
+      return { text: () => associationTable(rows, session.settings.version), json: () => rows.map(associationRecord) };
+    },
+  };
+}
+
+function peers(name: string, help: string, layout: Layout, { all = false } = {}): QueryCommand {
+  return {
+    names: [name],
+    usage: "[-4|-6]",
+    help,
+    async run(session, [word]) {
+      const family = familyArgument(word);
+      const { shared, settings } = session;
+      session.associations = await readAssociations(session.ask);
+      if (session.associations.length === 0) return none(session);
+      const wanted = session.associations.filter((association) => all || isListed(association));
+      const rows = (await readPeers(session.ask, wanted, shared.network.clock.now))
+        .filter(({ address }) => !family || (address && familyOf(address) === family));
+      const several = shared.json ? undefined : shared.serverColumn;
+      const [style, column] = await Promise.all([
+        session.style(rows.flatMap((peer) => [peer.address, several && peer.localAddress])),
+        several?.(),
+      ]);
+      const shown = name === "peers" && settings.refid === "hash" ? "association" : layout;
+      const server = column === undefined ? undefined : { width: column, label: session.label };
+      return {
+        text: () => billboard(rows, shown, style, server),
+        json: () => rows.map((peer) => peerRecord(peer, style)),
+      };
+    },
+  };
+}
+
+export const billboardCommands: QueryCommand[] = [
+  peers("peers", "List the peers that are configured or reachable", "refid"),
+  peers("lpeers", "List all peers", "refid", { all: true }),
+  peers("apeers", "As peers, with association IDs, and reference IDs in hexadecimal", "association"),
+  peers("opeers", "As peers, with the local address and the dispersion", "local"),
+  peers("lopeers", "As opeers, for all peers", "local", { all: true }),
+  { ...peers("rpeers", "As lpeers, with the name last and whole", "nameLast", { all: true }), extension: true },
+  associations("associations", "List the associations that are configured or reachable", {}),
+  associations("lassociations", "List all associations", { all: true }),
+  associations("passociations", "As associations, from the list as last read", { reread: false }),
+  associations("lpassociations", "As lassociations, from the list as last read", { all: true, reread: false }),
+];

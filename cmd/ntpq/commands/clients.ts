@@ -1,0 +1,132 @@
+/** `mrulist`: its arguments, and what happens on Ctrl-C. */
+import { ERROR_CODE, unlessRefused } from "../../../lib/control/errors.ts";
+import { OPCODE } from "../../../lib/control/message.ts";
+import { type Client, MruList } from "../../../lib/control/mru.ts";
+import { parseUnsigned } from "../../../lib/control/variables.ts";
+import { Failure } from "../../../lib/failure.ts";
+import { addressBytes, parseEndpoint } from "../../../lib/net/address.ts";
+import { onSignal } from "../../../lib/sys/process.ts";
+import { hex } from "../../../lib/text/bytes.ts";
+import { averageInterval, clientRecord, clientTable, type RateFlags } from "../render/clients.ts";
+import { rawText } from "../render/variables.ts";
+import { Interrupted, type Session } from "../session.ts";
+import { Mistake, type QueryCommand, type Report } from "./command.ts";
+
+const RATE_FLAGS = { classic: { limited: 0x40, kod: 0x800 }, ntpsec: { limited: 0x20, kod: 0x400 } };
+
+/** Ascending. The list starts out newest first, and that breaks ties. */
+const SORT_KEYS = new Map<string, (client: Client, position: number) => number | string>([
+  ["lstint", (_, position) => position],
+  ["avgint", averageInterval],
+  ["addr", ({ address }) => addressBytes(address)!.toHex().replace(/^(?=.{32})/, "v")],
+  ["count", ({ count }) => count],
+  ["score", ({ score = 0 }) => score],
+  ["drop", ({ dropped = 0 }) => dropped],
+]);
+
+const whole = (value: string): string | undefined => parseUnsigned(value)?.toString();
+const bits = (value: string): string | undefined => {
+  const mask = parseUnsigned(value);
+  return mask === undefined ? undefined : `0x${hex(mask)}`;
+};
+
+/** Each gives the value as the daemon wants it. A daemon meets one that it cannot read with silence. */
+const FILTERS = new Map<string, (value: string) => string | undefined>([
+  ["mincount", whole],
+  ["maxlstint", whole],
+  ["resall", bits],
+  ["resany", bits],
+  ["laddr", (value) => parseEndpoint(value) && value],
+  ["minlstint", whole],
+  ["mindrop", whole],
+  ["minscore", (value) => /^\d+(\.\d+)?$/.test(value) ? value : undefined],
+  ["recent", whole],
+]);
+const NTPSEC_FILTERS = ["minlstint", "mindrop", "minscore", "recent"];
+
+interface Wishes {
+  filters: Map<string, string>;
+  flags: (keyof RateFlags)[];
+  sort?: string;
+}
+
+function parseWishes(args: string[]): Wishes {
+  const wishes: Wishes = { filters: new Map(), flags: [] };
+  for (const arg of args) {
+    const [, name, value = ""] = /^([^=]*)(?:=(.*))?$/s.exec(arg)!;
+    const filter = FILTERS.get(name)?.(value);
+    if (arg === "limited" || arg === "kod") wishes.flags.push(arg);
+    else if (name === "sort" && SORT_KEYS.has(value.replace(/^-/, ""))) wishes.sort = value;
+    else if (filter !== undefined) wishes.filters.set(name, filter);
+    else if (name === "sort") {
+      throw new Mistake(`mrulist sorts by ${[...SORT_KEYS.keys()].join(", ")}, with "-" to reverse`);
+    } else {throw new Mistake(
+        FILTERS.has(name) ? `Bad value in mrulist parameter: ${arg}` : `Unrecognized mrulist parameter: ${arg}`,
+      );}
+  }
+  return wishes;
+}
+
+function sorted(clients: Client[], order?: string): Client[] {
+  if (order === undefined) return clients;
+  const sign = order.startsWith("-") ? -1 : 1;
+  const keys = clients.map(SORT_KEYS.get(order.replace(/^-/, ""))!);
+  // Classic reverses the ties of this one order too.
+  const tieSign = order === "-avgint" ? -1 : 1;
+  const compare = (a: number, b: number): number =>
+    keys[a] < keys[b] ? -sign : keys[a] > keys[b] ? sign : (a - b) * tieSign;
+  return [...clients.keys()].sort(compare).map((index) => clients[index]);
+}
+
+async function daemonFilters(session: Session, { filters, flags }: Wishes): Promise<[string[], RateFlags]> {
+  const version = await session.ask({ opcode: OPCODE.readVariables, data: "version" }).catch(
+    unlessRefused(ERROR_CODE.unknownVariable),
+  );
+  const isNtpsec = /ntpsec/i.test(version?.data ?? "");
+  const unsupported = isNtpsec ? undefined : NTPSEC_FILTERS.find((name) => filters.has(name));
+  if (unsupported) throw new Mistake(`Only NTPsec can filter by ${unsupported}`);
+  const rateFlags = RATE_FLAGS[isNtpsec ? "ntpsec" : "classic"];
+  const anyOf = flags.reduce((mask, flag) => mask | rateFlags[flag], Number(filters.get("resany") ?? 0));
+  if (anyOf) filters.set("resany", `0x${hex(anyOf)}`);
+  return [[...filters].map((pair) => pair.join("=")), rateFlags];
+}
+
+async function mrulist(session: Session, args: string[]): Promise<Report> {
+  const { shared, settings } = session;
+  const wishes = parseWishes(args);
+  const [filters, rateFlags] = await daemonFilters(session, wishes);
+  const list = new MruList();
+  const pages: string[] = [];
+  let failure: Failure | undefined;
+  const stopListening = onSignal("SIGINT", () => {
+    shared.stopped ||= session.batch;
+    session.interrupt();
+  });
+  try {
+    await list.fetch(session.ask, filters, (page) => {
+      if (settings.raw) pages.push(page);
+      shared.progress.show(`${list.size} clients so far; Ctrl-C stops and shows them`);
+    });
+  } catch (error) {
+    if (!(error instanceof Interrupted)) throw error;
+    failure = new Failure(`mrulist was interrupted: the list is partial, with ${list.size} clients`);
+  } finally {
+    stopListening();
+  }
+  const clients = sorted(list.clients, wishes.sort);
+  const style = await session.style(settings.raw ? [] : clients.values().map(({ address }) => address));
+  const context = { now: list.now, rateFlags, style };
+  return {
+    text: () => settings.raw ? pages.map(rawText).join("") : clientTable(clients, context),
+    json: () => clients.map((client) => clientRecord(client, context)),
+    failure,
+  };
+}
+
+export const clientCommands: QueryCommand[] = [{
+  names: ["mrulist"],
+  usage: "[FILTER...]",
+  help: "List recent clients. Filters: limited, kod, mincount=N, maxlstint=SECONDS, laddr=ADDRESS, resany=MASK, " +
+    "resall=MASK; on NTPsec also minlstint, mindrop, minscore, recent. sort=[-]lstint|avgint|addr|count|score|drop",
+  run: mrulist,
+}];

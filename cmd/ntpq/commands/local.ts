@@ -1,0 +1,115 @@
+/** Commands about ntpq itself, and `poll`. */
+import { asFailure, Failure } from "../../../lib/failure.ts";
+import { formatChannel, parseChannel, parseChannelNumber } from "../../../lib/log/channel.ts";
+import { describeMiss, query } from "../../../lib/packet/query.ts";
+import type { Sample } from "../../../lib/packet/sample.ts";
+import { joinLines, signed } from "../../../lib/text/printable.ts";
+import { toSeconds } from "../../../lib/time/timestamp.ts";
+import { banner, VERSION } from "../../../lib/version.ts";
+import type { Session } from "../session.ts";
+import { familyArgument, Mistake, type QueryCommand, type Report, said, wholeNumber } from "./command.ts";
+
+const MAX_POLLS = 100;
+
+async function host(session: Session, args: string[]): Promise<Report> {
+  const current = (some: string, none: string): Report =>
+    said(session.label ? `current host ${some} ${session.label}` : none, { host: session.label || null });
+  if (args.length === 0) return current("is", "no current host");
+  try {
+    await session.open(args.at(-1)!, familyArgument(args.at(-2)));
+    return current("set to", "");
+  } catch (error) {
+    return { ...current("remains", "still no current host"), failure: asFailure(error) };
+  }
+}
+
+async function poll(session: Session, [count = "1", verbose]: string[]): Promise<Report> {
+  if (wholeNumber(count) > MAX_POLLS) throw new Mistake(`poll takes a count up to ${MAX_POLLS}`);
+  const { settings, shared, endpoint } = session;
+  const signer = settings.alwaysAuthenticate ? await session.credentials.signer() : undefined;
+  const samples: Sample[] = [];
+  let failure: Failure | undefined;
+  while (samples.length < +count && !failure) {
+    const outcome = await query(endpoint, shared.network, {
+      version: 4,
+      timeoutMs: settings.timeoutMs,
+      samples: 1,
+      signer,
+    });
+    if (outcome.kind === "sample") samples.push(outcome.sample);
+    else failure = new Failure(`${session.label}: ${describeMiss(outcome)}`);
+  }
+  const records = samples.map(({ offset, delay, rootDistance, stratum, leap }) => ({
+    offset_ms: toSeconds(offset) * 1000,
+    delay_ms: toSeconds(delay) * 1000,
+    root_distance_ms: toSeconds(rootDistance) * 1000,
+    stratum,
+    leap,
+  }));
+  const line = (record: typeof records[number]): string =>
+    `${session.serverPrefix}offset=${signed(record.offset_ms, 3)}, delay=${
+      record.delay_ms.toFixed(3)
+    }, stratum=${record.stratum}` +
+    (verbose ? `, rootdist=${record.root_distance_ms.toFixed(3)}, leap=${record.leap}` : "");
+  return { text: () => joinLines(records.map(line)), json: () => records, failure };
+}
+
+function logging({ shared: { log } }: Session, args: string[]): Report {
+  try {
+    if (args[0] !== "show" && args[0] !== "clear") {
+      log.set(parseChannel(args.map((word) => /\s/.test(word) ? `"${word}"` : word).join(" ")));
+      return said("", {});
+    }
+    const only = args.length > 1 ? parseChannelNumber(args.slice(1).join(" ")) : undefined;
+    const channels = log.channels.filter(({ number }) => number === (only ?? number));
+    if (args[0] === "clear") return channels.forEach(({ number }) => log.clear(number)), said("", {});
+    const lines = channels.map(formatChannel);
+    const none = only === undefined ? "no logging channels" : `no logging channel ${only}`;
+    return said(lines.map((line) => `logging ${line}`).join("\n") || none, { channels: lines });
+  } catch (error) {
+    throw new Mistake(`logging ${asFailure(error).message}`);
+  }
+}
+
+const outputMode = (name: string, help: string): QueryCommand => ({
+  names: [name],
+  help,
+  run: ({ settings }) => said(`Output set to ${name}`, { raw: settings.raw = name === "raw" }),
+});
+
+export const localCommands: QueryCommand[] = [
+  outputMode("raw", "Show variables as the daemon sends them"),
+  outputMode("cooked", "Show variables tidied up, which is the default"),
+  {
+    names: ["units"],
+    extension: true,
+    help: "Turn the showing of units on or off",
+    run: ({ settings }) => said("", { units: settings.units = !settings.units }),
+  },
+  {
+    names: ["passwd"],
+    usage: "[PASSWORD]",
+    help: "Give the key's secret, at a prompt that doesn't echo if it is left out",
+    run: ({ credentials }, [password]) => credentials.setPassword(password).then(() => said("", {})),
+  },
+  { names: ["host"], usage: "[-4|-6] [HOST]", help: "Show or change the host that is asked", run: host },
+  {
+    names: ["poll"],
+    usage: "[COUNT] [verbose]",
+    help: "Ask the host for the time, as a client does; figures are in milliseconds",
+    run: poll,
+  },
+  {
+    names: ["logging"],
+    extension: true,
+    usage: "show|clear|N [WORD...]",
+    help: "Show or clear one logging channel or all, or set channel N as --log does",
+    run: logging,
+  },
+  {
+    names: ["version"],
+    help: "Show ntpq's version",
+    run: () => said(banner("ntpq"), { version: banner("ntpq"), ntpbox: VERSION }),
+  },
+  { names: ["quit", "exit"], help: "Leave ntpq", run: ({ shared }) => (shared.stopped = true, said("", {})) },
+];

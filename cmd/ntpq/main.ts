@@ -1,0 +1,136 @@
+import { asFailure, Failure } from "../../lib/failure.ts";
+import { addressBytes } from "../../lib/net/address.ts";
+import { hostLabel, parseHost, resolveHost } from "../../lib/net/host.ts";
+import { NameCache } from "../../lib/net/names.ts";
+import { chosenFamily } from "../../lib/options/common.ts";
+import { openTerminal } from "../../lib/sys/input.ts";
+import { bindSyslog } from "../../lib/sys/log_sinks.ts";
+import { openNetwork } from "../../lib/sys/network.ts";
+import { retain } from "../../lib/sys/permissions.ts";
+import { Progress } from "../../lib/sys/progress.ts";
+import { defineCommand } from "../command.ts";
+import { defaultKeyFile, openKeyFile, withHostsFile } from "../inputs.ts";
+import { runBatch } from "./batch.ts";
+import { parseStatement, type Statement } from "./command_line.ts";
+import { Keyring } from "./credentials.ts";
+import { DEFAULT_TIMEOUT_SECONDS, definition, type Ntpq } from "./options.ts";
+import { STANDARD_WIDTH } from "./render/style.ts";
+import type { Shared } from "./session.ts";
+
+/** Their effects reach beyond one host, so hosts must take turns. */
+const SERIAL_COMMANDS = ["quit", "exit", "logging", "debug"];
+
+function openKeyring({ options: { keyfile, authentication: id }, log }: Ntpq): Keyring {
+  if (keyfile !== undefined) {
+    const fromFile = openKeyFile(log, keyfile);
+    if (id !== undefined) fromFile(id);
+    return new Keyring(fromFile, id);
+  }
+  try {
+    if (id !== undefined && defaultKeyFile()) {
+      const fromFile = openKeyFile(log);
+      fromFile(id);
+      return new Keyring(fromFile, id);
+    }
+  } catch (error) {
+    // Most users cannot read the daemon's file, and know the password instead.
+    log.write("keys", "debug", asFailure(error).message);
+  }
+  openTerminal();
+  return new Keyring(undefined, id);
+}
+
+/** As wide as the longest host, the way that it would be shown. */
+async function serverColumn(
+  hosts: readonly string[],
+  { network, family, names, preferences }: Shared,
+): Promise<number> {
+  const shown = await Promise.all(hosts.map(async (text) => {
+    try {
+      const host = parseHost(text);
+      const [{ address }] = await resolveHost(host, network.resolver, family);
+      return hostLabel({ ...host, name: address });
+    } catch (error) {
+      return asFailure(error), "";
+    }
+  }));
+  const named = preferences.hostnames ? await names.lookUp(shown.filter(addressBytes)) : undefined;
+  return shown.reduce((width, label) => Math.max(width, (named?.get(label) ?? label).length), 0);
+}
+
+function share(invocation: Ntpq, hosts: readonly string[]): Shared {
+  const { options, log } = invocation;
+  const network = openNetwork(log, { anySource: options.unconnected });
+  let column: Promise<number> | undefined;
+  const shared: Shared = {
+    network,
+    log,
+    names: new NameCache(network),
+    keyring: openKeyring(invocation),
+    progress: new Progress(),
+    family: chosenFamily(options),
+    json: options.json,
+    stopped: false,
+    preferences: {
+      timeoutMs: (options.timeout ?? DEFAULT_TIMEOUT_SECONDS) * 1000,
+      hostnames: !options.numeric,
+      refid: options.refid,
+      units: options.units,
+      wide: options.wide,
+      width: options.width ?? STANDARD_WIDTH,
+      oldRv: options["old-rv"],
+    },
+    serverColumn: hosts.length > 1 ? () => column ??= serverColumn(hosts, shared) : undefined,
+  };
+  return shared;
+}
+
+/** The lines that will run; a bad one is reported when its turn comes. */
+function validStatements(lines: readonly string[]): Statement[] {
+  return lines.flatMap((line) => {
+    try {
+      return parseStatement(line) ?? [];
+    } catch (error) {
+      return asFailure(error), [];
+    }
+  });
+}
+
+/** Without `statements`, any command may come. */
+function keepRightsFor(statements?: readonly Statement[]): void {
+  const any = (test: (statement: Statement) => boolean): boolean => statements?.some(test) ?? true;
+  if (any(({ name }) => name === "config-from-file")) retain("read");
+  if (any(({ file }) => file !== undefined)) retain("write");
+  if (any(({ name, args }) => name === "logging" && /^file$/i.test(args[1]))) retain("read", "write");
+  if (any(({ name }) => name === "logging")) bindSyslog("ntpq");
+}
+
+async function run(invocation: Ntpq): Promise<number> {
+  const { options, operands, settings } = invocation;
+  const named = withHostsFile(operands, options["hosts-file"]);
+  const hosts = named.length > 0 ? named : ["localhost"];
+  const shared = share(invocation, hosts);
+  if (options.prometheus || options.listen !== undefined) {
+    return (await import("./monitor/exporter.ts")).runExporter(invocation, hosts, shared);
+  }
+  if (options.watch !== undefined) return (await import("./monitor/watch.ts")).runWatch(invocation, hosts, shared);
+
+  const commands = settings.filter(({ name }) => name === "command" || name === "peers");
+  const lines = commands.map(({ text }) => typeof text === "string" ? text : "peers");
+  // As in classic, commands that are only preset are a prelude to those of standard input.
+  if (commands.some(({ place }) => place === undefined || hosts.length > 1)) {
+    const statements = validStatements(lines);
+    keepRightsFor(statements);
+    invocation.confine();
+    const serial = statements.some(({ name, file }) => file !== undefined || SERIAL_COMMANDS.includes(name));
+    return runBatch(shared, hosts, lines, serial ? 1 : options.parallel);
+  }
+  if (options["hosts-file"] !== undefined) throw new Failure("--hosts-file needs -p, -c, --watch or --prometheus");
+  const { openCommandInput, runPrompt } = await import("./prompt.ts");
+  const input = openCommandInput(options.interactive);
+  keepRightsFor();
+  invocation.confine();
+  return runPrompt(shared, hosts[0], lines, input);
+}
+
+export const command = defineCommand(definition, run);

@@ -1,0 +1,55 @@
+/** `--prometheus`, printed once or served. */
+import { EXIT, Failure } from "../../../lib/failure.ts";
+import { canonicalAddress, type Endpoint, formatEndpoint, splitPort } from "../../../lib/net/address.ts";
+import { serve } from "../../../lib/sys/http.ts";
+import { exit, onSignal } from "../../../lib/sys/process.ts";
+import { print } from "../../../lib/sys/stdio.ts";
+import type { Ntpq } from "../options.ts";
+import type { Shared } from "../session.ts";
+import { metricsText } from "./metrics.ts";
+import { snapshots } from "./snapshot.ts";
+
+function parseListen(text: string): Endpoint {
+  const { host, port = "" } = splitPort(text);
+  const address = host === "" ? "0.0.0.0" : host === "localhost" ? "127.0.0.1" : canonicalAddress(host);
+  if (!address || !/^\d{1,5}$/.test(port) || +port > 65535) {
+    throw new Failure(`--listen must be ADDRESS:PORT, such as 127.0.0.1:9559, [::]:9559 or :9559 (got "${text}")`);
+  }
+  return { address, port: +port };
+}
+
+function plainText(status: number, body: string, headers: Record<string, string> = {}): Response {
+  return new Response(body, {
+    status,
+    headers: { "content-type": "text/plain; version=0.0.4; charset=utf-8", ...headers },
+  });
+}
+
+export async function runExporter(
+  { options, log, confine }: Ntpq,
+  hosts: readonly string[],
+  shared: Shared,
+): Promise<number> {
+  const take = snapshots(hosts, shared, options);
+  if (options.listen === undefined) {
+    confine();
+    const taken = await take((text) => shared.progress.show(text));
+    shared.progress.clear();
+    print(metricsText(taken));
+    return EXIT.success;
+  }
+
+  // Overlapping scrapes share one query, so that scrapers cannot multiply the load on the daemons.
+  let current: Promise<string> | undefined;
+  const scrape = (): Promise<string> => current ??= take().then(metricsText).finally(() => current = undefined);
+  const server = serve(parseListen(options.listen), async (method, path) => {
+    if (method !== "GET" && method !== "HEAD") return plainText(405, "Only GET is served.\n", { allow: "GET, HEAD" });
+    if (path === "/metrics") return plainText(200, await scrape());
+    return plainText(path === "/" ? 200 : 404, "The metrics are at /metrics.\n");
+  });
+  confine();
+  for (const signal of ["SIGINT", "SIGTERM"] as const) onSignal(signal, () => exit(EXIT.success));
+  log.report("general", "info", `serving http://${formatEndpoint(server.endpoint)}/metrics`);
+  await server.finished;
+  return EXIT.success;
+}

@@ -1,0 +1,47 @@
+/** Commands from standard input: a pipe's, or a person's at a prompt. */
+import { asFailure, EXIT } from "../../lib/failure.ts";
+import { readLine } from "../../lib/sys/input.ts";
+import { LineEditor } from "../../lib/sys/line_editor.ts";
+import { onSignal } from "../../lib/sys/process.ts";
+import { isTerminal, printError } from "../../lib/sys/stdio.ts";
+import { COMMAND_NAMES } from "./commands/table.ts";
+import { execute, failedResult } from "./execute.ts";
+import { PASSWORD_COMMAND } from "./options.ts";
+import { Printer } from "./printer.ts";
+import { Session, type Shared } from "./session.ts";
+
+const PROMPT = "ntpq> ";
+
+function complete(line: string): [candidates: string[], word: string] {
+  const word = /^\s*(?:(?:help|\?)\s+)?(\S*)$/.exec(line)?.[1];
+  return word === undefined ? [[], ""] : [COMMAND_NAMES.filter((name) => name.startsWith(word)).sort(), word];
+}
+
+/** Call it during setup. */
+export function openCommandInput(alwaysPrompt: boolean): { next(): Promise<string | undefined>; atTerminal: boolean } {
+  if (isTerminal("stdin") && isTerminal("stderr")) {
+    const editor = new LineEditor({ prompt: PROMPT, complete, isPrivate: (line) => PASSWORD_COMMAND.test(line) });
+    return { next: () => editor.read(), atTerminal: true };
+  }
+  return { next: () => (printError(alwaysPrompt ? PROMPT : ""), readLine()), atTerminal: false };
+}
+
+export async function runPrompt(
+  shared: Shared,
+  host: string,
+  presetLines: string[],
+  input: ReturnType<typeof openCommandInput>,
+): Promise<number> {
+  const session = new Session(shared, false);
+  const printer = new Printer(shared);
+  await session.open(host).catch((error) => printer.print(failedResult(session, `host ${host}`, asFailure(error))));
+  if (input.atTerminal) onSignal("SIGINT", () => session.interrupt());
+  while (!shared.stopped) {
+    const line = presetLines.shift() ?? await input.next();
+    if (line === undefined) break;
+    printer.print(await execute(session, line));
+    shared.keyring.forgetAnswers();
+  }
+  // A person has seen each error already.
+  return input.atTerminal ? EXIT.success : printer.status;
+}

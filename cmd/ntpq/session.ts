@@ -1,0 +1,148 @@
+/** What ntpq remembers from one command to the next. Each host of a batch has a session of its own. */
+import { type Ask, type ClientSettings, ControlClient, DEFAULT_VERSION } from "../../lib/control/client.ts";
+import { Timeout } from "../../lib/control/errors.ts";
+import type { Association } from "../../lib/control/peers.ts";
+import { Failure } from "../../lib/failure.ts";
+import { LIMITS } from "../../lib/limits.ts";
+import type { Logger } from "../../lib/log/logger.ts";
+import type { Endpoint, Family } from "../../lib/net/address.ts";
+import { hostLabel, parseHost, resolveHost } from "../../lib/net/host.ts";
+import type { NameCache } from "../../lib/net/names.ts";
+import type { Network } from "../../lib/net/network.ts";
+import type { Progress } from "../../lib/sys/progress.ts";
+import { Credentials, type Keyring } from "./credentials.ts";
+import type { Style } from "./render/style.ts";
+
+export interface Preferences extends Omit<Style, "names" | "version"> {
+  timeoutMs: number;
+  hostnames: boolean;
+  oldRv: boolean;
+}
+
+/** What all the sessions of a run share. */
+export interface Shared {
+  network: Network;
+  log: Logger;
+  names: NameCache;
+  keyring: Keyring;
+  progress: Progress;
+  family?: Family;
+  preferences: Preferences;
+  json: boolean;
+  /** With several hosts: the width of the column that tells them apart. */
+  serverColumn?(): Promise<number>;
+  /** Set by `quit` and by Ctrl-C: no further command starts. */
+  stopped: boolean;
+}
+
+export class Interrupted extends Failure {}
+
+/** A host that has been silent for a whole timeout gets only this share of one for each further command. */
+const SECOND_CHANCE = 0.05;
+
+export class Session {
+  readonly settings: Preferences & { version: number; delayMs: number; raw: boolean; alwaysAuthenticate: boolean };
+  readonly credentials: Credentials;
+  /** The list of `addvars`. */
+  readonly variables = new Map<string, string>();
+  /** As last read; `&N` counts in this. */
+  associations: Association[] = [];
+  /** As the user wrote it. */
+  host = "";
+  /** As messages show it. Empty while there is no host. */
+  label = "";
+
+  #client?: ControlClient;
+  #silent = false;
+  #deadline = Infinity;
+  #interrupted = false;
+
+  /** In a `batch`, a dead host costs one timeout however many commands there are. */
+  constructor(readonly shared: Shared, readonly batch: boolean) {
+    this.settings = {
+      ...shared.preferences,
+      version: DEFAULT_VERSION,
+      delayMs: 20,
+      raw: false,
+      alwaysAuthenticate: false,
+    };
+    this.credentials = new Credentials(shared.keyring);
+  }
+
+  /** If it fails, the old host stays. */
+  async open(text: string, family: Family | undefined = this.shared.family): Promise<void> {
+    this.host ||= text;
+    const host = parseHost(text);
+    const endpoints = await resolveHost(host, this.shared.network.resolver, family);
+    this.close();
+    [this.host, this.label, this.associations, this.#silent] = [text, hostLabel(host), [], false];
+    const timeoutMs = (): number => this.settings.timeoutMs * (this.#silent ? SECOND_CHANCE : 1);
+    const { settings } = this;
+    const live: ClientSettings = {
+      get timeoutMs(): number {
+        return timeoutMs();
+      },
+      get version(): number {
+        return settings.version;
+      },
+    };
+    this.#client = new ControlClient(this.label, endpoints, this.shared.network, live);
+  }
+
+  close(): void {
+    this.#client?.close();
+  }
+
+  get endpoint(): Endpoint {
+    return this.#requireClient().endpoint;
+  }
+
+  beginCommand(): void {
+    this.#interrupted = false;
+    this.#deadline = this.shared.network.clock.elapsed() + LIMITS.commandSeconds * 1000;
+  }
+
+  interrupt(): void {
+    this.#interrupted = true;
+    this.#client?.close(new Interrupted("command aborted"));
+  }
+
+  readonly ask: Ask = async (request, tries) => {
+    const client = this.#requireClient();
+    if (this.settings.alwaysAuthenticate && !request.signer) return this.askWithKey(request, tries);
+    if (this.#interrupted) throw new Interrupted("command aborted");
+    if (this.shared.network.clock.elapsed() > this.#deadline) {
+      throw new Failure(`${this.label}: the command has run for the limit of ${LIMITS.commandSeconds} s`);
+    }
+    if (client.heard) this.#silent = false;
+    try {
+      return await client.ask(request, this.#silent ? 1 : tries);
+    } catch (error) {
+      this.#silent = this.batch && error instanceof Timeout && !client.heard;
+      throw error;
+    }
+  };
+
+  readonly askWithKey: Ask = async (request, tries) => {
+    this.#requireClient();
+    this.shared.progress.clear();
+    const signer = await this.credentials.signer();
+    this.shared.log.write("auth", "debug", `signing with key ${signer.keyId}`);
+    return this.ask({ ...request, signer }, tries);
+  };
+
+  /** How to show a record that holds these addresses. */
+  async style(addresses: Iterable<string | undefined> = []): Promise<Style> {
+    return { ...this.settings, names: this.settings.hostnames ? await this.shared.names.lookUp(addresses) : undefined };
+  }
+
+  /** Starts a line where there are several hosts. */
+  get serverPrefix(): string {
+    return this.shared.serverColumn ? `server=${this.label} ` : "";
+  }
+
+  #requireClient(): ControlClient {
+    if (!this.#client) throw new Failure("No host open, use `host' command");
+    return this.#client;
+  }
+}

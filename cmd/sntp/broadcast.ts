@@ -1,0 +1,27 @@
+import { asFailure } from "../../lib/failure.ts";
+import { resolveHost } from "../../lib/net/host.ts";
+import type { Network } from "../../lib/net/network.ts";
+import { measure } from "../../lib/packet/sample.ts";
+import type { Answer, SurveyOptions, Target } from "../../lib/packet/survey.ts";
+import { judge } from "../../lib/packet/verdict.ts";
+import { listenToGroup } from "../../lib/sys/portable_udp.ts";
+import { within } from "../../lib/time/clock.ts";
+
+/** The first believable broadcast to the target's address. Its time in flight cannot be measured, and counts as 0. */
+export async function hearBroadcast(target: Target, network: Network, options: SurveyOptions): Promise<Answer> {
+  try {
+    const [group] = await resolveHost(target, network.resolver, options.family);
+    const heard = Promise.withResolvers<Answer>();
+    let dropped: string | undefined;
+    const stop = await listenToGroup(group, ({ bytes, receivedAt }, from) => {
+      const verdict = judge(bytes, { signer: options.signer });
+      if (verdict.kind !== "reply") return void (dropped = verdict.kind === "kiss" ? verdict.code : verdict.reason);
+      const sample = measure(receivedAt, { ...verdict.packet, receive: verdict.packet.transmit }, receivedAt);
+      heard.resolve({ target, endpoint: from, outcome: { kind: "sample", sample } });
+    });
+    const answer = await within(network.clock, options.timeoutMs, heard.promise).finally(stop);
+    return answer ?? { target, endpoint: group, outcome: { kind: "silence", dropped } };
+  } catch (error) {
+    return { target, outcome: { kind: "unusable", reason: asFailure(error).message } };
+  }
+}

@@ -1,0 +1,107 @@
+import { EXIT, Failure } from "../../lib/failure.ts";
+import { NTP_PORT } from "../../lib/net/address.ts";
+import { parseHost } from "../../lib/net/host.ts";
+import { chosenFamily } from "../../lib/options/common.ts";
+import { isVote, type Vote } from "../../lib/packet/selection.ts";
+import { type Answer, describeSource, survey, type SurveyOptions } from "../../lib/packet/survey.ts";
+import { openNetwork } from "../../lib/sys/network.ts";
+import { Progress } from "../../lib/sys/progress.ts";
+import type { Adjustment } from "../../lib/sys/set_clock.ts";
+import { toSeconds } from "../../lib/time/timestamp.ts";
+import { banner } from "../../lib/version.ts";
+import { type Adjust, chooseServer, offsetText, prepareToAdjust } from "../adjust.ts";
+import { defineCommand, type Invocation } from "../command.ts";
+import { signerFromOptions, withHostsFile } from "../inputs.ts";
+import { hearBroadcast } from "./broadcast.ts";
+import { openKodFile } from "./kod.ts";
+import { definition } from "./options.ts";
+import { Reporter } from "./reporter.ts";
+
+type Sntp = Invocation<typeof definition.options>;
+
+function adjustmentFor({ outcome }: Vote, { step, slew, steplimit }: Sntp["options"]): Adjustment {
+  return !slew || (step && Math.abs(toSeconds(outcome.sample.offset)) * 1000 > steplimit) ? "step" : "slew";
+}
+
+/** Without `adjust`, a dry run. The clock comes before any printing, which a closed pipe would end. */
+function correctClock(hosts: Answer[][], adjust: Adjust | undefined, reporter: Reporter, { options, log }: Sntp): void {
+  const answers = hosts.flat();
+  const chosen = chooseServer(answers, log);
+  const decision = chosen && { action: adjustmentFor(chosen, options), adjusted: false };
+  try {
+    if (chosen && decision && adjust) {
+      adjust(decision.action, chosen);
+      decision.adjusted = true;
+    }
+  } finally {
+    for (const host of hosts) reporter.host(host, (vote) => vote === chosen ? decision : undefined);
+  }
+  if (!chosen) {
+    const cause = answers.some(isVote) ? "no majority of the servers agree" : "no valid reply";
+    throw new Failure(`${cause}, so the clock was left alone`);
+  }
+  if (!adjust) {
+    reporter.say(`would ${decision!.action} the clock by ${offsetText(chosen)} s, from ${describeSource(chosen)}`);
+  }
+}
+
+async function run(invocation: Sntp): Promise<number> {
+  const { options, operands, log } = invocation;
+  const targets = [
+    ...withHostsFile(operands, options["hosts-file"]).map((text) => parseHost(text)),
+    ...options.concurrent.map((text) => ({ ...parseHost(text), concurrent: true })),
+  ];
+  const broadcasts = options.broadcast.map((text) => parseHost(text));
+  if (targets.length + broadcasts.length === 0) throw new Failure("name at least one host (try --help)");
+  const corrects = options.step || options.slew || options["dry-run"];
+  const adjust = corrects && !options["dry-run"] ? prepareToAdjust("sntp", log) : undefined;
+  const signer = await signerFromOptions(options, log);
+  const kod = openKodFile(options.kod, log);
+  const network = openNetwork(log, { localPort: options.usereservedport ? NTP_PORT : undefined });
+  invocation.confine();
+
+  const reporter = new Reporter(options, broadcasts, log);
+  if (!options.json) reporter.say(banner("sntp"));
+  const firstVote = Promise.withResolvers<Vote>();
+  const progress = new Progress();
+  let answered = 0;
+  const surveyOptions: SurveyOptions = {
+    version: options.ntpversion,
+    timeoutMs: options.timeout * 1000,
+    samples: options.samples,
+    gapMs: options.gap,
+    interleave: options.xleave,
+    family: chosenFamily(options),
+    parallel: options.parallel,
+    signer,
+    forbids: kod.forbids,
+    onAnswer(answer) {
+      kod.onAnswer?.(answer);
+      if (isVote(answer)) firstVote.resolve(answer);
+    },
+  };
+  const hosts = [
+    ...survey(targets, network, surveyOptions),
+    ...broadcasts.map(async (target) => {
+      const answer = await hearBroadcast(target, network, surveyOptions);
+      surveyOptions.onAnswer!(answer);
+      return [answer];
+    }),
+  ].map((host, _, all) => host.finally(() => progress.show(`${++answered} of ${all.length} hosts`)));
+
+  if (corrects) {
+    correctClock(await Promise.all(hosts).finally(() => progress.clear()), adjust, reporter, invocation);
+    return EXIT.success;
+  }
+  const early = options.wait ? undefined : await Promise.race([firstVote.promise, Promise.all(hosts).then(() => {})]);
+  let valid = false;
+  for (const host of early ? [[early]] : hosts) {
+    const answers = await host;
+    progress.clear();
+    reporter.host(answers);
+    valid ||= answers.some(isVote);
+  }
+  return valid ? EXIT.success : EXIT.failure;
+}
+
+export const command = defineCommand(definition, run);

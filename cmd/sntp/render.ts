@@ -1,0 +1,63 @@
+import type { Vote } from "../../lib/packet/selection.ts";
+import { describeSource } from "../../lib/packet/survey.ts";
+import type { Adjustment } from "../../lib/sys/set_clock.ts";
+import { jsonLine } from "../../lib/text/printable.ts";
+import { isoDay, timeOfDay, zone } from "../../lib/time/calendar.ts";
+import {
+  type Duration,
+  NANOSECONDS,
+  type Timestamp,
+  toDate,
+  toNanoseconds,
+  toSeconds,
+  toUnixNanoseconds,
+} from "../../lib/time/timestamp.ts";
+import { offsetText } from "../adjust.ts";
+
+const LEAP_WORDS = ["no-leap", "add-leap", "del-leap"];
+
+function localTime(timestamp: Timestamp): { day: string; time: string; minutesWest: number } {
+  const date = toDate(timestamp);
+  const microseconds = String(toUnixNanoseconds(timestamp) % NANOSECONDS / 1000n).padStart(6, "0");
+  return { day: isoDay(date), time: `${timeOfDay(date)}.${microseconds}`, minutesWest: date.getTimezoneOffset() };
+}
+
+/** Classic's line. Its zone has the reverse of the usual sign. */
+export function textLine(vote: Vote): string {
+  const { receivedAt, rootDistance, stratum, leap } = vote.outcome.sample;
+  const { day, time, minutesWest } = localTime(receivedAt);
+  const estimate = `${offsetText(vote)} +/- ${toSeconds(rootDistance).toFixed(6)}`;
+  return `${day} ${time} (${zone(minutesWest)}) ${estimate} ${describeSource(vote)} s${stratum} ${LEAP_WORDS[leap]}`;
+}
+
+/** Written digit by digit, because a double loses nanoseconds beyond 100 days. */
+function exactSeconds(duration: Duration): unknown {
+  const nanoseconds = toNanoseconds(duration);
+  const digits = String(nanoseconds < 0n ? -nanoseconds : nanoseconds).padStart(10, "0");
+  const number = `${nanoseconds < 0n ? "-" : ""}${digits.slice(0, -9)}.${digits.slice(-9)}`;
+  return (JSON as unknown as { rawJSON(text: string): unknown }).rawJSON(number);
+}
+
+export interface Decision {
+  action: Adjustment;
+  adjusted: boolean;
+}
+
+/** ntpdig's keys, and then ours. */
+export function jsonRecord({ target, endpoint, outcome: { sample } }: Vote, decision?: Decision): string {
+  const { day, time, minutesWest } = localTime(sample.receivedAt);
+  return jsonLine({
+    time: `${day}T${time}${zone(-minutesWest)}`,
+    offset: exactSeconds(sample.offset),
+    precision: exactSeconds(sample.rootDistance),
+    host: target.name,
+    ip: endpoint.address,
+    stratum: sample.stratum,
+    leap: LEAP_WORDS[sample.leap],
+    adjusted: decision?.adjusted ?? false,
+    delay: exactSeconds(sample.delay),
+    port: endpoint.port,
+    interleaved: sample.interleaved,
+    action: decision?.action ?? null,
+  });
+}

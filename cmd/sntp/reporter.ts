@@ -1,0 +1,48 @@
+/** Tells the user what each host said. */
+import type { Logger } from "../../lib/log/logger.ts";
+import { describeMiss } from "../../lib/packet/query.ts";
+import { isVote, type Vote } from "../../lib/packet/selection.ts";
+import { type Answer, describeSource, type Target } from "../../lib/packet/survey.ts";
+import { print } from "../../lib/sys/stdio.ts";
+import { type Decision, jsonRecord, textLine } from "./render.ts";
+
+export class Reporter {
+  constructor(
+    private options: { json: boolean; timeout: number },
+    private broadcasts: readonly Target[],
+    private log: Logger,
+  ) {}
+
+  /** With JSON, standard output holds records alone. */
+  say(line: string): void {
+    if (this.options.json) return this.log.report("general", "info", line);
+    print(line + "\n");
+    this.log.record("general", "info", line);
+  }
+
+  vote(vote: Vote, decision?: Decision): void {
+    if (!this.options.json) return this.say(textLine(vote));
+    print(jsonRecord(vote, decision));
+    this.log.record("general", "info", textLine(vote));
+  }
+
+  host(answers: readonly Answer[], decisionOn: (vote: Vote) => Decision | undefined = () => undefined): void {
+    for (const answer of answers) {
+      if (isVote(answer)) this.vote(answer, decisionOn(answer));
+      // A dual-stack name on a network without IPv6 is no news.
+      else if (answer.outcome.kind !== "unreachable" || !answers.some(isVote)) this.#miss(answer);
+    }
+  }
+
+  #miss(answer: Answer): void {
+    const { outcome, target, endpoint } = answer;
+    if (outcome.kind === "sample") return;
+    const source = describeSource(answer);
+    if (outcome.kind === "silence" || (outcome.kind === "unreachable" && !this.options.json)) {
+      const cast = this.broadcasts.includes(target) ? "BCST" : "UCST";
+      this.say(`${source} no ${cast} response after ${this.options.timeout} seconds`);
+    }
+    if (outcome.kind === "silence" && !outcome.dropped) return;
+    this.log.report("net", "warning", (endpoint ? `${source}: ` : "") + describeMiss(outcome));
+  }
+}

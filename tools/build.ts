@@ -1,0 +1,46 @@
+/** deno task build [--offline] [--target TARGET]: makes dist/ntpbox and its links in dist/bin. */
+import { parseArgs } from "@std/cli/parse-args";
+import { COMMAND_NAMES } from "../cmd/names.ts";
+import { compileBinary, OFFLINE_TARGET, offlineBinary, writeEntry } from "./build/binary.ts";
+import { ROOT, tool } from "./run.ts";
+
+export const DIST = `${ROOT}/dist`;
+
+export async function build({ offline, target }: { offline: boolean; target?: string }): Promise<void> {
+  await Deno.mkdir(`${DIST}/bin`, { recursive: true });
+  const binary = (target ?? Deno.build.target).includes("windows") ? "ntpbox.exe" : "ntpbox";
+  // Renaming works while the old binary runs, and a failed build leaves the old one whole.
+  const draft = `${DIST}/new-${Deno.pid}-${binary}`;
+  if (offline) {
+    if ((target ?? OFFLINE_TARGET) !== OFFLINE_TARGET) throw new Error(`--offline builds for ${OFFLINE_TARGET} only`);
+    await Deno.writeFile(draft, await offlineBinary(), { mode: 0o755 });
+  } else {
+    await compileBinary(await writeEntry(), draft, target).catch((error) => {
+      throw new Error(`${error.message}\nWithout internet, on Linux x86-64, use: deno task build --offline`);
+    });
+  }
+  await Deno.rename(draft, `${DIST}/${binary}`);
+  for (const name of COMMAND_NAMES) {
+    await Deno.remove(`${DIST}/bin/${name}`).catch(() => {});
+    await Deno.symlink(`../${binary}`, `${DIST}/bin/${name}`);
+  }
+}
+
+/** The build that needs no download, where there is one. */
+export function buildForThisMachine(): Promise<void> {
+  return build({ offline: Deno.build.target === OFFLINE_TARGET });
+}
+
+if (import.meta.main) {
+  await tool("build", async () => {
+    const { offline, target } = parseArgs(Deno.args, {
+      boolean: ["offline"],
+      string: ["target"],
+      unknown(arg: string): never {
+        throw new Error(`unknown argument ${arg}; usage: deno task build [--offline] [--target TARGET]`);
+      },
+    });
+    await build({ offline, target });
+    console.error("Built dist/ntpbox, with its links in dist/bin.");
+  });
+}

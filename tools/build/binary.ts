@@ -1,0 +1,55 @@
+/** The two ways to make the binary from the same bundles. */
+import { deno, ROOT } from "../run.ts";
+import { bundle, commandBundles } from "./bundle.ts";
+import { pack } from "./pack.ts";
+
+export const OFFLINE_TARGET = "x86_64-unknown-linux-gnu";
+export const COMPILE_FLAGS = ["-A", "--no-prompt", "--unstable-net", "--no-code-cache", "--no-config"];
+
+const CODE_VARIABLE = "NTPBOX_CODE_";
+
+/** The deno executable that is running, with our code and a new entry point added. */
+export async function offlineBinary(): Promise<Uint8Array> {
+  const bundles = Object.entries(await commandBundles());
+  const loader = await bundle(`
+    import { dispatch } from "./dispatch.ts";
+    dispatch((name) => Deno.env.get("${CODE_VARIABLE}" + name), { offline: true });`);
+  return pack(await Deno.readFile(Deno.execPath()), {
+    environment: {
+      // A name too long to create: deno starts without a home folder, and writes no cache.
+      DENO_DIR: "/" + "x".repeat(256),
+      DENO_LOG: "error,deno::cache=off",
+      DENO_NO_PROMPT: "1",
+      // Meant for other programs, this would load their code into ours.
+      NODE_OPTIONS: "",
+      // As variables rather than arguments, the bundles that this run doesn't need are never even decoded.
+      ...Object.fromEntries(bundles.map(([name, code]) => [CODE_VARIABLE + name, code])),
+    },
+    // "deno run" would check for upgrades over the network.
+    args: ["deno", "eval", "--no-config", "--no-npm", "--unstable-net", "--ext=js", loader, "--"],
+  });
+}
+
+/** Writes the file that `deno compile` starts from, and returns its path. */
+export async function writeEntry(): Promise<string> {
+  const entry = `${ROOT}/.cache/ntpbox.js`;
+  const source = `
+    import { dispatch } from "./dispatch.ts";
+    const bundles = ${JSON.stringify(await commandBundles())};
+    dispatch((name) => bundles[name], { offline: false });`;
+  await Deno.writeTextFile(entry, await bundle(source));
+  return entry;
+}
+
+/** Downloads Deno's runtime for the target. */
+export async function compileBinary(entry: string, output: string, target?: string): Promise<void> {
+  await deno([
+    "compile",
+    ...COMPILE_FLAGS,
+    "--no-check",
+    ...target ? ["--target", target] : [],
+    "--output",
+    output,
+    entry,
+  ]);
+}

@@ -1,0 +1,57 @@
+/** Reads the little of a 64-bit x86 ELF executable that the offline build must know. */
+
+export const PT_LOAD = 1;
+const PT_NOTE = 4;
+const SHT_RELA = 4;
+const R_X86_64_GLOB_DAT = 6;
+const EM_X86_64 = 62;
+
+export const ENTRY_FIELD = 24;
+
+export interface Shape {
+  entry: number;
+  /** File position of the last program header, a note that nothing needs at run time. */
+  spareHeader: number;
+  /** The first address above every loaded segment. */
+  memoryEnd: number;
+  /** The slot where the dynamic linker leaves the address of `setenv`. */
+  setenvSlot: number;
+}
+
+function refuse(reason: string): never {
+  throw new Error(`the offline build needs the official Linux x86-64 deno executable, but this one ${reason}`);
+}
+
+export function readShape(file: Uint8Array): Shape {
+  const view = new DataView(file.buffer, file.byteOffset, file.length);
+  const u16 = (at: number): number => view.getUint16(at, true);
+  const u32 = (at: number): number => view.getUint32(at, true);
+  const u64 = (at: number): number => Number(view.getBigUint64(at, true));
+  const table = (start: number, size: number, count: number): number[] =>
+    Array.from({ length: count }, (_, index) => start + index * size);
+
+  if (file.length < 64 || view.getUint32(0) !== 0x7f454c46 || file[4] !== 2 || u16(18) !== EM_X86_64) {
+    refuse("is not a 64-bit x86 ELF file");
+  }
+  const segments = table(u64(32), u16(54), u16(56));
+  const spareHeader = segments.at(-1);
+  if (spareHeader === undefined || u32(spareHeader) !== PT_NOTE) refuse("doesn't end its program headers with a note");
+  const loads = segments.filter((at) => u32(at) === PT_LOAD);
+  const memoryEnd = Math.max(...loads.map((at) => u64(at + 16) + u64(at + 40)));
+
+  const sections = table(u64(40), u16(58), u16(60));
+  const start = (section: number): number => u64(section + 24);
+  const linked = (section: number): number => sections[u32(section + 40)];
+  const wanted = new TextEncoder().encode("setenv\0");
+  for (const relocations of sections.filter((at) => u32(at + 4) === SHT_RELA)) {
+    const symbols = linked(relocations);
+    for (const at of table(start(relocations), 24, u64(relocations + 32) / 24)) {
+      if (u32(at + 8) !== R_X86_64_GLOB_DAT) continue;
+      const name = start(linked(symbols)) + u32(start(symbols) + 24 * u32(at + 12));
+      if (wanted.every((byte, index) => file[name + index] === byte)) {
+        return { entry: u64(ENTRY_FIELD), spareHeader, memoryEnd, setenvSlot: u64(at) };
+      }
+    }
+  }
+  refuse("doesn't import setenv");
+}
