@@ -1,0 +1,67 @@
+/** Unpacks Debian's packages into a git-ignored folder. Nothing is installed, and root isn't needed. */
+import { ROOT, run } from "../run.ts";
+
+const CACHE = `${ROOT}/.cache/debian`;
+export const PACKAGE_ROOT = `${CACHE}/root`;
+
+/** ntpsec and chrony conflict, which doesn't matter to files that are only unpacked. */
+export const DAEMON_PACKAGES = ["ntpsec", "ntpsec-ntpdig", "chrony", "iproute2", "mount"];
+
+/** Finds the unpacked programs first, and then the machine's. */
+export function packageEnvironment(): Record<string, string> {
+  const triplet = `${Deno.build.arch}-linux-gnu`;
+  const under = (...folders: string[]): string[] => folders.map((folder) => `${PACKAGE_ROOT}/${folder}`);
+  return {
+    PATH: [...under("usr/sbin", "usr/bin", "sbin", "bin"), "/usr/sbin:/usr/bin:/sbin:/bin", Deno.env.get("PATH")].join(
+      ":",
+    ),
+    LD_LIBRARY_PATH: under(
+      `usr/lib/${triplet}`,
+      `lib/${triplet}`,
+      `usr/lib/${triplet}/ntp`,
+      `usr/lib/${triplet}/systemd`,
+    ).join(":"),
+    PYTHONPATH: `${PACKAGE_ROOT}/usr/lib/python3/dist-packages`,
+  };
+}
+
+const exists = (path: string): Promise<boolean> => Deno.lstat(path).then(() => true, () => false);
+
+/** With lists of its own, because a new machine has none and the user may not be allowed to update them. */
+function apt(args: string[]): Promise<string> {
+  const settings = [
+    `Dir::State::Lists=${CACHE}/lists`,
+    `Dir::Cache=${CACHE}/apt`,
+    "Debug::NoLocking=1",
+    "APT::Sandbox::User=root",
+  ];
+  return run("apt-get", [...settings.flatMap((setting) => ["-o", setting]), ...args], {
+    cwd: `${CACHE}/debs`,
+    env: { LC_ALL: "C" },
+  });
+}
+
+/** Fetches each package, with whatever it needs that the machine lacks. */
+export async function fetchPackages(names: readonly string[]): Promise<void> {
+  const missing: string[] = [];
+  for (const name of names) if (!await exists(`${CACHE}/done/${name}`)) missing.push(name);
+  if (missing.length === 0) return;
+  console.error(`Fetching from Debian, into .cache: ${missing.join(", ")}`);
+  for (const folder of ["lists/partial", "apt/archives/partial", "debs", "done", "root"]) {
+    await Deno.mkdir(`${CACHE}/${folder}`, { recursive: true });
+  }
+  // One broken source among several fails the update, and may not matter.
+  await apt(["update"]).catch((error) => console.error(error.message));
+  // Always these, so that their files are in one known place even where they are installed too.
+  const wanted = new Set(missing.filter((name) => /^(ntpsec|munin)/.test(name)));
+  for (const name of missing) {
+    const plan = await apt(["install", "--simulate", "--no-install-recommends", "--no-upgrade", name]);
+    for (const [, needed] of plan.matchAll(/^Inst (\S+) \(/gm)) wanted.add(needed);
+  }
+  if (wanted.size > 0) await apt(["download", ...wanted]);
+  for await (const { name } of Deno.readDir(`${CACHE}/debs`)) {
+    await run("dpkg-deb", ["-x", `${CACHE}/debs/${name}`, PACKAGE_ROOT]);
+    await Deno.remove(`${CACHE}/debs/${name}`);
+  }
+  for (const name of missing) await Deno.writeTextFile(`${CACHE}/done/${name}`, "");
+}

@@ -1,0 +1,62 @@
+/** deno task test [WORD...]: builds the binary, and runs every test file, or those whose path holds one of the words. */
+import { limiter } from "../lib/limiter.ts";
+import { buildForThisMachine } from "./build.ts";
+import { type Isolate, prepareIsolation } from "./lab/isolation.ts";
+import { DAEMON_PACKAGES } from "./lab/packages.ts";
+import { ROOT, sourceFiles, tool } from "./run.ts";
+
+/** The programs that consume our output, check our files, or watch our system calls. */
+const CHECKER_PACKAGES = "fish jc mandoc munin-plugins-core openssl prometheus strace systemd tmux zsh".split(" ");
+
+/** Most of the time goes to waiting for daemons, not to computing. */
+const FILES_AT_ONCE = navigator.hardwareConcurrency + 1;
+const FILE_TIMEOUT_MS = 400_000;
+
+async function isolation(): Promise<Isolate> {
+  try {
+    return await prepareIsolation([...DAEMON_PACKAGES, ...CHECKER_PACKAGES]);
+  } catch (error) {
+    if (Deno.env.get("CI") === "true") throw error;
+    console.error(`Tests that need real daemons or namespaces will be skipped: ${(error as Error).message}`);
+    return (program, args, options) => new Deno.Command(program, { ...options, args });
+  }
+}
+
+await tool("test", async () => {
+  const files = sourceFiles().filter((path) => path.endsWith("_test.ts"))
+    .filter((path) => Deno.args.length === 0 || Deno.args.some((word) => path.includes(word)));
+  if (files.length === 0) throw new Error("no test file matches");
+  const isolate = await isolation();
+  await buildForThisMachine();
+  // Inside the namespaces there is no network to fetch from.
+  await new Deno.Command(Deno.execPath(), { args: ["install", "--quiet"], cwd: ROOT }).spawn().status;
+
+  // Each end-to-end file has a network of its own, and so its own port 123.
+  const { endToEnd = [], unit = [] } = Object.groupBy(files, (path) => path.startsWith("tests/") ? "endToEnd" : "unit");
+  const groups = [...endToEnd.map((path) => [path]), ...unit.length > 0 ? [unit] : []];
+  const totals = { passed: 0, failed: 0, ignored: 0 };
+  const inTurn = limiter(FILES_AT_ONCE);
+  await Promise.all(groups.map((group) =>
+    inTurn(async () => {
+      const { success, stdout, stderr } = await isolate(Deno.execPath(), ["test", "-A", "--no-check", ...group], {
+        cwd: ROOT,
+        env: { NO_COLOR: "1", DENO_NO_UPDATE_CHECK: "1" },
+        stdin: "null",
+        signal: AbortSignal.timeout(FILE_TIMEOUT_MS),
+      }).output();
+      const output = new TextDecoder().decode(stdout) + new TextDecoder().decode(stderr);
+      const summary = /^(?:ok|FAILED) \|.*$/m.exec(output)?.[0] ?? "";
+      const count = (word: string): number => Number(new RegExp(`(\\d+) ${word}`).exec(summary)?.[1] ?? 0);
+      totals.passed += count("passed");
+      totals.ignored += count("ignored");
+      totals.failed += success ? 0 : Math.max(1, count("failed"));
+      console.log(
+        success
+          ? `${(group === unit ? "unit tests" : group[0]).padEnd(40)} ${summary}`
+          : `${group[0]} FAILED\n${output}`,
+      );
+    })
+  ));
+  console.log(`${totals.passed} passed, ${totals.failed} failed, ${totals.ignored} skipped`);
+  return totals.failed > 0 ? 1 : 0;
+});
