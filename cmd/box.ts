@@ -10,7 +10,7 @@ import { print, printError } from "../lib/sys/stdio.ts";
 import { joinLines } from "../lib/text/printable.ts";
 import { VERSION } from "../lib/version.ts";
 import type { Command } from "./command.ts";
-import { boxDefinition, DEFINITIONS } from "./definitions.ts";
+import { boxDefinition, completionsFor, DEFINITIONS, manualFor } from "./definitions.ts";
 import { COMMAND_NAMES } from "./names.ts";
 
 const table = boxDefinition.options;
@@ -54,7 +54,9 @@ export const command: Command = {
     if (operands.length > 0) throw new Failure(`unexpected argument "${operands[0]}" (try --help)`);
     const options = valuesOf(table, overlay(table, [settings]));
     if (options.install !== undefined && !options.help) return install(argv0, options.install, log);
-    if (options.list) print(joinLines(COMMAND_NAMES));
+    if (options.man) print(manualFor(options.man));
+    else if (options.completions) print(completionsFor(options.completions));
+    else if (options.list) print(joinLines(COMMAND_NAMES));
     else if (options.version) print(`ntpbox ${VERSION}\n`);
     else print(usage());
     return EXIT.success;

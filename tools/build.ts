@@ -1,14 +1,15 @@
-/** deno task build [--offline] [--target TARGET]: makes dist/ntpbox and its links in dist/bin. */
+/** deno task build [--offline] [--target TARGET]: makes dist/ntpbox, its links, manual pages and completions. */
 import { parseArgs } from "@std/cli/parse-args";
 import { COMMAND_NAMES } from "../cmd/names.ts";
-import { compileBinary, OFFLINE_TARGET, offlineBinary, writeEntry } from "./build/binary.ts";
+import { binaryName, compileBinary, OFFLINE_TARGET, offlineBinary, writeEntry } from "./build/binary.ts";
+import { companionFiles } from "./build/companions.ts";
 import { ROOT, tool } from "./run.ts";
 
 export const DIST = `${ROOT}/dist`;
 
 export async function build({ offline, target }: { offline: boolean; target?: string }): Promise<void> {
   await Deno.mkdir(`${DIST}/bin`, { recursive: true });
-  const binary = (target ?? Deno.build.target).includes("windows") ? "ntpbox.exe" : "ntpbox";
+  const binary = binaryName(target ?? Deno.build.target);
   // Renaming works while the old binary runs, and a failed build leaves the old one whole.
   const draft = `${DIST}/new-${Deno.pid}-${binary}`;
   if (offline) {
@@ -24,6 +25,10 @@ export async function build({ offline, target }: { offline: boolean; target?: st
     await Deno.remove(`${DIST}/bin/${name}`).catch(() => {});
     await Deno.symlink(`../${binary}`, `${DIST}/bin/${name}`);
   }
+  for (const [path, text] of await companionFiles()) {
+    await Deno.mkdir(`${DIST}/${path}`.replace(/\/[^/]*$/, ""), { recursive: true });
+    await Deno.writeTextFile(`${DIST}/${path}`, text);
+  }
 }
 
 /** The build that needs no download, where there is one. */
@@ -33,14 +38,14 @@ export function buildForThisMachine(): Promise<void> {
 
 if (import.meta.main) {
   await tool("build", async () => {
-    const { offline, target } = parseArgs(Deno.args, {
-      boolean: ["offline"],
+    const { offline, target, here } = parseArgs(Deno.args, {
+      boolean: ["offline", "here"],
       string: ["target"],
       unknown(arg: string): never {
-        throw new Error(`unknown argument ${arg}; usage: deno task build [--offline] [--target TARGET]`);
+        throw new Error(`unknown argument ${arg}; usage: deno task build [--offline | --here] [--target TARGET]`);
       },
     });
-    await build({ offline, target });
+    await (here ? buildForThisMachine() : build({ offline, target }));
     console.error("Built dist/ntpbox, with its links in dist/bin.");
   });
 }

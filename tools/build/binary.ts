@@ -53,3 +53,7 @@ export async function compileBinary(entry: string, output: string, target?: stri
     entry,
   ]);
 }
+
+export function binaryName(target: string): string {
+  return target.includes("windows") ? "ntpbox.exe" : "ntpbox";
+}

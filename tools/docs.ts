@@ -1,0 +1,49 @@
+/** deno task docs: rewrites the generated sections of docs/ from the option and command tables. */
+import { DEFINITIONS, tableOf } from "../cmd/definitions.ts";
+import { COMMANDS, usageOf } from "../cmd/ntpq/commands/table.ts";
+import { standardOptions } from "../lib/options/common.ts";
+import { markdownOptions } from "../lib/options/manual.ts";
+import { joinLines } from "../lib/text/printable.ts";
+import { ROOT, tool } from "./run.ts";
+
+function ntpqCommands(): string {
+  const rows = COMMANDS.map((command) => {
+    const usage = [usageOf(command.names[0], command), ...command.names.slice(1)].map((text) => `\`${text}\``).join(
+      ", ",
+    );
+    return `| ${
+      [usage, command.help.replace(/[[\]]/g, "\\$&")].map((cell) => cell.replaceAll("|", "\\|")).join(" | ")
+    } |`;
+  });
+  return joinLines(["| Command | What it does |", "| --- | --- |", ...rows]);
+}
+
+function sectionsOf(name: string): [marker: string, text: string][] {
+  const definition = DEFINITIONS.find((each) => each.name === name);
+  if (!definition) return [["options", markdownOptions(standardOptions)]];
+  const table = tableOf(definition);
+  const lost = Object.entries(standardOptions).filter(([long, option]) => "short" in option && !table[long].short);
+  const note = lost.map(([long]) => ` Here \`--${long}\` has no short form.`).join("");
+  const options = `${markdownOptions(definition.options)}\nIt also takes the [standard options](options.md).${note}\n`;
+  return [["options", options], ...name === "ntpq" ? [["commands", ntpqCommands()] as [string, string]] : []];
+}
+
+/** Each page that has generated sections, as it should be. */
+export function currentPages(): Map<string, string> {
+  return new Map([...DEFINITIONS.map(({ name }) => name), "options"].map((name) => {
+    const path = `${ROOT}/docs/${name}.md`;
+    const page = sectionsOf(name).reduce((text, [marker, section]) => {
+      const [start, end] = [`<!-- ${marker}:start -->`, `<!-- ${marker}:end -->`];
+      if (!text.includes(start) || !text.includes(end)) throw new Error(`docs/${name}.md lacks ${start} or ${end}`);
+      const body = `\n\n<!-- deno-fmt-ignore-start -->\n\n${section}\n<!-- deno-fmt-ignore-end -->\n\n`;
+      return text.slice(0, text.indexOf(start) + start.length) + body + text.slice(text.indexOf(end));
+    }, Deno.readTextFileSync(path));
+    return [path, page];
+  }));
+}
+
+if (import.meta.main) {
+  await tool("docs", async () => {
+    for (const [path, page] of currentPages()) await Deno.writeTextFile(path, page);
+  });
+}
