@@ -1,5 +1,6 @@
 /** Files that several commands' options name. */
-import { type Key, type Signer, signerFor } from "../lib/crypto/key_types.ts";
+import type { Key } from "../lib/crypto/key_types.ts";
+import { type Signer, signerFor } from "../lib/crypto/signer.ts";
 import { findKey, parseKeyFile } from "../lib/keys/key_file.ts";
 import type { Logger } from "../lib/log/logger.ts";
 import { parseHostList } from "../lib/net/host.ts";

@@ -1,6 +1,7 @@
 /** Every bound on what a file or a server can make us do. docs/security.md lists them. */
 export const LIMITS = {
   fileBytes: 16 * 1024 * 1024,
+  lines: 1_000_000,
   lineLength: 8192,
   hosts: 100_000,
   addressesPerName: 16,

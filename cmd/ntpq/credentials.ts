@@ -1,5 +1,6 @@
 /** The key for authenticated requests: from a file, from commands, or from the user. */
-import { type Key, type KeyType, type Signer, signerFor } from "../../lib/crypto/key_types.ts";
+import type { Key, KeyType } from "../../lib/crypto/key_types.ts";
+import { type Signer, signerFor } from "../../lib/crypto/signer.ts";
 import { asFailure, Failure } from "../../lib/failure.ts";
 import { decodeSecret, MAX_KEY_ID } from "../../lib/keys/key_file.ts";
 import { limiter } from "../../lib/limiter.ts";

@@ -4,7 +4,7 @@ import { asFailure, type Failure } from "../../lib/failure.ts";
 import { redirectTo } from "../../lib/sys/files.ts";
 import { jsonLine } from "../../lib/text/printable.ts";
 import { parseStatement } from "./command_line.ts";
-import { Mistake, type Report } from "./commands/command.ts";
+import { BadArgument, Mistake, type Report } from "./commands/command.ts";
 import { PASSWORD_COMMAND } from "./options.ts";
 import type { Session } from "./session.ts";
 
@@ -55,8 +55,10 @@ export async function execute(session: Session, line: string): Promise<Result> {
     ];
     return { stdout: wentTo === "stdout" ? output : "", complaints, failed: Boolean(report.failure), wentTo };
   } catch (error) {
-    // Classic finds a mistake in the arguments before it turns to the output.
-    return { ...failedResult(session, line, asFailure(error)), wentTo: error instanceof Mistake ? undefined : wentTo };
+    return {
+      ...failedResult(session, line, asFailure(error)),
+      wentTo: error instanceof BadArgument ? undefined : wentTo,
+    };
   } finally {
     file?.close();
   }

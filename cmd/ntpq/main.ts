@@ -41,7 +41,7 @@ function openKeyring({ options: { keyfile, authentication: id }, log }: Ntpq): K
 }
 
 /** As wide as the longest host, the way that it would be shown. */
-async function serverColumn(
+async function serverWidth(
   hosts: readonly string[],
   { network, family, names, preferences }: Shared,
 ): Promise<number> {
@@ -61,7 +61,7 @@ async function serverColumn(
 function share(invocation: Ntpq, hosts: readonly string[]): Shared {
   const { options, log } = invocation;
   const network = openNetwork(log, { anySource: options.unconnected });
-  let column: Promise<number> | undefined;
+  let width: Promise<number> | undefined;
   const shared: Shared = {
     network,
     log,
@@ -80,7 +80,9 @@ function share(invocation: Ntpq, hosts: readonly string[]): Shared {
       width: options.width ?? STANDARD_WIDTH,
       oldRv: options["old-rv"],
     },
-    serverColumn: hosts.length > 1 ? () => column ??= serverColumn(hosts, shared) : undefined,
+    serverColumn: hosts.length > 1
+      ? async () => ({ width: await (width ??= serverWidth(hosts, shared)), hosts: hosts.length })
+      : undefined,
   };
   return shared;
 }

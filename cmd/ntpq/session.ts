@@ -29,8 +29,8 @@ export interface Shared {
   family?: Family;
   preferences: Preferences;
   json: boolean;
-  /** With several hosts: the width of the column that tells them apart. */
-  serverColumn?(): Promise<number>;
+  /** With several hosts: the column that tells them apart. */
+  serverColumn?(): Promise<{ width: number; hosts: number }>;
   /** Set by `quit` and by Ctrl-C: no further command starts. */
   stopped: boolean;
 }

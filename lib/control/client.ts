@@ -92,6 +92,10 @@ export class ControlClient {
 
   #pump(): void {
     while (this.#inFlight.size < this.#window && this.#queue.length > 0) {
+      // Second tries go one at a time: it may have been the burst that lost the first.
+      if (this.#queue[0].sequences.length > 0 && this.#inFlight.values().some((job) => job.sequences.length > 1)) {
+        return;
+      }
       const job = this.#queue.shift()!;
       try {
         this.#send(job);

@@ -1,5 +1,5 @@
 /** Mode 6 datagrams (RFC 9327, section 2). */
-import type { Signer } from "../crypto/key_types.ts";
+import type { Signer } from "../crypto/signer.ts";
 import { Failure } from "../failure.ts";
 import { withMac } from "../packet/authentication.ts";
 import { MODE } from "../packet/packet.ts";

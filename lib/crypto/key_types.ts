@@ -29,12 +29,6 @@ export interface Key {
   secret: Uint8Array;
 }
 
-/** A key that is ready for use. */
-export interface Signer {
-  keyId: number;
-  digest(message: Uint8Array): Uint8Array;
-}
-
 const bare = (name: string): string => name.toUpperCase().replace(/[-_/]/g, "");
 
 const SPELLINGS = new Map<string, KeyType>([
@@ -52,9 +46,4 @@ const SPELLINGS = new Map<string, KeyType>([
 /** Takes any daemon's spelling, in any case. */
 export function keyTypeNamed(name: string): KeyType | undefined {
   return SPELLINGS.get(bare(name));
-}
-
-export async function signerFor(key: Key): Promise<Signer> {
-  const { mac } = await import("./mac.ts");
-  return { keyId: key.id, digest: (message) => mac(key, message) };
 }

@@ -1,6 +1,6 @@
 /** The MAC at the end of a packet: a key ID and a digest of all that comes before. */
 import { timingSafeEqual } from "@std/crypto/timing-safe-equal";
-import type { Signer } from "../crypto/key_types.ts";
+import type { Signer } from "../crypto/signer.ts";
 import { concat, viewOf } from "../text/bytes.ts";
 import { HEADER_BYTES } from "./packet.ts";
 

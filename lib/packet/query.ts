@@ -1,5 +1,5 @@
 /** Asks one address for the time. */
-import type { Signer } from "../crypto/key_types.ts";
+import type { Signer } from "../crypto/signer.ts";
 import type { Endpoint } from "../net/address.ts";
 import type { Listener, Network } from "../net/network.ts";
 import { between, NEVER, type Timestamp } from "../time/timestamp.ts";

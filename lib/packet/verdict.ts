@@ -1,5 +1,5 @@
 /** Decides whether a datagram is to be believed. */
-import type { Signer } from "../crypto/key_types.ts";
+import type { Signer } from "../crypto/signer.ts";
 import { NEVER, toSeconds } from "../time/timestamp.ts";
 import { trailerFault } from "./authentication.ts";
 import { decodePacket, LEAP_UNSYNCHRONIZED, MODE, type Packet, type Request } from "./packet.ts";

@@ -1,8 +1,33 @@
 import { Failure } from "../failure.ts";
 
+/** The errors that our own libc calls can meet. Those above 34 are Linux's, and only its sockets give them. */
+const ERRNO_TEXT: Record<number, string> = {
+  1: "Operation not permitted",
+  2: "No such file or directory",
+  13: "Permission denied",
+  21: "Is a directory",
+  22: "Invalid argument",
+  24: "Too many open files",
+  28: "No space left on device",
+  97: "Address family not supported",
+  98: "Address already in use",
+  99: "Cannot assign requested address",
+  101: "Network is unreachable",
+  111: "Connection refused",
+  113: "No route to host",
+};
+
+export function describeErrno(code: number): string {
+  return ERRNO_TEXT[code] ?? `system error ${code}`;
+}
+
 /** The system's own words for an error, without the runtime's additions. Anything else is a bug, and is thrown on. */
 export function systemCause(error: unknown): string {
-  if (error instanceof Deno.errors.NotCapable) return "not allowed by this command's sandbox";
+  if (error instanceof Deno.errors.NotCapable) {
+    return /all access/.test(error.message)
+      ? "the sandbox keeps this out of /dev, /proc and /sys; use another folder, such as one in /run"
+      : "not allowed by this command's sandbox";
+  }
   const cause = error instanceof Error ? /^(.*?) \(os error \d+\)/.exec(error.message)?.[1] : undefined;
   if (cause) return cause;
   if (error instanceof Error && (error.name in Deno.errors || "code" in error || /NUL byte/i.test(error.message))) {

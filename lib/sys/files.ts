@@ -4,6 +4,7 @@ import { concat, utf8 } from "../text/bytes.ts";
 import { type Line, textLines } from "../text/lines.ts";
 import { attempt, unlessMissing } from "./errors.ts";
 import { writeAll } from "./stdio.ts";
+import { isStandardStream, openStream } from "./streams.ts";
 
 const CHUNK = 65_536;
 
@@ -36,8 +37,12 @@ export function withFile<T>(path: string, options: Deno.OpenOptions, use: (file:
 
 /** `-` is standard input. */
 export function readBytes(path: string): Uint8Array {
-  if (path === "-") return attempt("standard input", () => readToEnd(Deno.stdin, "standard input"));
-  return withFile(path, { read: true }, (file) => readToEnd(file, path));
+  const stream = openStream(path === "-" ? "/dev/stdin" : path, "r");
+  try {
+    return attempt(path, () => readToEnd(stream, path));
+  } finally {
+    stream.close();
+  }
 }
 
 export function readLines(path: string): Line[] {
@@ -50,14 +55,14 @@ export function exists(path: string): boolean {
 
 /** Creates or empties the file now, as a shell's `>` does, and returns the means to fill it. */
 export function redirectTo(path: string): { write(text: string): void; close(): void } {
-  const file = attempt(path, () => Deno.openSync(path, { write: true, create: true, truncate: true }));
+  const file = openStream(path, "w");
   return { write: (text) => attempt(path, () => writeAll(file, utf8(text))), close: () => file.close() };
 }
 
 /** A reader sees the old text or the new, never a part. A link is followed, and the file keeps its mode. */
 export function replaceFile(path: string, text: string): void {
-  const old = unlessMissing(path, () => Deno.statSync(path));
-  if (old && !old.isFile) return withFile(path, { write: true }, (device) => writeAll(device, utf8(text)));
+  const old = isStandardStream(path) ? { isFile: false, mode: 0 } : unlessMissing(path, () => Deno.statSync(path));
+  if (old && !old.isFile) return redirectTo(path).write(text);
   const target = old ? attempt(path, () => Deno.realPathSync(path)) : path;
   const draft = `${target}.${crypto.randomUUID().slice(0, 8)}.tmp`;
   attempt(path, () => {
@@ -76,5 +81,5 @@ export function replaceFile(path: string, text: string): void {
 }
 
 export function isRegularFile(path: string): boolean {
-  return unlessMissing(path, () => Deno.statSync(path).isFile) ?? false;
+  return !isStandardStream(path) && (unlessMissing(path, () => Deno.statSync(path).isFile) ?? false);
 }

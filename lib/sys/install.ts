@@ -10,15 +10,11 @@ function realPath(path: string): string | undefined {
   }
 }
 
-/** Without /proc, it is found as the shell found it. */
+/** On Linux it is found as the shell found it, because `Deno.execPath` aborts the process where /proc is missing. */
 export function ownPath(argv0: string): string {
   const folders = (Deno.env.get("PATH") ?? "").split(":");
   const candidates = argv0.includes("/") ? [argv0] : folders.map((folder) => `${folder || "."}/${argv0}`);
-  try {
-    candidates.unshift(Deno.execPath());
-  } catch {
-    // The other candidates remain.
-  }
+  if (Deno.build.os !== "linux") candidates.unshift(Deno.execPath());
   const path = candidates.map(realPath).find((found) => found);
   if (!path) throw new Failure("cannot find this binary; run it by its full path");
   return path;

@@ -7,6 +7,7 @@ import { type Connect, type Link, type Listener, Unreachable } from "../net/netw
 import { viewOf } from "../text/bytes.ts";
 import { fromUnixNanoseconds, NANOSECONDS, NEVER, type Timestamp } from "../time/timestamp.ts";
 import { systemClock } from "./clock.ts";
+import { describeErrno } from "./errors.ts";
 import { addressOf, bind, bindErrno, fixedBuffer, isLinux } from "./libc.ts";
 import { ADDRESS_FAMILY, encodeSockaddr, SOCK_DGRAM } from "./sockaddr.ts";
 
@@ -43,19 +44,6 @@ const RECEIVE_BUFFER_BYTES = 1 << 20;
 /** So that a flood on one socket cannot starve the timers. */
 const DATAGRAMS_PER_TURN = 256;
 
-const CAUSES: Record<number, string> = {
-  1: "Operation not permitted",
-  13: "Permission denied",
-  22: "Invalid argument",
-  24: "Too many open files",
-  97: "Address family not supported",
-  98: "Address already in use",
-  99: "Cannot assign requested address",
-  101: "Network is unreachable",
-  111: "Connection refused",
-  113: "No route to host",
-};
-
 /** The software time in an SCM_TIMESTAMPING message, if `control` has one. */
 function kernelTime(control: DataView, length: number): Timestamp | undefined {
   for (let at = 0; at + CMSG_HEADER_BYTES <= length; at += (control.getUint32(at, true) + 7) & ~7) {
@@ -71,10 +59,7 @@ export function openKernelUdp(localPort?: number): Connect | undefined {
   const epoll = libc?.epoll_create1(0) ?? -1;
   if (!libc || epoll < 0) return undefined;
   const errno = bindErrno();
-  const lastError = (): Unreachable => {
-    const code = errno();
-    return new Unreachable(CAUSES[code] ?? `system error ${code}`);
-  };
+  const lastError = (): Unreachable => new Unreachable(describeErrno(errno()));
   const setOption = (fd: number, name: number, value: number): number =>
     libc.setsockopt(fd, SOL_SOCKET, name, new Int32Array([value]), 4);
 

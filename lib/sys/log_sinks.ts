@@ -5,12 +5,14 @@ import type { Sink } from "../log/logger.ts";
 import { utf8 } from "../text/bytes.ts";
 import { attempt, unlessMissing } from "./errors.ts";
 import { exists } from "./files.ts";
-import { bind, type Bound, cString, fixedBuffer, isLinux, isMacos } from "./libc.ts";
+import { bind, type Bound, cString, fixedBuffer, isLinux } from "./libc.ts";
 import { retain } from "./permissions.ts";
 import { pid } from "./process.ts";
 import { printError, writeAll } from "./stdio.ts";
+import { openStream } from "./streams.ts";
 
 const SYSLOG_SYMBOLS = {
+  access: { parameters: ["buffer", "i32"], result: "i32" },
   openlog: { parameters: ["buffer", "i32", "i32"], result: "void" },
   syslog: { parameters: ["i32", "buffer"], result: "void" },
 } as const;
@@ -25,21 +27,13 @@ let syslog: { libc: Bound<typeof SYSLOG_SYMBOLS>; identity: Uint8Array } | undef
 /** Says whether there is a syslog. Call it during setup if a channel may be opened later. */
 export function bindSyslog(program: string): boolean {
   if (syslog) return true;
-  const libc = (isMacos || (isLinux && hasSyslogSocket())) && bind(SYSLOG_SYMBOLS);
-  if (!libc) return false;
+  const libc = bind(SYSLOG_SYMBOLS);
+  if (!libc || (isLinux && libc.access(cString("/dev/log"), 0) !== 0)) return false;
   const identity = fixedBuffer(program.length + 1);
   identity.set(cString(program));
   libc.openlog(identity, LOG_PID, 0);
   syslog = { libc, identity };
   return true;
-}
-
-function hasSyslogSocket(): boolean {
-  try {
-    return exists("/dev/log");
-  } catch {
-    return false;
-  }
 }
 
 function syslogSink(program: string, facility: string): Sink {
@@ -64,19 +58,18 @@ function rotate(path: string, versions: number): void {
 }
 
 function fileSink(program: string, { path, versions, size }: FileDestination): Sink {
-  const open = (): Deno.FsFile => Deno.openSync(path, { append: true, create: true, mode: 0o640 });
-  let file = attempt(path, open);
-  const rotates = (versions ?? size) !== undefined && file.statSync().isFile;
+  let file = openStream(path, "a");
+  const rotates = (versions ?? size) !== undefined && file instanceof Deno.FsFile && file.statSync().isFile;
   if (rotates) retain("read", "write");
 
   const makeRoom = (bytes: number): void => {
-    const held = file.statSync();
+    const full = file as Deno.FsFile;
+    const held = full.statSync();
     if (held.size === 0 || held.size + bytes <= (size ?? DEFAULT_SIZE)) return;
     // Another process may have rotated it already; the lock makes that check and the renaming one step.
-    file.lockSync(true);
+    full.lockSync(true);
     if (unlessMissing(path, () => Deno.statSync(path))?.ino === held.ino) rotate(path, versions ?? DEFAULT_VERSIONS);
-    const full = file;
-    file = open();
+    file = openStream(path, "a");
     full.close();
   };
   return {

@@ -5,8 +5,13 @@ const cleanups = new Set<() => void>();
 
 export const pid: number = Deno.pid;
 
+/** A value that isn't valid text counts as unset. */
 export function variable(name: string): string | undefined {
-  return Deno.env.get(name);
+  try {
+    return Deno.env.get(name);
+  } catch (error) {
+    if (!(error instanceof Deno.errors.InvalidData)) throw error;
+  }
 }
 
 export function hostname(): string {
@@ -47,7 +52,11 @@ export function onUncaught(action: (error: unknown) => void): void {
 
 /** `argv[0]` and the arguments. The offline build passes the first along with the rest. */
 export function commandLine(offline: boolean): string[] {
-  if (offline) return Deno.args;
+  if (offline) {
+    // The real one aborts the process where /proc is missing, and the Node.js layer calls it as it loads.
+    Object.assign(Deno, { execPath: () => Deno.args[0] });
+    return Deno.args;
+  }
   try {
     // Reading process.argv0 loads the Node.js layer, which costs 30 ms.
     return [Deno.readTextFileSync("/proc/self/cmdline").split("\0")[0], ...Deno.args];

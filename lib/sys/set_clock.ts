@@ -2,6 +2,7 @@
 import { Failure } from "../failure.ts";
 import { viewOf } from "../text/bytes.ts";
 import { type Duration, NANOSECONDS, toNanoseconds } from "../time/timestamp.ts";
+import { describeErrno } from "./errors.ts";
 import { bind, bindErrno, fixedBuffer, isLinux, isMacos } from "./libc.ts";
 
 export type Adjustment = "step" | "slew";
@@ -59,7 +60,7 @@ export function bindClockSetter(): ClockSetter {
       ? `Operation not permitted; this needs ${isLinux ? "root or the CAP_SYS_TIME capability" : "root"}`
       : code === EINVAL
       ? `the system refuses to ${adjustment} by that much`
-      : `system error ${code}`;
+      : describeErrno(code);
     throw new Failure(`cannot ${adjustment} the clock: ${cause}`);
   };
   return {

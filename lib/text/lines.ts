@@ -13,7 +13,8 @@ export interface Line {
 
 /** Stands for a byte of some legacy code page: harmless in a comment, and ambiguous anywhere else. */
 const UNKNOWN = "\ufffd";
-const LINE_BREAK = /\r*\n|\r/;
+/** Converting a file to CRLF twice leaves two CRs. */
+const LINE_BREAK = /\r{0,2}\n|\r/;
 
 /** Without a byte-order mark, UTF-16 shows in the zero half of each of its first ASCII characters. */
 function wideEncoding([a, b, c, d]: Uint8Array): string | undefined {
@@ -32,14 +33,16 @@ function decodeNarrow(line: string): string {
 /** Every line as it was written, blank ones too. */
 export function rawLines(bytes: Uint8Array): string[] {
   const wide = wideEncoding(bytes);
-  if (wide) return new TextDecoder(wide).decode(bytes).split(LINE_BREAK);
-  return latin1(bytes).split(LINE_BREAK).map(decodeNarrow);
+  const lines = (wide ? new TextDecoder(wide).decode(bytes) : latin1(bytes)).split(LINE_BREAK, LIMITS.lines + 1);
+  return wide ? lines : lines.map(decodeNarrow);
 }
 
 /** The lines that aren't blank. */
 export function textLines(bytes: Uint8Array, path: string): Line[] {
   const lines: Line[] = [];
-  rawLines(bytes).forEach((raw, index) => {
+  const all = rawLines(bytes);
+  if (all.length > LIMITS.lines) throw new Failure(`${path}: has more than ${LIMITS.lines} lines`);
+  all.forEach((raw, index) => {
     if (raw === "") return;
     const place = `${path}:${index + 1}`;
     if (raw.includes("\0")) throw new Failure(`${place}: not a text file (it holds a NUL byte)`);

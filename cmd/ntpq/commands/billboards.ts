@@ -43,7 +43,7 @@ function peers(name: string, help: string, layout: Layout, { all = false } = {})
         several?.(),
       ]);
       const shown = name === "peers" && settings.refid === "hash" ? "association" : layout;
-      const server = column === undefined ? undefined : { width: column, label: session.label };
+      const server = column && { ...column, label: session.label };
       return {
         text: () => billboard(rows, shown, style, server),
         json: () => rows.map((peer) => peerRecord(peer, style)),

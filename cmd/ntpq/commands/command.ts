@@ -24,12 +24,15 @@ export interface QueryCommand {
 /** An error in what was typed, which classic marks with three stars. */
 export class Mistake extends Failure {}
 
+/** An argument of the wrong form. Classic counts its command as never run. */
+export class BadArgument extends Mistake {}
+
 export function said(text: string, data: unknown = { message: text }): Report {
   return { text: () => text && text + "\n", json: () => data };
 }
 
 export function wholeNumber(word: string): number {
-  if (!/^\d+$/.test(word) || +word >= 2 ** 32) throw new Mistake(`Illegal unsigned value ${word}`);
+  if (!/^\d+$/.test(word) || +word >= 2 ** 32) throw new BadArgument(`Illegal unsigned value ${word}`);
   return +word;
 }
 
@@ -41,9 +44,9 @@ export async function knownAssociations(session: Session): Promise<Session["asso
 /** An ID, or `&N` for the Nth of the list. An N past the end means the last, which `mrv &1 &999` relies on. */
 export async function associationId(session: Session, word = "0", { orSystem = true } = {}): Promise<number> {
   if (word.startsWith("&")) {
-    if (!/^&0*[1-9]\d*$/.test(word)) throw new Mistake(`Association index \`${word}' invalid/undecodable`);
+    if (!/^&0*[1-9]\d*$/.test(word)) throw new BadArgument(`Association index \`${word}' invalid/undecodable`);
     const associations = await knownAssociations(session);
-    if (associations.length === 0) throw new Mistake(`No associations found, \`${word}' unknown`);
+    if (associations.length === 0) throw new BadArgument(`No associations found, \`${word}' unknown`);
     return associations[Math.min(+word.slice(1), associations.length) - 1].id;
   }
   const id = wholeNumber(word);
@@ -52,6 +55,6 @@ export async function associationId(session: Session, word = "0", { orSystem = t
 }
 
 export function familyArgument(word: string | undefined): 4 | 6 | undefined {
-  if (word !== undefined && word !== "-4" && word !== "-6") throw new Mistake("Version must be either 4 or 6");
+  if (word !== undefined && word !== "-4" && word !== "-6") throw new BadArgument("Version must be either 4 or 6");
   return word === undefined ? undefined : word === "-4" ? 4 : 6;
 }

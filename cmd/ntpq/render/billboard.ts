@@ -21,6 +21,7 @@ export type Layout = "refid" | "association" | "local" | "nameLast";
 /** The extra first column of a run with several hosts. */
 export interface ServerColumn {
   width: number;
+  hosts: number;
   label: string;
 }
 
@@ -82,6 +83,12 @@ export function peerName({ configuredName, address = "0.0.0.0" }: Peer, style: S
   return configuredName ? printable(configuredName) : hostText(address, style);
 }
 
+/** Classic's opeers repeats its word for each host. */
+function serverHeading(layout: Layout, { width, hosts }: ServerColumn): string {
+  const fitted = (text: string): string => text.slice(0, width).padEnd(width + 1);
+  return layout === "local" ? fitted("server").repeat(hosts) : fitted("server (local)");
+}
+
 function serverCell(peer: Peer, layout: Layout, style: Style, { width, label }: ServerColumn): string {
   const address = layout === "local" ? undefined : peer.localAddress;
   if (address === undefined) return (addressBytes(label) ? keepEnd(label, width) : label).padEnd(width) + " ";
@@ -103,14 +110,11 @@ function row(peer: Peer, layout: Layout, style: Style, nameWidth: number, indent
 export function billboardLines(peers: readonly Peer[], layout: Layout, style: Style, server?: ServerColumn): string[] {
   const extra = layout === "nameLast" ? 0 : Math.max(0, style.width - STANDARD_WIDTH);
   const indent = server ? server.width + 1 : 0;
-  const serverHeading = server
-    ? (layout === "local" ? "server" : "server (local)").slice(0, server.width).padEnd(indent)
-    : "";
   const heading = layout === "nameLast"
     ? `${FIGURES}  jitter refid           T remote`
     : `     remote ${" ".repeat(extra)}${HEADINGS[layout]}`;
   return [
-    serverHeading + heading,
+    (server ? serverHeading(layout, server) : "") + heading,
     "=".repeat(indent + extra) + RULE,
     ...peers.map((peer) =>
       (server ? serverCell(peer, layout, style, server) : "") + row(peer, layout, style, NAME_WIDTH + extra, indent)
