@@ -1,0 +1,27 @@
+/** deno task bench [speed | accuracy] [--classic FOLDER]: ntpbox beside its peers, on the same servers. */
+import { parseArgs } from "@std/cli/parse-args";
+import { benchAccuracy } from "./bench/accuracy.ts";
+import { classic as classicProgram } from "./bench/programs.ts";
+import { benchSpeed } from "./bench/speed.ts";
+import { buildForThisMachine } from "./build.ts";
+import { isIsolated, prepareIsolation } from "./lab/isolation.ts";
+import { DAEMON_PACKAGES } from "./lab/packages.ts";
+import { tool } from "./run.ts";
+
+const PARTS = new Map([["speed", benchSpeed], ["accuracy", benchAccuracy]]);
+
+await tool("bench", async () => {
+  const { _: named, classic, ...unknown } = parseArgs(Deno.args, { string: ["classic"] });
+  if (Object.keys(unknown).length > 0 || !named.every((name: string) => PARTS.has(name))) {
+    throw new Error("usage: deno task bench [speed | accuracy] [--classic FOLDER]");
+  }
+  if (classic !== undefined && !classicProgram("ntpq", classic)) throw new Error(`${classic} holds no ntpq`);
+  if (!isIsolated) {
+    const isolate = await prepareIsolation([...DAEMON_PACKAGES, "time"]);
+    await buildForThisMachine();
+    return (await isolate(Deno.execPath(), ["run", "-A", import.meta.filename!, ...Deno.args]).spawn().status).code;
+  }
+  for (const [name, part] of PARTS) {
+    if (named.length === 0 || named.includes(name)) await part(classic && Deno.realPathSync(classic));
+  }
+});

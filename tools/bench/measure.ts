@@ -1,0 +1,56 @@
+/** Times programs in turn, so that a busy moment weighs on all of them alike. */
+import { run } from "../run.ts";
+
+export interface Figures {
+  milliseconds: number;
+  megabytes: number;
+}
+
+export function median(values: readonly number[]): number {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+/** A run that fails, or prints the wrong number of lines, would be quick for the wrong reason. */
+async function measureOnce(command: readonly string[], leastLines: number): Promise<Figures> {
+  const folder = await Deno.makeTempDir();
+  const script = 'ulimit -n 1024; exec time -f %M -o memory "$@" >output';
+  const started = performance.now();
+  await run("sh", ["-c", script, "sh", ...command], { cwd: folder });
+  const milliseconds = performance.now() - started;
+  const [memory, output] = ["memory", "output"].map((name) => Deno.readTextFileSync(`${folder}/${name}`));
+  await Deno.remove(folder, { recursive: true });
+  if (output.split("\n").length <= leastLines) {
+    throw new Error(`${command.slice(0, 3).join(" ")} printed too little:\n${output}`);
+  }
+  return { milliseconds, megabytes: Number(memory) * 1024 / 1e6 };
+}
+
+/** The median time and the peak memory of each command. A first round, where there are many, only warms the caches. */
+export async function compare(
+  commands: readonly (readonly string[])[],
+  rounds: number,
+  leastLines: number,
+): Promise<Figures[]> {
+  const runs: Figures[][] = commands.map(() => []);
+  for (let round = rounds > 5 ? -1 : 0; round < rounds; round++) {
+    for (const [index, command] of commands.entries()) {
+      const figures = await measureOnce(command, leastLines);
+      if (round >= 0) runs[index].push(figures);
+    }
+  }
+  return runs.map((each) => ({
+    milliseconds: median(each.map(({ milliseconds }) => milliseconds)),
+    megabytes: Math.max(...each.map(({ megabytes }) => megabytes)),
+  }));
+}
+
+/** As Markdown, ready for docs/performance.md. */
+export function printTable(title: string, heading: readonly string[], rows: readonly (readonly string[])[]): void {
+  const widths = heading.map((cell, index) => Math.max(cell.length, ...rows.map((row) => row[index].length)));
+  const line = (cells: readonly string[]): string =>
+    `| ${cells.map((cell, index) => cell.padEnd(widths[index])).join(" | ")} |`;
+  console.log(
+    [`\n${title}\n`, line(heading), line(widths.map((width) => "-".repeat(width))), ...rows.map(line)].join("\n"),
+  );
+}

@@ -1,0 +1,150 @@
+import { numberedPeers, startControlServer } from "../lab/control_server.ts";
+import { addClients, FOLLOW_UPSTREAM, startNtpsec, startUpstream } from "../lab/daemons.ts";
+import { run } from "../run.ts";
+import { compare, type Figures, printTable } from "./measure.ts";
+import { classic, ntpsec, ours, type Tool } from "./programs.ts";
+
+interface Work {
+  name: string;
+  tool: Tool;
+  args: string[];
+  /** The most that our time may be, over NTPsec's. */
+  target: number;
+  rounds: number;
+  leastLines: number;
+}
+
+const ROUND_TRIP_MS = 50;
+const QUICK_ROUNDS = 21;
+const EMPTY_START = [Deno.execPath(), "eval", "--no-config", ""];
+
+const ms = ({ milliseconds }: Figures): string => `${milliseconds.toFixed(milliseconds < 10 ? 1 : 0)} ms`;
+const mb = ({ megabytes }: Figures): string => `${megabytes.toFixed(0)} MB`;
+const ratio = (a: Figures, b: Figures): number => a.milliseconds / b.milliseconds;
+const verdict = (value: number, most: number): string => `${most} ${value <= most ? "met" : "MISSED"}`;
+const loopbackHost = (index: number): string => `127.0.${1 + Math.floor(index / 250)}.${1 + index % 250}`;
+
+class Results {
+  comparisons: string[][] = [];
+  starts: string[][] = [];
+  growth: string[][] = [];
+
+  constructor(private classicFolder?: string) {}
+
+  async compare({ name, tool, args, target, rounds, leastLines }: Work): Promise<void> {
+    console.error(`Measuring ${name}`);
+    const oneShot = rounds === QUICK_ROUNDS;
+    const programs = [
+      ours(tool),
+      ntpsec(tool),
+      ...[classic(tool, this.classicFolder)].filter((each) => each !== undefined),
+    ];
+    const [us, them, old] = await compare(programs.map((program) => [...program, ...args]), rounds, leastLines);
+    const share = ratio(us, them);
+    this.comparisons.push([
+      name,
+      ms(us),
+      ms(them),
+      share.toFixed(3),
+      verdict(share, target),
+      old ? ms(old) : "-",
+      mb(us),
+      mb(them),
+    ]);
+    if (!oneShot) return;
+    const [again, empty] = await compare([[...ours(tool), ...args], EMPTY_START], 2 * rounds, 0);
+    this.starts.push([
+      name,
+      ms(again),
+      ms(empty),
+      ratio(again, empty).toFixed(2),
+      verdict(ratio(again, empty), 1.35),
+      mb(again),
+    ]);
+  }
+
+  async grow(name: string, args: string[], leastLines: number): Promise<void> {
+    console.error(`Measuring ${name}`);
+    const [figures] = await compare([[...ours("ntpq"), ...args]], 3, leastLines);
+    this.growth.push([name, ms(figures), mb(figures)]);
+  }
+}
+
+async function overSlowNetwork(results: Results): Promise<void> {
+  using servers = new DisposableStack();
+  const start = (index: number, peers: number): string =>
+    servers.use(
+      startControlServer({
+        address: loopbackHost(index),
+        port: 123,
+        delayMs: ROUND_TRIP_MS,
+        peers: numberedPeers(peers),
+      }),
+    ).address;
+  const [big, fleet] = [start(0, 20), Array.from({ length: 1000 }, (_, index) => start(index + 1, 4))];
+  await results.compare({
+    name: "`ntpq -pn`, 20 peers, 50 ms",
+    tool: "ntpq",
+    args: ["-pn", big],
+    target: 0.22,
+    rounds: 7,
+    leastLines: 22,
+  });
+  const args = ["-pn", ...fleet.slice(0, 40)];
+  await results.compare({
+    name: "`ntpq -pn`, 40 hosts, 50 ms",
+    tool: "ntpq",
+    args,
+    target: 0.06,
+    rounds: 3,
+    leastLines: 160,
+  });
+  for (const count of [100, 1000, 10_000]) {
+    const hosts = Array.from({ length: count }, (_, index) => fleet[index % fleet.length]);
+    await results.grow(`\`ntpq -pn\`, ${count.toLocaleString("en")} hosts, 50 ms`, ["-pn", ...hosts], 6 * count);
+  }
+}
+
+async function againstRealDaemon(results: Results): Promise<void> {
+  await using _upstream = await startUpstream();
+  await using _ntpd = await startNtpsec([FOLLOW_UPSTREAM, "mru mindepth 600000 maxdepth 600000"]);
+  await run(ours("ntp-wait")[0], ["-s", "0.5"]);
+  const quick = { rounds: QUICK_ROUNDS, target: 0.55 };
+  await results.compare({
+    ...quick,
+    name: "`ntpq -pn`, local",
+    tool: "ntpq",
+    args: ["-pn", "127.0.0.1"],
+    target: 0.5,
+    leastLines: 3,
+  });
+  await results.compare({ ...quick, name: "`sntp`, local", tool: "sntp", args: ["127.0.0.1"], leastLines: 1 });
+  await results.compare({ ...quick, name: "`ntp-wait`, synchronized", tool: "ntp-wait", args: [], leastLines: 0 });
+  const args = ["-n", "-c", "mrulist", "127.0.0.1"];
+  for (const count of [5000, 50_000, 500_000]) {
+    const name = `\`mrulist\`, ${count.toLocaleString("en")} clients`;
+    await addClients(count);
+    await results.grow(name, args, count);
+    if (count === 50_000) {
+      await results.compare({ name, tool: "ntpq", args, target: 0.2, rounds: 3, leastLines: count });
+    }
+  }
+}
+
+export async function benchSpeed(classicFolder?: string): Promise<void> {
+  const results = new Results(classicFolder);
+  await overSlowNetwork(results);
+  await againstRealDaemon(results);
+  printTable("Median wall time, and peak memory", [
+    "Work",
+    "ntpbox",
+    "NTPsec",
+    "Ratio",
+    "Target",
+    "Classic",
+    "Our memory",
+    "NTPsec's",
+  ], results.comparisons);
+  printTable("Start-up", ["Work", "ntpbox", "Empty Deno", "Ratio", "Target", "Memory"], results.starts);
+  printTable("Growth, within 1,024 file descriptors", ["Work", "Time", "Memory"], results.growth);
+}
