@@ -12,13 +12,18 @@ const CHECKER_PACKAGES = "fish jc mandoc munin-plugins-core openssl prometheus s
 const FILES_AT_ONCE = navigator.hardwareConcurrency + 1;
 const FILE_TIMEOUT_MS = 400_000;
 
+/** One installs from npm, and the other needs a second user. Neither starts a daemon. */
+const OUTSIDE_NAMESPACES = ["tests/packages_test.ts", "tests/ntprc_owner_test.ts"];
+
+const unisolated: Isolate = (program, args, options) => new Deno.Command(program, { ...options, args });
+
 async function isolation(): Promise<Isolate> {
   try {
     return await prepareIsolation([...DAEMON_PACKAGES, ...CHECKER_PACKAGES]);
   } catch (error) {
     if (Deno.env.get("CI") === "true") throw error;
     console.error(`Tests that need real daemons or namespaces will be skipped: ${(error as Error).message}`);
-    return (program, args, options) => new Deno.Command(program, { ...options, args });
+    return unisolated;
   }
 }
 
@@ -38,9 +43,10 @@ await tool("test", async () => {
   const inTurn = limiter(FILES_AT_ONCE);
   await Promise.all(groups.map((group) =>
     inTurn(async () => {
-      const { success, stdout, stderr } = await isolate(Deno.execPath(), ["test", "-A", "--no-check", ...group], {
+      const launch = OUTSIDE_NAMESPACES.includes(group[0]) ? unisolated : isolate;
+      const { success, stdout, stderr } = await launch(Deno.execPath(), ["test", "-A", "--no-check", ...group], {
         cwd: ROOT,
-        env: { NO_COLOR: "1", DENO_NO_UPDATE_CHECK: "1" },
+        env: { NO_COLOR: "1", RUST_BACKTRACE: "0", DENO_NO_UPDATE_CHECK: "1" },
         stdin: "null",
         signal: AbortSignal.timeout(FILE_TIMEOUT_MS),
       }).output();

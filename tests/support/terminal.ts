@@ -20,7 +20,7 @@ export async function openTerminal(commandLine, { columns = 100, rows = 30 } = {
     return stdout;
   };
   const script =
-    `trap : INT; ${commandLine}; echo "[exit $?]"; stty -a | grep -ow -e '-\\?echo' -e '-\\?icanon' | xargs; exec sleep 120`;
+    `trap : INT; ${commandLine}; printf '[exit %s]\\n%s\\n' $? "$(stty -a | grep -ow -e '-\\?echo' -e '-\\?icanon' | xargs)"; exec sleep 120`;
   await tmux("new-session", "-d", "-x", String(columns), "-y", String(rows), "-c", folder.path, script);
   const screen = (...flags) => tmux("capture-pane", "-p", ...flags);
   return {
