@@ -13,7 +13,10 @@ import { defaultKeyFile, openKeyFile, withHostsFile } from "../inputs.ts";
 import { runBatch } from "./batch.ts";
 import { parseStatement, type Statement } from "./command_line.ts";
 import { Keyring } from "./credentials.ts";
+import { runExporter } from "./monitor/exporter.ts";
+import { runWatch } from "./monitor/watch.ts";
 import { DEFAULT_TIMEOUT_SECONDS, definition, type Ntpq } from "./options.ts";
+import { openCommandInput, runPrompt } from "./prompt.ts";
 import { STANDARD_WIDTH } from "./render/style.ts";
 import type { Shared } from "./session.ts";
 
@@ -107,15 +110,15 @@ function keepRightsFor(statements?: readonly Statement[]): void {
   if (any(({ name }) => name === "logging")) bindSyslog("ntpq");
 }
 
-async function run(invocation: Ntpq): Promise<number> {
+function run(invocation: Ntpq): Promise<number> {
   const { options, operands, settings } = invocation;
   const named = withHostsFile(operands, options["hosts-file"]);
   const hosts = named.length > 0 ? named : ["localhost"];
   const shared = share(invocation, hosts);
   if (options.prometheus || options.listen !== undefined) {
-    return (await import("./monitor/exporter.ts")).runExporter(invocation, hosts, shared);
+    return runExporter(invocation, hosts, shared);
   }
-  if (options.watch !== undefined) return (await import("./monitor/watch.ts")).runWatch(invocation, hosts, shared);
+  if (options.watch !== undefined) return runWatch(invocation, hosts, shared);
 
   const commands = settings.filter(({ name }) => name === "command" || name === "peers");
   const lines = commands.map(({ text }) => typeof text === "string" ? text : "peers");
@@ -128,7 +131,7 @@ async function run(invocation: Ntpq): Promise<number> {
     return runBatch(shared, hosts, lines, serial ? 1 : options.parallel);
   }
   if (options["hosts-file"] !== undefined) throw new Failure("--hosts-file needs -p, -c, --watch or --prometheus");
-  const { openCommandInput, runPrompt } = await import("./prompt.ts");
+  
   const input = openCommandInput(options.interactive);
   keepRightsFor();
   invocation.confine();

@@ -12,7 +12,7 @@ const CODE_VARIABLE = "NTPBOX_CODE_";
 export async function offlineBinary(): Promise<Uint8Array> {
   const bundles = Object.entries(await commandBundles());
   const loader = await bundle(`
-    import { dispatch } from "./dispatch.ts";
+    import { dispatch } from "~/dispatch.ts";
     dispatch((name) => Deno.env.get("${CODE_VARIABLE}" + name), { offline: true });`);
   return pack(await Deno.readFile(Deno.execPath()), {
     environment: {
@@ -34,9 +34,10 @@ export async function offlineBinary(): Promise<Uint8Array> {
 export async function writeEntry(): Promise<string> {
   const entry = `${ROOT}/.cache/ntpbox.js`;
   const source = `
-    import { dispatch } from "./dispatch.ts";
+    import { dispatch } from "~/dispatch.ts";
     const bundles = ${JSON.stringify(await commandBundles())};
     dispatch((name) => bundles[name], { offline: false });`;
+  await Deno.mkdir(`${ROOT}/.cache`, { recursive: true });
   await Deno.writeTextFile(entry, await bundle(source));
   return entry;
 }
