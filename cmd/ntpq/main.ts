@@ -131,7 +131,7 @@ function run(invocation: Ntpq): Promise<number> {
     return runBatch(shared, hosts, lines, serial ? 1 : options.parallel);
   }
   if (options["hosts-file"] !== undefined) throw new Failure("--hosts-file needs -p, -c, --watch or --prometheus");
-  
+
   const input = openCommandInput(options.interactive);
   keepRightsFor();
   invocation.confine();

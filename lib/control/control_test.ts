@@ -4,7 +4,7 @@ import { decodeTracking } from "../chrony/tracking.ts";
 import { ControlClient } from "./client.ts";
 import { Timeout } from "./errors.ts";
 import { decodeFragment, encodeRequest } from "./message.ts";
-import { parsePage } from "./mru.ts";
+import { parsePage } from "./mru_page.ts";
 import { parsePeer } from "./peers.ts";
 import { Reassembly } from "./reassembly.ts";
 import { statusWords } from "./status.ts";
@@ -138,7 +138,7 @@ const variables = soup(
 property("any variables are read, as a list, a peer and a page of clients", [variables], (data) => {
   assert(parseVariables(data).every(([name]) => name !== ""));
   orOwnError(() => assert(Number.isFinite(parsePeer(1, { status: 0, data }, 0n).pollSeconds)));
-  orOwnError(() => parsePage(data));
+  orOwnError(() => parsePage(data).clients());
 });
 
 property("any answer on chronyd's port is read", [fc.uint8Array({ minLength: 60, maxLength: 100 })], (tail) => {

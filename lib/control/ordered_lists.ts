@@ -3,7 +3,7 @@ import { Failure } from "../failure.ts";
 import { addressBytes, type Endpoint, isUnspecified, parseEndpoint } from "../net/address.ts";
 import type { Ask } from "./client.ts";
 import { OPCODE } from "./message.ts";
-import { indexedRows, parseNumber, parseVariables, unquote } from "./variables.ts";
+import { indexedRows, parseNumber, type Row, unquote } from "./variables.ts";
 
 /** A number that this daemon doesn't keep is left out. */
 export interface Interface {
@@ -31,24 +31,24 @@ export interface Restriction {
   flags: string;
 }
 
-async function readRows(ask: Ask, data: string): Promise<[number, Map<string, string>][]> {
+async function readRows(ask: Ask, data: string, fields: string): Promise<[number, Row][]> {
   const reply = await ask({ opcode: OPCODE.readOrderedList, data });
-  return indexedRows(parseVariables(reply.data)).filter(([, row]) => row.size > 1);
+  return indexedRows(reply.data, fields.split(" "));
 }
 
-function endpointIn(row: Map<string, string>, name: string): Endpoint {
-  const endpoint = parseEndpoint(row.get(name) ?? "");
+function endpointIn(row: Row, name: string): Endpoint {
+  const endpoint = parseEndpoint(row[name] ?? "");
   if (!endpoint) throw new Failure(`the daemon sent a row without a valid "${name}"`);
   return endpoint;
 }
 
 export async function readInterfaces(ask: Ask): Promise<Interface[]> {
-  return (await readRows(ask, "ifstats")).map(([index, row]) => {
-    const number = (name: string): number | undefined => parseNumber(row.get(name));
-    const broadcast = parseEndpoint(row.get("bcast") ?? "");
+  return (await readRows(ask, "ifstats", "addr bcast en flags mc name pc rx tl tx txerr up")).map(([index, row]) => {
+    const number = (name: string): number | undefined => parseNumber(row[name]);
+    const broadcast = parseEndpoint(row.bcast ?? "");
     return {
       index,
-      name: unquote(row.get("name") ?? ""),
+      name: unquote(row.name ?? ""),
       enabled: number("en") !== 0,
       endpoint: endpointIn(row, "addr"),
       broadcast: broadcast && !isUnspecified(broadcast.address) ? broadcast : undefined,
@@ -65,15 +65,15 @@ export async function readInterfaces(ask: Ask): Promise<Interface[]> {
 }
 
 export async function readRestrictions(ask: Ask): Promise<Restriction[]> {
-  return (await readRows(ask, "addr_restrictions")).map(([, row]) => {
+  return (await readRows(ask, "addr_restrictions", "addr mask hits flags")).map(([, row]) => {
     const mask = endpointIn(row, "mask").address;
     const bits = Array.from(addressBytes(mask)!, (byte) => byte.toString(2).padStart(8, "0")).join("");
     return {
       address: endpointIn(row, "addr").address,
       mask,
       prefixLength: /^(1*)0*$/.exec(bits)?.[1].length,
-      hits: parseNumber(row.get("hits")),
-      flags: row.get("flags") ?? "",
+      hits: parseNumber(row.hits),
+      flags: row.flags ?? "",
     };
   });
 }

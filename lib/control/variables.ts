@@ -72,15 +72,22 @@ export function parseUnsigned(value = ""): number | undefined {
   return /^(0x[0-9a-f]{1,8}|[1-9]\d{0,9}|0)$/i.test(value) ? Number(value) : undefined;
 }
 
-/** Gathers `name.0`, `name.1` and so on into one row for each index, in the order of the indexes. */
-export function indexedRows(variables: readonly Variable[]): [index: number, row: Map<string, string>][] {
-  const rows = new Map<number, Map<string, string>>();
-  for (const [name, value] of variables) {
-    const dot = name.lastIndexOf(".");
-    const index = dot > 0 && dot < name.length - 1 ? Number(name.slice(dot + 1)) : NaN;
-    if (!Number.isInteger(index)) continue;
-    if (!rows.has(index)) rows.set(index, new Map());
-    rows.get(index)!.set(name.slice(0, dot), value);
+export type Row = Partial<Record<string, string>>;
+
+const INDEXED = /(?:^|[,\s])([a-z]{1,16})\.(\d{1,5})=("[^"\r\n]{0,256}"|[^,\r\n]*)/g;
+
+/**
+ * Gathers `name.0`, `name.1` and so on into one row for each index, in the order of the indexes. Daemons slip in a
+ * made-up name now and then, so a row that has none of the `fields` is left out.
+ */
+export function indexedRows(data: string, fields: readonly string[]): [index: number, row: Row][] {
+  const blank: Row = Object.fromEntries(fields.map((field) => [field, undefined]));
+  const rows: Row[] = [];
+  INDEXED.lastIndex = 0;
+  for (let match; (match = INDEXED.exec(data));) {
+    // Through the list's own strings, which makes every row the same shape to V8.
+    const field = fields.indexOf(match[1]);
+    if (field >= 0) (rows[+match[2]] ??= { ...blank })[fields[field]] = match[3];
   }
-  return [...rows].sort(([a], [b]) => a - b);
+  return rows.flatMap((row, index) => [[index, row] as [number, Row]]);
 }

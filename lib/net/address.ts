@@ -10,6 +10,9 @@ export interface Endpoint {
 
 export const NTP_PORT = 123;
 
+/** Spares a long list of clients the trip through bytes. */
+const CANONICAL_IPV4 = /^(?:(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)(?:\.(?!$)|$)){4}$/;
+
 function parseIpv4(text: string): Uint8Array | undefined {
   const parts = /^(\d{1,3})\.(\d{1,3})\.(\d{1,3})\.(\d{1,3})$/.exec(text)?.slice(1).map(Number);
   return parts?.every((part) => part <= 255) ? new Uint8Array(parts) : undefined;
@@ -48,6 +51,7 @@ export function formatAddress(bytes: Uint8Array): string {
 
 /** The one spelling of an address, with its zone, or undefined for anything else. */
 export function canonicalAddress(text: string): string | undefined {
+  if (CANONICAL_IPV4.test(text)) return text;
   const bytes = addressBytes(text);
   return bytes && formatAddress(bytes) + (/%.*/.exec(text)?.[0] ?? "");
 }

@@ -33,6 +33,7 @@ const SO_TIMESTAMPING = 37;
 const SOFTWARE_TIMESTAMPS = 0x2 | 0x8 | 0x10 | 0x800;
 const MSG_ERRQUEUE = 0x2000;
 const EPOLL_CTL_ADD = 1;
+const EPOLL_CTL_DEL = 2;
 const EPOLLIN = 1;
 const EAGAIN = 11;
 const EPOLL_EVENT = Deno.build.arch === "x86_64" ? { bytes: 12, data: 4 } : { bytes: 16, data: 8 };
@@ -90,6 +91,13 @@ export function openKernelUdp(localPort?: number): Connect | undefined {
     }
   };
 
+  const watch = (fd: number, operation: number): number => {
+    const event = new Uint8Array(EPOLL_EVENT.bytes);
+    viewOf(event).setUint32(0, EPOLLIN, true);
+    viewOf(event).setInt32(EPOLL_EVENT.data, fd, true);
+    return libc.epoll_ctl(epoll, operation, fd, event);
+  };
+
   const open = (to: Endpoint, timestamps: boolean): number | Unreachable => {
     const family = familyOf(to.address);
     const fd = libc.socket(ADDRESS_FAMILY[family], SOCK_DGRAM | NONBLOCK_CLOEXEC, 0);
@@ -106,11 +114,7 @@ export function openKernelUdp(localPort?: number): Connect | undefined {
       }
     }
     const remote = encodeSockaddr(to);
-    const event = new Uint8Array(EPOLL_EVENT.bytes);
-    viewOf(event).setUint32(0, EPOLLIN, true);
-    viewOf(event).setInt32(EPOLL_EVENT.data, fd, true);
-    const ready = libc.connect(fd, remote, remote.length) === 0 &&
-      libc.epoll_ctl(epoll, EPOLL_CTL_ADD, fd, event) === 0;
+    const ready = libc.connect(fd, remote, remote.length) === 0 && watch(fd, EPOLL_CTL_ADD) === 0;
     return ready ? fd : abandon(lastError());
   };
 
@@ -139,11 +143,14 @@ export function openKernelUdp(localPort?: number): Connect | undefined {
     return {
       send(bytes) {
         collectSendTimes();
+        // The kernel wakes whoever watches the socket between stamping a datagram and sending it, which takes 2 us.
+        if (timestamps) watch(fd, EPOLL_CTL_DEL);
         if (timestamps) sentAt = systemClock.now();
         // A full buffer is a lost datagram like any other.
         if (libc.send(fd, bytes as Uint8Array<ArrayBuffer>, BigInt(bytes.length), 0) < 0 && errno() !== EAGAIN) {
           fail(lastError());
         }
+        if (timestamps) watch(fd, EPOLL_CTL_ADD);
       },
       sentAt: () => (collectSendTimes(), sentAt),
       close() {

@@ -1,7 +1,11 @@
 const CHUNK = 8192;
+const decoder = new TextDecoder();
 
 /** One character a byte. `TextDecoder`'s "latin1" is really Windows-1252, which loses some. */
 export function latin1(bytes: Uint8Array): string {
+  // ASCII is the same in UTF-8, for which the runtime has a fast decoder.
+  const decoded = decoder.decode(bytes);
+  if (decoded.length === bytes.length && !decoded.includes("\ufffd")) return decoded;
   let text = "";
   for (let start = 0; start < bytes.length; start += CHUNK) {
     text += Reflect.apply(String.fromCharCode, null, bytes.subarray(start, start + CHUNK));

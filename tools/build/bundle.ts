@@ -15,7 +15,9 @@ export async function bundle(source: string, standIns: Record<string, string> = 
     const root = new URL("../../", import.meta.url).href;
     const { imports } = JSON.parse(await Deno.readTextFile(`${ROOT}/deno.json`));
     // Unlike deno.json, a plain import map needs an entry of its own for what lies below a package.
-    for (const [name, target] of Object.entries<string>(imports)) imports[`${name}/`] = `${target.replace("npm:", "npm:/")}/`;
+    for (const [name, target] of Object.entries<string>(imports)) {
+      imports[`${name}/`] = `${target.replace("npm:", "npm:/")}/`;
+    }
     imports["~/"] = root;
     for (const [index, [path, code]] of Object.entries(standIns).entries()) {
       imports[root + path] = `./${index}.js`;

@@ -1,7 +1,8 @@
 /** `mrulist`: its arguments, and what happens on Ctrl-C. */
 import { ERROR_CODE, unlessRefused } from "../../../lib/control/errors.ts";
 import { OPCODE } from "../../../lib/control/message.ts";
-import { type Client, MruList } from "../../../lib/control/mru.ts";
+import { MruList } from "../../../lib/control/mru.ts";
+import type { Client } from "../../../lib/control/mru_page.ts";
 import { parseUnsigned } from "../../../lib/control/variables.ts";
 import { Failure } from "../../../lib/failure.ts";
 import { addressBytes, parseEndpoint } from "../../../lib/net/address.ts";

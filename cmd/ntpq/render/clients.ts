@@ -1,4 +1,4 @@
-import type { Client } from "../../../lib/control/mru.ts";
+import type { Client } from "../../../lib/control/mru_page.ts";
 import { hex } from "../../../lib/text/bytes.ts";
 import { joinLines } from "../../../lib/text/printable.ts";
 import { between, type Timestamp, toSeconds } from "../../../lib/time/timestamp.ts";
@@ -16,6 +16,9 @@ interface Context {
   style: Style;
 }
 
+/** Lines are joined as they are made, so that their pieces don't all have to stay in memory. */
+const BATCH = 256;
+
 export function averageInterval({ first, last, count }: Client): number {
   return toSeconds(between(first, last)) / Math.max(1, count);
 }
@@ -32,8 +35,11 @@ function line(client: Client, { now, rateFlags, style }: Context): string {
 }
 
 export function clientTable(clients: readonly Client[], context: Context): string {
-  const heading = joinLines(["lstint avgint rstr r m v  count rport remote address", RULE]);
-  return heading + joinLines(clients.map((client) => line(client, context)));
+  let text = joinLines(["lstint avgint rstr r m v  count rport remote address", RULE]);
+  for (let start = 0; start < clients.length; start += BATCH) {
+    text += joinLines(clients.slice(start, start + BATCH).map((client) => line(client, context)));
+  }
+  return text;
 }
 
 export function clientRecord(client: Client, { now, rateFlags, style }: Context): unknown {
