@@ -75,10 +75,14 @@ labTest("without libc, Deno's own sockets serve", async () => {
 });
 
 labTest("chronyd's broadcasts and multicasts are heard", async () => {
-  const groups = ["192.0.2.255", "224.0.1.1", "ff05::101"];
+  const groups = ["192.0.2.255", "224.0.1.1", "ff05::101", "ff02::101"];
   await using _upstream = await startUpstream(groups.map((group) => `broadcast 1 ${group}`));
   for (const group of groups) {
-    assertMatch((await sample("-t", "15", "-b", group)).ip, /^(192\.0\.2\.11|2001:db8::11|fe80:.*)$/, group);
+    assertMatch(
+      (await sample("-t", "15", "-b", group)).ip,
+      group.includes(":") ? /^(2001:db8::11|fe80:.*)$/ : /^192\.0\.2\.11$/,
+      group,
+    );
   }
 
   using folder = scratch();

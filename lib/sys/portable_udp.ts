@@ -77,8 +77,10 @@ export async function listenToGroup({ address, port }: Endpoint, receiver: Recei
   const family = familyOf(group);
   try {
     // Binding to the group itself keeps unicast out, and away from a daemon on the same port. A link-local IPv6
-    // group cannot be bound without its interface.
-    const socket = listen(family === 4 ? group : WILDCARD[6], port, receiver);
+    // group cannot be bound without its interface, and the wildcard that stands in for it hears IPv4 too.
+    const socket = listen(/^ff.[12]:/.test(group) ? WILDCARD[6] : group, port, (datagram, from) => {
+      if (!from.address.startsWith("::ffff:")) receiver(datagram, from);
+    });
     if (isMulticast(group)) {
       await (family === 4 ? socket.joinMulticastV4(group, WILDCARD[4]) : socket.joinMulticastV6(group, +zone || 0));
     }
