@@ -15,4 +15,8 @@ export const LIMITS = {
   mruStalls: 64,
   derDepth: 32,
   derivationRounds: 2_000_000,
+  /** One PEM block, decoded. */
+  pemBytes: 65_536,
+  /** Any number in a key that is read from a file. */
+  keyBits: 8192,
 } as const;
