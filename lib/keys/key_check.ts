@@ -1,0 +1,112 @@
+/** Finds what one daemon would reject in a key file, or read otherwise than it looks. */
+import type { Key, KeyType } from "../crypto/key_types.ts";
+import { latin1 } from "../text/bytes.ts";
+import { type Line, textLines } from "../text/lines.ts";
+import { type Note, readAs, type Reading, sameKey } from "./daemon_reading.ts";
+import { caveat, type Dialect, DIALECTS, type Format } from "./dialects.ts";
+
+/** `place` is `FILE:LINE`, or `FILE` for the file as a whole. */
+export type Finding = Note & { place: string };
+
+/** RFC 8573 retires MD5 for NTP, and the other two are of its generation. */
+const WEAK_TYPES: readonly KeyType[] = ["MD5", "SHA1", "RIPEMD160"];
+/** 80 bits, below which chronyd warns too. */
+const MIN_SECRET_BYTES = 10;
+
+const REPEATED_ID: Record<Format, string> = { classic: "the first", ntpsec: "the last", chrony: "either" };
+
+/** What an editor hides, as it is in the bytes of a line. */
+const HIDDEN_FORMS: readonly (readonly [RegExp, string])[] = [
+  [/\xef\xbb\xbf/, "a byte-order mark"],
+  [/^[^#]*[\x80-\xff]/, "a no-break space or another character that isn't ASCII"],
+  [/\r$/, "a Windows line ending (CRLF)"],
+];
+
+/** For when nobody says whose file it is. */
+export function likelyDialect(path: string, bytes: Uint8Array): Dialect {
+  const named = /.*(chrony|ntpsec)/i.exec(path.split("/").slice(-2).join("/"))?.[1].toLowerCase() as Format | undefined;
+  if (named || /(^|\/)ntp\.keys$/.test(path)) return DIALECTS[named ?? "classic"];
+  return DIALECTS[textLines(bytes, path).some(({ text }) => /^[^#]* (HEX|ASCII):/.test(text)) ? "chrony" : "classic"];
+}
+
+/** A way of saving the file that leaves a daemon no line to read. */
+function unreadableForm(raw: string): string | undefined {
+  if (raw.includes("\0")) return "the file is UTF-16";
+  if (/\r[^\r\n]/.test(raw)) return "lines end in CR alone";
+}
+
+function withConsequence({ notes, spoilsFile }: Reading, { daemon }: Dialect): Note[] {
+  return notes.map((note) =>
+    spoilsFile && note === notes.at(-1) ? { ...note, text: `${note.text}; ${daemon} refuses the whole file` } : note
+  );
+}
+
+/** Where the daemon, reading the line's own bytes, gets something other than `seen`. */
+function hiddenFault(raw: string, seen: Reading | undefined, dialect: Dialect): Note[] {
+  const { daemon, maxLine } = dialect;
+  if (raw.length > maxLine) {
+    return [{ level: "error", text: `the line is over ${maxLine} bytes, so ${daemon} reads it as two` }];
+  }
+  const read = readAs(dialect, raw);
+  if (seen ? !seen.key || sameKey(seen.key, read?.key) && !read?.spoilsFile : !read) return [];
+  const cause = HIDDEN_FORMS.find(([form]) => form.test(raw))?.[1] ?? "a control character";
+  const effect = read?.spoilsFile ? "refuse the whole file" : seen ? `misread key ${seen.id}` : "log an error";
+  return [{ level: seen || read?.spoilsFile ? "error" : "warning", text: `${cause} makes ${daemon} ${effect}` }];
+}
+
+function weaknesses({ id, type, secret }: Key, dialect: Dialect): Note[] {
+  const texts = [
+    WEAK_TYPES.includes(type) && `key ${id} is ${type}, a weak type; AES128CMAC works with every daemon`,
+    secret.length < MIN_SECRET_BYTES && `key ${id} is easy to guess: it has under ${MIN_SECRET_BYTES} bytes`,
+    caveat(dialect, type),
+  ];
+  return texts.flatMap((text) => text ? [{ level: "warning", text }] : []);
+}
+
+function repetition(key: Key, first: { key: Key; line: Line }, { daemon, format }: Dialect): Note {
+  const text = `key ${key.id} is also on line ${first.line.number}`;
+  if (sameKey(key, first.key)) return { level: "warning", text };
+  return { level: "error", text: `${text}, and differs; ${daemon} uses ${REPEATED_ID[format]}` };
+}
+
+function loosePermissions(mode: number): Note[] {
+  const action = mode & 0o002 ? "any user can change" : mode & 0o004 ? "any user can read" : "its group can change";
+  const text = `${action} it (mode ${mode.toString(8).padStart(4, "0")}); use chmod 640`;
+  return mode & 0o026 ? [{ level: "warning", text }] : [];
+}
+
+/** `mode` is the file's permission bits, where it has any. */
+export function checkKeyFile(
+  { bytes, path, mode = 0 }: { bytes: Uint8Array; path: string; mode?: number },
+  dialect: Dialect,
+): { keys: number; findings: Finding[] } {
+  const lines = new Map(textLines(bytes, path).map((line) => [line.number, line]));
+  const findings: Finding[] = [];
+  const add = (place: string, notes: Note[]): void => notes.forEach((note) => findings.push({ place, ...note }));
+  add(path, loosePermissions(mode));
+
+  const raw = latin1(bytes);
+  const form = unreadableForm(raw);
+  if (form) add(`${path}:1`, [{ level: "error", text: `${form}, which ${dialect.daemon} cannot read` }]);
+  const rawLines = form ? [] : raw.split("\n");
+  const firstUses = new Map<number, { key: Key; line: Line }>();
+  for (const number of form ? lines.keys() : rawLines.map((_, index) => index + 1)) {
+    const line = lines.get(number);
+    const seen = line && readAs(dialect, line.text);
+    if (rawLines[number - 1]) add(`${path}:${number}`, hiddenFault(rawLines[number - 1], seen, dialect));
+    if (!seen) continue;
+    add(line.place, withConsequence(seen, dialect));
+    if (!seen.key) continue;
+    const first = firstUses.get(seen.key.id);
+    add(line.place, first ? [repetition(seen.key, first, dialect)] : weaknesses(seen.key, dialect));
+    if (!first) firstUses.set(seen.key.id, { key: seen.key, line });
+  }
+  if (dialect.format !== "chrony" && raw.includes("\r\n") && !findings.some(({ text }) => text.includes("CRLF"))) {
+    const text = `lines end in CRLF; ${dialect.daemon} will misread any line that is blank or has no comment`;
+    add(path, [{ level: "warning", text }]);
+  }
+  if (![...lines.values()].some(({ text }) => readAs(dialect, text))) {
+    add(path, [{ level: "error", text: "the file holds no key" }]);
+  }
+  return { keys: firstUses.size, findings };
+}
