@@ -1,38 +1,45 @@
-import { EXIT, Failure } from "../../lib/failure.ts";
-import { createKeyFile, relink } from "../../lib/sys/key_store.ts";
-import { hostname } from "../../lib/sys/process.ts";
-import { printError } from "../../lib/sys/stdio.ts";
-import { joinLines } from "../../lib/text/printable.ts";
-import { ctime } from "../../lib/time/calendar.ts";
-import { UNIX_EPOCH_SECONDS } from "../../lib/time/timestamp.ts";
-import { defineCommand } from "../command.ts";
-import { definition } from "./options.ts";
+import { Failure } from "../../lib/failure.ts";
+import { dashed } from "../../lib/options/table.ts";
+import { type Command, defineCommand } from "../command.ts";
+import { autokeyOptions, definition, type Keygen } from "./options.ts";
+import { checkFile, convertFile, makeSymmetricKeys } from "./symmetric.ts";
 
-/** Bytes outside the alphabet are thrown away, not folded into it, so that every character is equally likely. */
-function textSecret(): string {
-  let secret = "";
-  while (secret.length < 20) {
-    secret += String.fromCharCode(...crypto.getRandomValues(new Uint8Array(64))).replace(/[^!"$-~]/g, "");
+/** Options that mean nothing without one of these others. Passing over them would make the wrong kind of key. */
+const COMPANIONS: Record<string, readonly ("md5key" | "convert" | "check")[]> = {
+  "key-type": ["md5key"],
+  "count": ["md5key"],
+  "format": ["md5key", "convert", "check"],
+  "from": ["convert"],
+};
+
+/** These also name a file of symmetric keys. */
+const NAMING_OPTIONS = ["subject-name", "ident"];
+
+async function run(invocation: Keygen): Promise<number> {
+  const { options, settings, log } = invocation;
+  const typed = new Set(settings.filter(({ place }) => !place).map(({ name }) => name));
+  for (const [name, others] of Object.entries(COMPANIONS)) {
+    if (!typed.has(name) || others.some((other) => options[other])) continue;
+    throw new Failure(
+      `--${name} needs ${others.map((other) => other === "md5key" ? "-M" : dashed(other)).join(" or ")}`,
+    );
   }
-  return secret.slice(0, 20);
+  if (!options.md5key && !options.convert && !options.check) {
+    return await (await import("./autokey.ts")).makeAutokeyFiles(invocation);
+  }
+  const ignored = [...typed].filter((name) => name in autokeyOptions && !NAMING_OPTIONS.includes(name));
+  if (ignored.length > 0) log.report("general", "warning", `ignoring Autokey's ${ignored.map(dashed).join(", ")}`);
+  if (options.check) return checkFile(options.check, invocation);
+  return options.convert ? convertFile(options.convert, invocation) : await makeSymmetricKeys(invocation);
 }
 
-function keyLine(id: number): string {
-  const [type, secret] = id <= 10
-    ? ["MD5", textSecret()]
-    : ["SHA1", crypto.getRandomValues(new Uint8Array(20)).toHex()];
-  return `${String(id).padStart(2)} ${type} ${secret}  # ${type} key`;
-}
+const keygen = defineCommand(definition, run);
 
-export const command = defineCommand(definition, ({ options, confine }) => {
-  if (!options.md5key) throw new Failure("give -M to make symmetric keys");
-  const now = new Date();
-  const name = `ntpkey_MD5key_${hostname()}.${(Math.floor(+now / 1000) + UNIX_EPOCH_SECONDS) % 2 ** 32}`;
-  confine();
-  const keys = Array.from({ length: 20 }, (_, index) => keyLine(index + 1));
-  createKeyFile(name, joinLines([`# ${name}`, `# ${ctime(now)}`, "", ...keys]));
-  const backup = relink("ntp.keys", name);
-  if (backup) printError(`Kept the old ntp.keys as ${backup}\n`);
-  printError(`Generating new md5 file and link\nntp.keys->${name}\n`);
-  return EXIT.success;
-});
+export const command: Command = {
+  name: keygen.name,
+  start(argv0, args, log) {
+    // NTPsec's ntpkeygen has no Autokey, and makes AES keys with or without -M.
+    const asNtpsec = /ntpkeygen(\.exe)?$/i.test(argv0) && args.every((arg) => arg === "-M");
+    return keygen.start(argv0, asNtpsec ? ["-M", "--format=ntpsec", "--key-type=AES"] : args, log);
+  },
+};

@@ -1,0 +1,100 @@
+/** The group's identity keys: finding, making and exporting them. */
+import type { Lock } from "../../lib/autokey/encryption.ts";
+import { gq, MAX_GQ_BITS } from "../../lib/autokey/gq.ts";
+import type { IdentityScheme, Shares } from "../../lib/autokey/identity.ts";
+import { iff } from "../../lib/autokey/iff.ts";
+import { formatKey } from "../../lib/autokey/key_pem.ts";
+import { mv } from "../../lib/autokey/mv.ts";
+import { bitLength } from "../../lib/autokey/numbers.ts";
+import { modulusOf, type PrivateKey } from "../../lib/autokey/private_key.ts";
+import { at, Failure } from "../../lib/failure.ts";
+import { fileHeader, fileName, filestamp, linkName } from "../../lib/keys/generation.ts";
+import { print } from "../../lib/sys/stdio.ts";
+import { say } from "./new_files.ts";
+import type { OldKeys } from "./old_files.ts";
+import type { Keygen } from "./options.ts";
+import { LEGACY_BITS, type Workshop } from "./workshop.ts";
+
+export interface GroupKeys extends Shares {
+  scheme: IdentityScheme;
+  /** Left out for keys that this run makes. */
+  stamp?: number;
+}
+
+export interface Order {
+  scheme: IdentityScheme;
+  bits: number;
+}
+
+/** A product of primes falls a little short of the size that was asked for. */
+const MV_SIZE_STEP = 128;
+
+function schemeToMake(options: Keygen["options"]): IdentityScheme | undefined {
+  return options.iffkey ? iff : options["gq-params"] ? gq : options["mv-params"] ?? options["mv-keys"] ? mv : undefined;
+}
+
+/** ntpd looks for the group's link, and classic ntp-keygen makes the host's. */
+async function findKeys({ fileKind, keysNeeded }: IdentityScheme, shop: Workshop): Promise<OldKeys | undefined> {
+  const read = (owner: string): Promise<OldKeys | undefined> =>
+    shop.reader.read(linkName(fileKind.toLowerCase(), owner), keysNeeded);
+  return await read(shop.group) ?? await read(shop.host);
+}
+
+/** The new group keys that the options ask for. */
+export async function orderedKeys(shop: Workshop): Promise<Order | undefined> {
+  const { options } = shop;
+  const scheme = schemeToMake(options);
+  if (!scheme) return undefined;
+  let bits = options.legacy ? LEGACY_BITS : scheme.defaultBits;
+  if (scheme === mv && !options["mv-params"]) {
+    const old = await findKeys(mv, shop);
+    if (!old) throw new Failure(`group ${shop.group} has no MV keys to replace; make them with -V`);
+    bits = Math.min(
+      4096,
+      Math.max(256, Math.ceil((bitLength(modulusOf(old.keys[0])) - 1) / MV_SIZE_STEP) * MV_SIZE_STEP),
+    );
+  }
+  return { scheme, bits: options.imbits ?? bits };
+}
+
+/** Opens them all, as the daemon will, but returns only those that the certificate or an export needs. */
+export async function keptKeys(shop: Workshop, order: Order | undefined, exporting: boolean): Promise<GroupKeys[]> {
+  const kept: GroupKeys[] = [];
+  for (const scheme of [gq, iff, mv].filter((scheme) => scheme !== order?.scheme)) {
+    const old = await findKeys(scheme, shop);
+    if (!old) continue;
+    shop.announce(`${scheme.name} ${scheme === gq ? "parameters" : "keys"}`, old);
+    if (exporting && old.stamp === undefined) throw new Failure(`${old.link}: an export needs its filestamp`);
+    if (exporting || scheme === gq) {
+      kept.push({
+        scheme,
+        stamp: old.stamp,
+        ...at(old.link, () => scheme.shares(old.keys)),
+      });
+    }
+  }
+  return kept;
+}
+
+export async function makeKeys(shop: Workshop, { scheme, bits }: Order): Promise<GroupKeys> {
+  const { options, primitives, group } = shop;
+  const count = options["mv-keys"] ?? options["mv-params"] ?? 0;
+  const keys = await shop.generate(`${scheme.name} keys`, bits, () => scheme.generate(bits, primitives, count));
+  const shares = scheme.shares(keys);
+  say(shop.log, `Confirm that the ${scheme.name} keys answer a trial challenge: yes`);
+  if (scheme === gq && bits > MAX_GQ_BITS) shop.warn(`ntpd misreads GQ keys of over ${MAX_GQ_BITS} bits`);
+  const title = scheme.fileKind.toLowerCase();
+  shop.plan({ kind: scheme.fileKind, owner: group, link: linkName(title, group), title }, keys);
+  return { scheme, ...shares };
+}
+
+/** An export bears the filestamp of the keys, because ntpd compares the client's with the server's. */
+export function exportKeys(shop: Workshop, { scheme, client, server, stamp }: GroupKeys, now: Date, lock?: Lock): void {
+  const write = (suffix: string, what: string, key: PrivateKey, lock?: Lock): void => {
+    const name = fileName(scheme.name.toLowerCase() + suffix, shop.group, stamp ?? filestamp(now));
+    say(shop.log, `Writing ${scheme.name} ${what} ${name} to stdout`);
+    print(fileHeader(name, now) + formatKey(key, lock, shop.primitives));
+  };
+  if (shop.options["id-key"]) write("par", "parameters", client);
+  if (lock) write("key", "keys", server, lock);
+}
