@@ -14,6 +14,7 @@ const table = {
   command: { short: "c", value: text("C"), repeat: true },
   count: { value: integer({ min: 1, max: 9 }), default: 4, aliases: ["tries"] },
   pin: { value: integer(), secret: true },
+  "pin-file": { value: text("F") },
   ipv4: { short: "4", conflicts: ["ipv6"] },
   ipv6: { short: "6" },
   watch: { value: integer(), implied: "2" },
@@ -54,6 +55,10 @@ Deno.test("defaults, repeats and negations give typed values", () => {
     wait: false,
     numeric: false,
   });
+});
+
+Deno.test("a prefix of a name, and of longer names built on it, means the short one", () => {
+  assertEquals([values("--pi=7").pin, values("--pin-=a")["pin-file"]], [7, "a"]);
 });
 
 Deno.test("each kind of mistake is named", () => {

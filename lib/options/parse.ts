@@ -17,7 +17,10 @@ export function spellings(table: OptionTable): Map<string, string> {
 
 function findLong(word: string, known: Map<string, string>): string | undefined {
   const longNames = [...known.keys()].filter((spelling) => spelling.length > 1);
-  const matches = new Set(namesFor(word, longNames).map((spelling) => known.get(spelling)!));
+  const candidates = namesFor(word, longNames);
+  // --pass means --password, however many longer names have since been built on that one.
+  const stem = candidates.find((name) => candidates.every((other) => `${other}-`.startsWith(`${name}-`)));
+  const matches = new Set((stem ? [stem] : candidates).map((spelling) => known.get(spelling)!));
   if (matches.size > 1) throw new Failure(`--${word} could mean ${[...matches].map(dashed).join(" or ")}`);
   return [...matches][0];
 }
