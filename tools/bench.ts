@@ -17,7 +17,7 @@ await tool("bench", async () => {
   }
   if (classic !== undefined && !classicProgram("ntpq", classic)) throw new Error(`${classic} holds no ntpq`);
   if (!isIsolated) {
-    const isolate = await prepareIsolation([...DAEMON_PACKAGES, "time"]);
+    const isolate = await prepareIsolation([...DAEMON_PACKAGES, "hyperfine", "time"]);
     await buildForThisMachine();
     return (await isolate(Deno.execPath(), ["run", "-A", import.meta.filename!, ...Deno.args]).spawn().status).code;
   }

@@ -14,11 +14,14 @@ export function median(values: readonly number[]): number {
 /** A run that fails, or prints the wrong number of lines, would be quick for the wrong reason. */
 async function measureOnce(command: readonly string[], leastLines: number): Promise<Figures> {
   const folder = await Deno.makeTempDir();
-  const script = 'ulimit -n 1024; exec time -f %M -o memory "$@" >output';
-  const started = performance.now();
-  await run("sh", ["-c", script, "sh", ...command], { cwd: folder });
-  const milliseconds = performance.now() - started;
-  const [memory, output] = ["memory", "output"].map((name) => Deno.readTextFileSync(`${folder}/${name}`));
+  // hyperfine's clock leaves out the shell and time(1), which would narrow every ratio.
+  const script =
+    'ulimit -n 1024; exec time -f %M -o memory hyperfine -N -r 1 --output ./output --export-json timing "$0"';
+  await run("sh", ["-c", script, command.map((word) => `'${word}'`).join(" ")], { cwd: folder });
+  const [memory, output, timing] = ["memory", "output", "timing"].map((name) =>
+    Deno.readTextFileSync(`${folder}/${name}`)
+  );
+  const milliseconds = JSON.parse(timing).results[0].median * 1000;
   await Deno.remove(folder, { recursive: true });
   if (output.split("\n").length <= leastLines) {
     throw new Error(`${command.slice(0, 3).join(" ")} printed too little:\n${output}`);
@@ -26,7 +29,7 @@ async function measureOnce(command: readonly string[], leastLines: number): Prom
   return { milliseconds, megabytes: Number(memory) * 1024 / 1e6 };
 }
 
-/** The median time and the peak memory of each command. A first round, where there are many, only warms the caches. */
+/** The medians of each command's time and peak memory. A first round, where there are many, only warms the caches. */
 export async function compare(
   commands: readonly (readonly string[])[],
   rounds: number,
@@ -41,7 +44,7 @@ export async function compare(
   }
   return runs.map((each) => ({
     milliseconds: median(each.map(({ milliseconds }) => milliseconds)),
-    megabytes: Math.max(...each.map(({ megabytes }) => megabytes)),
+    megabytes: median(each.map(({ megabytes }) => megabytes)),
   }));
 }
 

@@ -101,7 +101,14 @@ async function overSlowNetwork(results: Results): Promise<void> {
   });
   for (const count of [100, 1000, 10_000]) {
     const hosts = Array.from({ length: count }, (_, index) => fleet[index % fleet.length]);
-    await results.grow(`\`ntpq -pn\`, ${count.toLocaleString("en")} hosts, 50 ms`, ["-pn", ...hosts], 6 * count);
+    const file = await Deno.makeTempFile();
+    await Deno.writeTextFile(file, hosts.join("\n"));
+    await results.grow(
+      `\`ntpq -pn\`, ${count.toLocaleString("en")} hosts, 50 ms`,
+      ["-pn", "--hosts-file", file],
+      6 * count,
+    );
+    await Deno.remove(file);
   }
 }
 

@@ -4,7 +4,10 @@ import { bundle, commandBundles } from "./bundle.ts";
 import { pack } from "./pack.ts";
 
 export const OFFLINE_TARGET = "x86_64-unknown-linux-gnu";
-export const COMPILE_FLAGS = ["-A", "--no-prompt", "--unstable-net", "--no-code-cache", "--no-config"];
+
+/** With this much room for new objects, a short run ends before its first garbage collection. */
+const RUNTIME_FLAGS = ["--no-config", "--unstable-net", "--v8-flags=--min-semi-space-size=4"];
+export const COMPILE_FLAGS = ["-A", "--no-prompt", "--no-code-cache", ...RUNTIME_FLAGS];
 
 const CODE_VARIABLE = "NTPBOX_CODE_";
 
@@ -26,7 +29,7 @@ export async function offlineBinary(): Promise<Uint8Array> {
       ...Object.fromEntries(bundles.map(([name, code]) => [CODE_VARIABLE + name, code])),
     },
     // "deno run" would check for upgrades over the network.
-    args: ["deno", "eval", "--no-config", "--no-npm", "--unstable-net", "--ext=js", loader, "--"],
+    args: ["deno", "eval", ...RUNTIME_FLAGS, "--no-npm", "--ext=js", loader, "--"],
   });
 }
 
