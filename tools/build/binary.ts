@@ -5,8 +5,8 @@ import { pack } from "./pack.ts";
 
 export const OFFLINE_TARGET = "x86_64-unknown-linux-gnu";
 
-/** With this much room for new objects, a short run ends before its first garbage collection. */
-const RUNTIME_FLAGS = ["--no-config", "--unstable-net", "--v8-flags=--min-semi-space-size=4"];
+/** With 4 MB for new objects, a short run ends before its first garbage collection, and a long one doesn't swell. */
+const RUNTIME_FLAGS = ["--no-config", "--unstable-net", "--v8-flags=--min-semi-space-size=4,--max-semi-space-size=4"];
 export const COMPILE_FLAGS = ["-A", "--no-prompt", "--no-code-cache", ...RUNTIME_FLAGS];
 
 const CODE_VARIABLE = "NTPBOX_CODE_";
