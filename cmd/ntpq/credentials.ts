@@ -4,7 +4,9 @@ import { type Signer, signerFor } from "../../lib/crypto/signer.ts";
 import { asFailure, Failure } from "../../lib/failure.ts";
 import { decodeSecret, MAX_KEY_ID } from "../../lib/keys/key_file.ts";
 import { limiter } from "../../lib/limiter.ts";
-import { ask } from "../../lib/sys/input.ts";
+import type { Logger } from "../../lib/log/logger.ts";
+import { ask, openTerminal } from "../../lib/sys/input.ts";
+import { defaultKeyFile, openKeyFile } from "../inputs.ts";
 
 /** Shared by all hosts, so that each question is asked once. */
 export class Keyring {
@@ -24,6 +26,26 @@ export class Keyring {
   forgetAnswers(): void {
     this.#answers.clear();
   }
+}
+
+/** Call it during setup. A key that is named is checked now, before any host is asked. */
+export function openKeyring(
+  { keyfile, authentication: id }: { keyfile?: string; authentication?: number },
+  log: Logger,
+): Keyring {
+  try {
+    if (keyfile !== undefined || (id !== undefined && defaultKeyFile())) {
+      const fromFile = openKeyFile(log, keyfile);
+      if (id !== undefined) fromFile(id);
+      return new Keyring(fromFile, id);
+    }
+  } catch (error) {
+    if (keyfile !== undefined) throw error;
+    // Most users cannot read the daemon's own file, and know the password instead.
+    log.report("keys", "warning", `${asFailure(error).message}; a password will be needed`);
+  }
+  openTerminal();
+  return new Keyring(undefined, id);
 }
 
 export class Credentials {

@@ -3,16 +3,15 @@ import { addressBytes } from "../../lib/net/address.ts";
 import { hostLabel, parseHost, resolveHost } from "../../lib/net/host.ts";
 import { NameCache } from "../../lib/net/names.ts";
 import { chosenFamily } from "../../lib/options/common.ts";
-import { openTerminal } from "../../lib/sys/input.ts";
 import { bindSyslog } from "../../lib/sys/log_sinks.ts";
 import { openNetwork } from "../../lib/sys/network.ts";
 import { retain } from "../../lib/sys/permissions.ts";
 import { Progress } from "../../lib/sys/progress.ts";
 import { defineCommand } from "../command.ts";
-import { defaultKeyFile, openKeyFile, withHostsFile } from "../inputs.ts";
+import { withHostsFile } from "../inputs.ts";
 import { runBatch } from "./batch.ts";
 import { parseStatement, type Statement } from "./command_line.ts";
-import { Keyring } from "./credentials.ts";
+import { openKeyring } from "./credentials.ts";
 import { runExporter } from "./monitor/exporter.ts";
 import { runWatch } from "./monitor/watch.ts";
 import { DEFAULT_TIMEOUT_SECONDS, definition, type Ntpq } from "./options.ts";
@@ -22,26 +21,6 @@ import type { Shared } from "./session.ts";
 
 /** Their effects reach beyond one host, so hosts must take turns. */
 const SERIAL_COMMANDS = ["quit", "exit", "logging", "debug"];
-
-function openKeyring({ options: { keyfile, authentication: id }, log }: Ntpq): Keyring {
-  if (keyfile !== undefined) {
-    const fromFile = openKeyFile(log, keyfile);
-    if (id !== undefined) fromFile(id);
-    return new Keyring(fromFile, id);
-  }
-  try {
-    if (id !== undefined && defaultKeyFile()) {
-      const fromFile = openKeyFile(log);
-      fromFile(id);
-      return new Keyring(fromFile, id);
-    }
-  } catch (error) {
-    // Most users cannot read the daemon's file, and know the password instead.
-    log.write("keys", "debug", asFailure(error).message);
-  }
-  openTerminal();
-  return new Keyring(undefined, id);
-}
 
 /** As wide as the longest host, the way that it would be shown. */
 async function serverWidth(
@@ -61,15 +40,14 @@ async function serverWidth(
   return shown.reduce((width, label) => Math.max(width, (named?.get(label) ?? label).length), 0);
 }
 
-function share(invocation: Ntpq, hosts: readonly string[]): Shared {
-  const { options, log } = invocation;
+function share({ options, log }: Ntpq, hosts: readonly string[]): Shared {
   const network = openNetwork(log, { anySource: options.unconnected });
   let width: Promise<number> | undefined;
   const shared: Shared = {
     network,
     log,
     names: new NameCache(network),
-    keyring: openKeyring(invocation),
+    keyring: openKeyring(options, log),
     progress: new Progress(),
     family: chosenFamily(options),
     json: options.json,

@@ -27,7 +27,7 @@ function chronyFloat(word: number): number {
   return (word << 7 >> 7) * 2 ** ((word >> 25) - 25);
 }
 
-export function encodeTrackingRequest(sequence: number): Uint8Array {
+function encodeTrackingRequest(sequence: number): Uint8Array {
   const bytes = new Uint8Array(PACKET_BYTES);
   bytes.set([PROTOCOL_VERSION, PACKET.request]);
   viewOf(bytes).setUint16(4, TRACKING.request);

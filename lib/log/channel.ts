@@ -2,8 +2,8 @@
 import { Failure } from "../failure.ts";
 
 /** Most severe first. */
-export const LEVELS = ["error", "warning", "notice", "info", "debug", "trace"] as const;
-export const TAGS = ["general", "clock", "net", "dns", "auth", "keys"] as const;
+const LEVELS = ["error", "warning", "notice", "info", "debug", "trace"] as const;
+const TAGS = ["general", "clock", "net", "dns", "auth", "keys"] as const;
 
 /** Syslog's numbers (RFC 5424, section 6.2.1). */
 export const FACILITIES: ReadonlyMap<string, number> = new Map([

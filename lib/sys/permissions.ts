@@ -7,7 +7,7 @@ export type Right = typeof ALL_RIGHTS[number];
 const SETUP: readonly Right[] = ["read", "write", "env", "sys", "ffi"];
 
 /** `setup` holds from before the arguments are read, and `work` from before the first byte of the network. */
-export const RIGHTS = {
+const RIGHTS = {
   "ntpbox": { setup: ["read", "write", "env"], work: ["read", "write"] },
   "ntp-keygen": { setup: SETUP, work: ["read", "write"] },
   "ntp-wait": { setup: [...SETUP, "net"], work: ["net"] },

@@ -3,7 +3,7 @@ import { addressBytes, type Endpoint, type Family, familyOf, formatAddress } fro
 import { viewOf } from "../text/bytes.ts";
 import { isMacos } from "./libc.ts";
 
-export const SOCKADDR_BYTES = { 4: 16, 6: 28 } as const;
+const SOCKADDR_BYTES = { 4: 16, 6: 28 } as const;
 export const ADDRESS_FAMILY: Record<Family, number> = { 4: 2, 6: isMacos ? 30 : 10 };
 export const SOCK_DGRAM = 2;
 

@@ -2,7 +2,7 @@
 import { timestampText } from "../../tools/lab/control_server.ts";
 
 const BASE = 0xeed02400n << 32n;
-export const clientAddress = (index) => `10.${index >> 16}.${index >> 8 & 255}.${index & 255}`;
+const clientAddress = (index) => `10.${index >> 16}.${index >> 8 & 255}.${index & 255}`;
 
 /** Client N was last heard at BASE + N, so a request's first anchor says where to go on. */
 export function listOfClients(count) {

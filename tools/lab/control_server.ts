@@ -73,7 +73,7 @@ function answer(
   return [peer ? statusOf(peer) : status, names.map((name) => `${name}=${known[name]}`).join(", ") + "\r\n"];
 }
 
-export function controlReply(bytes: Uint8Array, script: ControlScript): Uint8Array[] {
+function controlReply(bytes: Uint8Array, script: ControlScript): Uint8Array[] {
   const view = new DataView(bytes.buffer, bytes.byteOffset);
   const [opcode, association] = [bytes[1] & 0x1f, view.getUint16(6)];
   const data = String.fromCharCode(...bytes.subarray(12, 12 + view.getUint16(10)));

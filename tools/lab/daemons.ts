@@ -2,8 +2,8 @@
 import { run } from "../run.ts";
 import { isIsolated } from "./isolation.ts";
 
-export const LOCAL_ADDRESS = "192.0.2.1";
-export const UPSTREAM_ADDRESS = "192.0.2.11";
+const LOCAL_ADDRESS = "192.0.2.1";
+const UPSTREAM_ADDRESS = "192.0.2.11";
 export const UPSTREAM_ADDRESS_6 = "2001:db8::11";
 
 export interface Daemon extends AsyncDisposable {

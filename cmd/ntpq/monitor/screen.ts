@@ -41,7 +41,7 @@ export function historyKey(host: string, peer?: Peer): string {
 }
 
 /** Scaled from the least to the greatest of the values that fit. */
-export function sparkline(values: readonly number[] = [], width: number): string {
+function sparkline(values: readonly number[] = [], width: number): string {
   const shown = width > 0 ? values.slice(-width) : [];
   const [low, high] = [Math.min(...shown), Math.max(...shown)];
   return shown.map((value) => BARS[high === low ? 3 : Math.round((value - low) / (high - low) * 7)]).join("");
