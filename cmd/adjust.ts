@@ -1,4 +1,5 @@
 /** What sntp and ntpdate share: choosing a server, and changing the clock on the record. */
+import { passes } from "../lib/log/channel.ts";
 import type { Logger } from "../lib/log/logger.ts";
 import { select, type Vote } from "../lib/packet/selection.ts";
 import { type Answer, describeSource } from "../lib/packet/survey.ts";
@@ -13,10 +14,11 @@ export function offsetText({ outcome }: Vote): string {
   return signed(toSeconds(outcome.sample.offset), 6);
 }
 
-/** Call it during setup. Changes go to syslog where there is one, unless the user's channels send something there. */
+/** Call it during setup. Changes go to syslog where there is one, unless a channel already takes them there. */
 export function prepareToAdjust(program: string, log: Logger): Adjust {
   const setter = bindClockSetter();
-  if (!log.channels.some(({ destination }) => destination.kind === "syslog") && bindSyslog(program)) {
+  const covered = log.channels.some((each) => each.destination.kind === "syslog" && passes(each, "clock", "notice"));
+  if (!covered && bindSyslog(program)) {
     log.add({ kind: "syslog", facility: "daemon" }, { clock: "notice" });
   }
   return (how, vote) => {
@@ -27,13 +29,11 @@ export function prepareToAdjust(program: string, log: Logger): Adjust {
 }
 
 /** The best server of the majority. Those outside it are named. */
-export function chooseServer(answers: readonly Answer[], log: Logger): Vote | undefined {
+export function chooseServer(answers: readonly Answer[], warn: (message: string) => void): Vote | undefined {
   const { chosen, outvoted } = select(answers);
   for (const vote of outvoted) {
     const standing = chosen ? "disagrees with the majority" : "is in no majority";
-    log.report(
-      "clock",
-      "warning",
+    warn(
       `${describeSource(vote)}: not used: its offset of ${offsetText(vote)} s ${standing}`,
     );
   }

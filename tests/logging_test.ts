@@ -67,10 +67,20 @@ labTest("clock changes go to syslog, and so does what a channel sends there", as
   using server = startTimeServer({ offset: 2 });
   const hears = (pattern) =>
     eventually(`${pattern} in syslog`, () => syslog.messages.some((message) => pattern.test(message)), 5);
-  await runWatchingClock("sntp", ["-S", server.host]);
+  await runWatchingClock("sntp", ["-S", "--log", "2 syslog local0 dns", server.host]);
   await hears(/^<29>.* sntp\[\d+]: stepped the clock by \+[12]\.\d+ s, from 127\.0\.0\.1$/);
   await run("ntpq", ["-c", "logging 1 syslog local3", "-c", "%s%n"]);
   await hears(/^<155>.* ntpq\[\d+]: \*\*\*Command `%s%n' unknown$/);
   assertEquals(await output("ntpdate", ["-qs", server.host]).then((text) => text.includes("time server")), false);
   await hears(/^<29>.* ntpdate\[\d+]: step time server 127\.0\.0\.1 offset/);
+  using other = startTimeServer({ offset: 2 });
+  using liar = startTimeServer({ offset: 99 });
+  assertEquals(await run("ntpdate", ["-s", server.host, other.host, liar.host]), {
+    code: 1,
+    signal: null,
+    stdout: "",
+    stderr: "",
+  });
+  await hears(/ntpdate.*disagrees with the majority/);
+  await hears(/ntpdate.*cannot step the clock/);
 });

@@ -49,6 +49,7 @@ Deno.test("--timeout cuts a sleep short, and --max-offset holds the gate", async
     /offset is -0\.2505 s/,
   );
   await output("ntp-wait", ["--max-offset", "0.26", server.host]);
+  assertFails(await run("ntp-wait", ["-6", server.host]), /^ntp-wait: 127.0.0.1: not an IPv6 address/);
 });
 
 Deno.test("a signal ends it, with the shell's status for that signal", async () => {

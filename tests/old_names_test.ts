@@ -1,5 +1,5 @@
 /** ntpdate and ntptrace. The forms of the lines are classic's. */
-import { assertEquals, assertMatch } from "@std/assert";
+import { assert, assertEquals, assertMatch } from "@std/assert";
 import { startControlServer } from "../tools/lab/control_server.ts";
 import { FOLLOW_UPSTREAM, startNtpsec, startUpstream } from "../tools/lab/daemons.ts";
 import { startTimeServer } from "../tools/lab/time_server.ts";
@@ -14,6 +14,7 @@ labTest("ntpdate steps from half a second up, slews below, and only looks with -
       ["-u", -1.5, "step", ["step"]],
       ["-u", 0.25, "adjust", ["slew"]],
       ["-b", 0.25, "step", ["step"]],
+      ["-bB", 0.25, "step", ["step"]],
       ["-B", -1.5, "adjust", ["slew"]],
       ["-q", -1.5, "step", []],
       ["-d", 0.25, "adjust", []],
@@ -21,7 +22,7 @@ labTest("ntpdate steps from half a second up, slews below, and only looks with -
   ) {
     using server = startTimeServer({ offset });
     const { code, stdout, changes } = await runWatchingClock("ntpdate", [flags, "-e", "0.1", server.host]);
-    assertEquals([code, changes.map(({ kind }) => kind), server.requests.length], [0, kinds, 4]);
+    assertEquals([code, changes.map(({ kind }) => kind), server.requests.length], [0, kinds, 1]);
     const listing = kinds.length ? "" : "server 127.0.0.1, stratum 2, offset [-+]\\d\\.\\d{6}, delay \\d\\.\\d{5}\n";
     assertMatch(
       stdout,
@@ -41,7 +42,21 @@ Deno.test("ntpdate exits 1 when no server is suitable", async () => {
     new RegExp(`^${STAMP} no server suitable for synchronization found`),
   );
   assertEquals(silent.requests.length, 2);
-  assertFails(await run("ntpdate", ["-bB", "a"]), /cannot be used together/);
+  await run("ntpdate", ["-q", "-t0.1", silent.host]);
+  await run("ntpdate", ["-d", "-t0.1", silent.host]);
+  assertEquals(silent.requests.length, 2 + 1 + 4);
+
+  using unsynchronized = startTimeServer({ leap: 3, stratum: 0, refid: "INIT" });
+  const { code, stdout } = await run("ntpdate", ["-q", unsynchronized.host]);
+  assertEquals(code, 1);
+  assertMatch(stdout, /^server 127\.0\.0\.1, stratum 16, offset /);
+});
+
+Deno.test("ntpdate spaces its samples, so as not to trip a server's rate limit", async () => {
+  using server = startTimeServer();
+  await output("ntpdate", ["-q", "-p3", "-t0.5", server.host]);
+  assertEquals(server.requests.length, 3);
+  assert(server.requests[2].at - server.requests[0].at > 500);
 });
 
 labTest("ntptrace follows the chain, and says why it stopped short", async () => {

@@ -21,7 +21,10 @@ Deno.test("home, then this folder, then the environment, then a named file, then
 
 Deno.test("the command line overrides a conflicting preset, and can turn one off", async () => {
   using server = startControlServer();
-  await output("sntp", ["-4", server.host], { env: { SNTP_IPV6: "" } });
+  await output("sntp", ["-4", server.host], { env: { SNTP_IPV6: "1", SNTP_JSON: "" } }).then((text) =>
+    assertMatch(text, /^sntp /)
+  );
+  await output("sntp", [server.host], { env: { SNTP_TIMEOUT: "" } });
   assertEquals(
     await output("ntpq", ["--no-numeric", "-c", "hostnames"], { env: { NTPQ_NUMERIC: "yes" } }),
     "hostnames being shown\n",

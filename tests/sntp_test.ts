@@ -204,7 +204,11 @@ labTest("only a majority sets the clock, and the rest are named", async () => {
   assertFails(won, /127\.0\.0\.66: not used: .* disagrees with the majority/, 0);
   assertEquals(won.changes.map(({ seconds }) => Math.round(seconds)), [5]);
 
-  for (const hosts of [[liar, one], [liar, liar, one], [unsynchronized]]) {
+  for (
+    const hosts of [[liar, one], [liar, liar, one], [liar, { host: `[::ffff:${liar.address}]:${liar.port}` }, one], [
+      unsynchronized,
+    ]]
+  ) {
     const { code, stderr, changes } = await runWatchingClock("sntp", ["-S", ...hosts.map(({ host }) => host)]);
     assertEquals([code, changes], [1, []]);
     assertMatch(stderr, /the clock was left alone\n$/);
@@ -212,6 +216,7 @@ labTest("only a majority sets the clock, and the rest are named", async () => {
   const dry = await runWatchingClock("sntp", ["-s", "--dry-run", one.host]);
   assertMatch(dry.stdout, /\nwould slew the clock by \+[45]\.\d{6} s, from 127\.0\.0\.1\n$/);
   assertEquals([dry.code, dry.changes], [0, []]);
+  assertFails(await run("sntp", ["-s", "--dry-run", liar.host]), /cannot slew the clock by more than 2145 s/);
 });
 
 labTest("a denied change names the privilege", async () => {

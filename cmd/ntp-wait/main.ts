@@ -1,4 +1,5 @@
 import { EXIT, Failure } from "../../lib/failure.ts";
+import { addressBytes, familyOf } from "../../lib/net/address.ts";
 import { parseHost } from "../../lib/net/host.ts";
 import { chosenFamily } from "../../lib/options/common.ts";
 import { openNetwork } from "../../lib/sys/network.ts";
@@ -13,6 +14,11 @@ import { DEFAULT_TRIES, definition } from "./options.ts";
 export const command = defineCommand(definition, async ({ options, operands, log, confine }) => {
   if (operands.length > 1) throw new Failure("takes one host at most (try --help)");
   const host = parseHost(operands[0] ?? "localhost");
+  const family = chosenFamily(options);
+  // A name may yet come to resolve, but no wait mends an address.
+  if (family && addressBytes(host.name) && familyOf(host.name) !== family) {
+    throw new Failure(`${host.name}: not an IPv${family} address`);
+  }
   const network = openNetwork(log);
   confine();
   exitOnSignals();
@@ -25,7 +31,7 @@ export const command = defineCommand(definition, async ({ options, operands, log
   let waitingFor: string | undefined = "no daemon has answered";
   const keepTrying = async (): Promise<void> => {
     for (let tried = 1;; tried++) {
-      const found = obstacle(await check(host, network, chosenFamily(options)), options["max-offset"]);
+      const found = obstacle(await check(host, network, family), options["max-offset"]);
       if (found && found !== waitingFor) say(`  ${found}`);
       waitingFor = found;
       if (!found || tried >= tries) return;

@@ -7,7 +7,7 @@ export const definition = {
   summary: "set the clock from NTP servers",
   operands: "SERVER...",
   description: [
-    "ntpdate takes a few samples from each server, and corrects the clock from the best server of the majority that " +
+    "ntpdate asks each server for the time, and corrects the clock from the best server of the majority that " +
     "agree: gradually below half a second, and at once from there up. It exits 1 if no server is suitable.",
   ],
   examples: [
@@ -17,7 +17,7 @@ export const definition = {
   options: {
     ...familyOptions,
     ...keyOptions,
-    step: { short: "b", conflicts: ["slew"], help: "Always correct the clock at once" },
+    step: { short: "b", help: "Always correct the clock at once, even with --slew" },
     slew: { short: "B", help: "Always correct the clock gradually" },
     debug: { short: "d", repeat: true, help: "Log each step, and leave the clock alone" },
     authdelay: { short: "e", value: seconds(), help: "No effect: the send time is taken after the MAC is made" },
@@ -25,12 +25,12 @@ export const definition = {
     samples: {
       short: "p",
       value: integer({ min: 1, max: 8 }),
-      default: 4,
-      help: "Take this many samples from each server",
+      default: 1,
+      help: "Take this many samples from each server, a timeout apart",
     },
     query: { short: "q", help: "Show each server's offset, and leave the clock alone" },
     syslog: { short: "s", help: "Send the result to syslog instead of printing it" },
-    timeout: { short: "t", value: seconds({ min: 0.001 }), default: 2, help: "Wait this long for each reply" },
+    timeout: { short: "t", value: seconds(), default: 2, help: "Wait this long for each reply; 0 means 1" },
     unprivileged: { short: "u", help: "No effect: requests always leave from a random port" },
     verbose: { short: "v", help: "Start with the version" },
   },

@@ -6,7 +6,7 @@ import { isVote, type Vote } from "../../lib/packet/selection.ts";
 import { type Answer, describeSource, survey, type SurveyOptions } from "../../lib/packet/survey.ts";
 import { openNetwork } from "../../lib/sys/network.ts";
 import { Progress } from "../../lib/sys/progress.ts";
-import type { Adjustment } from "../../lib/sys/set_clock.ts";
+import { type Adjustment, requireSlewable } from "../../lib/sys/set_clock.ts";
 import { toSeconds } from "../../lib/time/timestamp.ts";
 import { banner } from "../../lib/version.ts";
 import { type Adjust, chooseServer, offsetText, prepareToAdjust } from "../adjust.ts";
@@ -26,7 +26,7 @@ function adjustmentFor({ outcome }: Vote, { step, slew, steplimit }: Sntp["optio
 /** Without `adjust`, a dry run. The clock comes before any printing, which a closed pipe would end. */
 function correctClock(hosts: Answer[][], adjust: Adjust | undefined, reporter: Reporter, { options, log }: Sntp): void {
   const answers = hosts.flat();
-  const chosen = chooseServer(answers, log);
+  const chosen = chooseServer(answers, (message) => log.report("clock", "warning", message));
   const decision = chosen && { action: adjustmentFor(chosen, options), adjusted: false };
   try {
     if (chosen && decision && adjust) {
@@ -41,6 +41,7 @@ function correctClock(hosts: Answer[][], adjust: Adjust | undefined, reporter: R
     throw new Failure(`${cause}, so the clock was left alone`);
   }
   if (!adjust) {
+    if (decision!.action === "slew") requireSlewable(chosen.outcome.sample.offset);
     reporter.say(`would ${decision!.action} the clock by ${offsetText(chosen)} s, from ${describeSource(chosen)}`);
   }
 }
@@ -70,6 +71,7 @@ async function run(invocation: Sntp): Promise<number> {
     timeoutMs: options.timeout * 1000,
     samples: options.samples,
     gapMs: options.gap,
+    staggerMs: options.gap,
     interleave: options.xleave,
     family: chosenFamily(options),
     parallel: options.parallel,

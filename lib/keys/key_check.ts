@@ -25,8 +25,10 @@ const HIDDEN_FORMS: readonly (readonly [RegExp, string])[] = [
 /** For when nobody says whose file it is. */
 export function likelyDialect(path: string, bytes: Uint8Array): Dialect {
   const named = /.*(chrony|ntpsec)/i.exec(path.split("/").slice(-2).join("/"))?.[1].toLowerCase() as Format | undefined;
-  if (named || /(^|\/)ntp\.keys$/.test(path)) return DIALECTS[named ?? "classic"];
-  return DIALECTS[textLines(bytes, path).some(({ text }) => /^[^#]* (HEX|ASCII):/.test(text)) ? "chrony" : "classic"];
+  if (named) return DIALECTS[named];
+  const has = (pattern: RegExp): boolean => textLines(bytes, path).some(({ text }) => pattern.test(text));
+  if (!/(^|\/)ntp\.keys$/.test(path) && has(/^[^#]* (HEX|ASCII):/)) return DIALECTS.chrony;
+  return DIALECTS[has(/^\d+ +AES(-\d+)? /i) ? "ntpsec" : "classic"];
 }
 
 /** A way of saving the file that leaves a daemon no line to read. */

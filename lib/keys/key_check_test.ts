@@ -91,6 +91,7 @@ Deno.test("a file's path says whose it is, and otherwise a prefix does", () => {
   const paths = ["/etc/chrony/keys", "/etc/ntpsec/ntp.keys", "/etc/ntpsec/chrony.keys", "/etc/ntp.keys", "keys"];
   const formats = paths.map((path) => likelyDialect(path, utf8("1 MD5 HEX:00")).format);
   assertEquals(formats, ["chrony", "ntpsec", "chrony", "classic", "chrony"]);
+  assertEquals(likelyDialect("ntp.keys", utf8("1 AES-128 x")).format, "ntpsec");
 });
 
 const SECRETS = ["s3cr3t", "31415926535897932384626433"];

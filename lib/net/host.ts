@@ -39,7 +39,8 @@ export function hostLabel({ name, port }: Host): string {
 async function addressesOf(name: string, resolver: Resolver, family?: Family): Promise<string[]> {
   // A bare root has no /etc/hosts, and RFC 6761 fixes this answer anyway. Old scripts write "0".
   if (/^(localhost\.?|0)$/i.test(name)) return family ? [family === 4 ? "127.0.0.1" : "::1"] : ["127.0.0.1", "::1"];
-  const literal = canonicalAddress(name);
+  // Under its mapped name, an IPv4 server would count as a second one.
+  const literal = canonicalAddress(name)?.replace(/^::ffff:(?=.*\.)/, "");
   // Only the system knows the number of a named zone.
   if (!literal || /%.*\D/.test(literal)) return await resolver.addresses(name, family);
   if (family && familyOf(literal) !== family) throw new Failure(`${name}: not an IPv${family} address`);

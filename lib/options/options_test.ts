@@ -83,7 +83,7 @@ Deno.test("presets take classic's forms, and another program's section is not ou
     "wait",
     false,
   ]]);
-  assertEquals(warnings, ["rc:9: not an option that tool can preset; ignored"]);
+  assertEquals(warnings, ['rc:9: "bogus" is not an option that tool can preset; ignored']);
 });
 
 const words = soup("-", "--", "=", "no-", "p", "c", "4", "6", "count", "wa", "constructor", "__proto__", " ", '"');

@@ -70,7 +70,11 @@ export function parsePresets(table: OptionTable, program: string, lines: readonl
     const name = known.get(spelling) ?? known.get(spelling.replace(/^no-/, ""));
     if (name === undefined || table[name].commandLineOnly) {
       // Outside a section, it may be another program's option.
-      if (section || !word) presets.warnings.push(`${place}: not an option that ${program} can preset; ignored`);
+      if (section || !word) {
+        presets.warnings.push(
+          `${place}: ${word ? `"${word}" is ` : ""}not an option that ${program} can preset; ignored`,
+        );
+      }
       continue;
     }
     const negated = !known.has(spelling);
@@ -105,7 +109,8 @@ export function environmentPresets(
   const single = Object.entries(table).flatMap(([name, option]) => {
     const key = `${prefix}_${presetName(name)}`;
     const text = option.commandLineOnly ? undefined : variable(key);
-    if (text === undefined || (option.value && text === "")) return [];
+    // SNTP_STEP=$UNSET must not set the clock.
+    if (!text) return [];
     return [{ name, text: option.value ? text : flagValue(text, `$${key}`), place: `$${key}` }];
   });
   return [together.filter(({ name }) => !table[name].commandLineOnly), single];

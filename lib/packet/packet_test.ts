@@ -36,6 +36,7 @@ Deno.test("the majority is those whose intervals share a point", () => {
   const offsetsOf = (...pairs) => majority(pairs, (pair) => interval(...pair)).map(([offset]) => offset);
   assertEquals(offsetsOf([10, 2], [12, 1], [11, 1], [30, 1]), [10, 12, 11]);
   assertEquals(offsetsOf([0, 1], [5, 1]), []);
+  assertEquals(offsetsOf([0, 0], [2 ** -8, 0], [2 ** -6, 0]), [0, 2 ** -8], "within MINDISP, all agree");
   assertEquals(offsetsOf([0, 1], [1, 1], [8, 1], [9, 1]), []);
   assertEquals(offsetsOf([0, 1], [5, 10], [10, 1]), [], "a vague server doesn't settle a dispute");
 });

@@ -12,7 +12,9 @@ export interface QueryOptions {
   version: number;
   timeoutMs: number;
   samples: number;
-  /** Between one address's packets. */
+  /** How many packets may go unanswered before the first sample, if that is more than `samples`. */
+  tries?: number;
+  /** From one of an address's packets to the next. */
   gapMs?: number;
   interleave?: boolean;
   signer?: Signer;
@@ -20,7 +22,7 @@ export interface QueryOptions {
 
 export type Miss =
   | { kind: "kiss"; code: string }
-  | { kind: "unusable"; reason: string }
+  | { kind: "unusable"; reason: string; sample?: Sample } // with what the server claimed, for showing only
   | { kind: "unreachable"; reason: string }
   | { kind: "silence"; dropped?: string }; // with why the last datagram, if any, wasn't believed
 
@@ -67,8 +69,13 @@ function openConversation(to: Endpoint, { connect, clock }: Network, signer?: Si
         datagram({ bytes, receivedAt }) {
           const verdict = judge(bytes, { request, signer });
           if (verdict.kind === "stray") dropped = verdict.reason;
-          else if (verdict.kind !== "reply") finish(verdict);
-          else finish({ ...verdict, kind: "exchange", sentAt: link.sentAt(), receivedAt });
+          else if (verdict.kind === "kiss") finish(verdict);
+          else if (verdict.kind === "unusable") {
+            const sample = verdict.packet.transmit === NEVER
+              ? undefined
+              : measure(link.sentAt(), verdict.packet, receivedAt);
+            finish({ kind: "unusable", reason: verdict.reason, sample });
+          } else finish({ ...verdict, kind: "exchange", sentAt: link.sentAt(), receivedAt });
         },
         unreachable: (error) => finish({ kind: "unreachable", reason: error.message }),
       };
@@ -95,10 +102,13 @@ export async function query(to: Endpoint, network: Network, options: QueryOption
   let { timeoutMs } = options;
   let previous: Exchange | undefined;
   let miss: Miss = { kind: "silence" };
-  for (let sent = 0; sent < Math.max(wanted, interleave && previous ? INTERLEAVED_PACKETS : 0); sent++) {
-    if (sent > 0) await network.clock.sleep(options.gapMs ?? 0);
+  let started = -Infinity;
+  const mostPackets = (): number =>
+    Math.max(wanted, !previous ? options.tries ?? 0 : interleave ? INTERLEAVED_PACKETS : 0);
+  for (let sent = 0; sent < mostPackets(); sent++) {
+    await network.clock.sleep(started + (options.gapMs ?? 0) - network.clock.elapsed());
     const origin = interleave && previous ? previous.packet.receive : NEVER;
-    const started = network.clock.elapsed();
+    started = network.clock.elapsed();
     const request = { version, origin, receive: origin === NEVER ? NEVER : cookie(), transmit: cookie() };
     const result = await conversation.ask(request, timeoutMs);
     if (result.kind !== "exchange") {

@@ -9,15 +9,22 @@ export function isVote(answer: Answer): answer is Vote {
   return answer.outcome.kind === "sample";
 }
 
+/** Half of RFC 5905's MINDISP. Servers on a LAN claim less than the ordinary differences between them. */
+const MIN_DISTANCE = BigInt(Math.round(0.0025 * 2 ** 32));
+
+function intervalOf({ offset, rootDistance }: Sample): [low: bigint, high: bigint] {
+  const reach = rootDistance > MIN_DISTANCE ? rootDistance : MIN_DISTANCE;
+  return [offset - reach, offset + reach];
+}
+
 /**
  * The most samples whose error intervals share a point (Marzullo's algorithm), if they are more than half. Where
  * several groups are equally large, as when a vague server overlaps two that contradict each other, none is right.
  */
 export function majority<T>(items: readonly T[], sampleOf: (item: T) => Sample): T[] {
-  const edges = items.map(sampleOf).flatMap(({ offset, rootDistance }) => [
-    { at: offset - rootDistance, step: 1 },
-    { at: offset + rootDistance, step: -1 },
-  ]).sort((a, b) => a.at === b.at ? b.step - a.step : a.at < b.at ? -1 : 1);
+  const intervals = items.map((item) => intervalOf(sampleOf(item)));
+  const edges = intervals.flatMap(([low, high]) => [{ at: low, step: 1 }, { at: high, step: -1 }])
+    .sort((a, b) => a.at === b.at ? b.step - a.step : a.at < b.at ? -1 : 1);
   let [open, most] = [0, 0];
   let points: bigint[] = [];
   for (const { at, step } of edges) {
@@ -26,10 +33,9 @@ export function majority<T>(items: readonly T[], sampleOf: (item: T) => Sample):
     else if (open === most) points.push(at);
   }
   // Only those that belong to every largest group are beyond doubt.
-  const agreeing = items.filter((item) => {
-    const { offset, rootDistance } = sampleOf(item);
-    return offset - rootDistance <= points[0] && points.at(-1)! <= offset + rootDistance;
-  });
+  const agreeing = items.filter((_, index) =>
+    intervals[index][0] <= points[0] && points.at(-1)! <= intervals[index][1]
+  );
   return agreeing.length > items.length / 2 ? agreeing : [];
 }
 

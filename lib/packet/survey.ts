@@ -22,6 +22,8 @@ export interface Answer {
 export interface SurveyOptions extends QueryOptions {
   family?: Family;
   parallel: number;
+  /** From one address's first packet to the next one's. */
+  staggerMs?: number;
   /** Why this address must not be asked, if so. */
   forbids?(target: Target, endpoint: Endpoint): string | undefined;
   onAnswer?(answer: Answer): void;
@@ -39,7 +41,7 @@ export function survey(targets: readonly Target[], network: Network, options: Su
 
   const ask = async (endpoint: Endpoint): Promise<Outcome> => {
     const start = Math.max(nextStart, clock.elapsed());
-    nextStart = start + (options.gapMs ?? 0);
+    nextStart = start + (options.staggerMs ?? 0);
     await clock.sleep(start - clock.elapsed());
     return await query(endpoint, network, options);
   };

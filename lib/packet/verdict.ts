@@ -7,7 +7,7 @@ import { decodePacket, LEAP_UNSYNCHRONIZED, MODE, type Packet, type Request } fr
 export type Verdict =
   | { kind: "reply"; packet: Packet; interleaved: boolean }
   | { kind: "kiss"; code: string }
-  | { kind: "unusable"; reason: string } // from this server, so stop waiting
+  | { kind: "unusable"; packet: Packet; reason: string } // from this server, so stop waiting
   | { kind: "stray"; reason: string }; // anyone could have sent it, so keep waiting
 
 const MAX_STRATUM = 15;
@@ -42,5 +42,5 @@ export function judge(bytes: Uint8Array, { request, signer }: { request?: Reques
     return { kind: "kiss", code: packet.referenceId };
   }
   const reason = unusableBecause(packet);
-  return reason ? { kind: "unusable", reason } : { kind: "reply", packet, interleaved };
+  return reason ? { kind: "unusable", packet, reason } : { kind: "reply", packet, interleaved };
 }

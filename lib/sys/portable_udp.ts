@@ -86,6 +86,7 @@ export async function listenToGroup({ address, port }: Endpoint, receiver: Recei
     }
     return () => socket.close();
   } catch (error) {
-    throw new Failure(`cannot listen on ${address} port ${port}: ${systemCause(error)}`);
+    const cause = systemCause(error).replace(/^No such device$/, "no interface has a route for multicast");
+    throw new Failure(`cannot listen on ${address} port ${port}: ${cause}`);
   }
 }

@@ -1,7 +1,7 @@
 /** Changes the system's clock. */
 import { Failure } from "../failure.ts";
 import { viewOf } from "../text/bytes.ts";
-import { type Duration, NANOSECONDS, toNanoseconds } from "../time/timestamp.ts";
+import { type Duration, NANOSECONDS, toNanoseconds, toSeconds } from "../time/timestamp.ts";
 import { describeErrno } from "./errors.ts";
 import { bind, bindErrno, fixedBuffer, isLinux, isMacos } from "./libc.ts";
 
@@ -13,6 +13,8 @@ const CLOCK_REALTIME = 0;
 const ADJ_SETOFFSET = 0x100;
 const ADJ_NANO = 0x2000;
 const TIMEX = { bytes: 208, seconds: 72, fraction: 80 };
+/** glibc's bound. */
+const MAX_SLEW_SECONDS = 2145;
 const EPERM = 1;
 const EINVAL = 22;
 
@@ -47,6 +49,12 @@ function bindAbsoluteStep(): ((nanoseconds: bigint) => number) | undefined {
     ((nanoseconds) => libc.settimeofday(timeval(Temporal.Now.instant().epochNanoseconds + nanoseconds), null));
 }
 
+export function requireSlewable(offset: Duration): void {
+  if (isLinux && Math.abs(toSeconds(offset)) > MAX_SLEW_SECONDS) {
+    throw new Failure(`cannot slew the clock by more than ${MAX_SLEW_SECONDS} s; step it instead`);
+  }
+}
+
 /** Call it during setup, and only in a run that may set the clock. */
 export function bindClockSetter(): ClockSetter {
   const step = isLinux ? bindRelativeStep() : isMacos ? bindAbsoluteStep() : undefined;
@@ -65,6 +73,9 @@ export function bindClockSetter(): ClockSetter {
   };
   return {
     step: (offset) => check("step", step(toNanoseconds(offset))),
-    slew: (offset) => check("slew", libc.adjtime(timeval(toNanoseconds(offset)), null)),
+    slew(offset) {
+      requireSlewable(offset);
+      check("slew", libc.adjtime(timeval(toNanoseconds(offset)), null));
+    },
   };
 }
