@@ -8,6 +8,8 @@ import { overlay, valuesOf } from "../lib/options/settle.ts";
 import type { Definition, OptionTable, Setting, Values } from "../lib/options/table.ts";
 import { beginWork, heldRights, type Program } from "../lib/sys/permissions.ts";
 import { print } from "../lib/sys/stdio.ts";
+import { zoneFromRule } from "../lib/sys/zone.ts";
+import { setLocalZone } from "../lib/time/calendar.ts";
 import { banner } from "../lib/version.ts";
 import { loadPresets, savePresets } from "./presets.ts";
 
@@ -70,6 +72,8 @@ export function defineCommand<Table extends OptionTable>(
         return EXIT.success;
       }
       openLogs(options, log);
+      const zone = zoneFromRule();
+      if (zone) setLocalZone(zone);
       const confine = (): void => {
         beginWork(name);
         log.write("general", "debug", () => `rights kept: ${heldRights().join(" ")}`);

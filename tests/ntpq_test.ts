@@ -3,6 +3,7 @@ import { assert, assertEquals, assertMatch } from "@std/assert";
 import { createHash } from "node:crypto";
 import { numberedPeers, startControlServer } from "../tools/lab/control_server.ts";
 import { eventually } from "../tools/lab/daemons.ts";
+import { startScripted } from "../tools/lab/scripted.ts";
 import {
   assertFails,
   exec,
@@ -15,7 +16,7 @@ import {
   run,
   scratch,
 } from "./support/binary.ts";
-import { endlessClients } from "./support/mru_script.ts";
+import { endlessClients, listOfClients } from "./support/mru_script.ts";
 import { openTerminal } from "./support/terminal.ts";
 
 const HEADING = "     remote           refid      st t when poll reach   delay   offset  jitter";
@@ -59,11 +60,25 @@ labTest("several hosts get classic's extra column and prefix", async () => {
 
 labTest("names come from the system's resolver, and a name's next address is tried", async () => {
   using folder = scratch();
-  const hosts = folder.write("hosts", "127.0.0.3 two.test\n127.0.0.4 two.test\n192.0.2.1 peer.test\n");
+  const hosts = folder.write(
+    "hosts",
+    "127.0.0.3 two.test\n127.0.0.4 two.test\n127.0.0.5 three.test\n127.0.0.6 three.test\n127.0.0.4 three.test\n192.0.2.1 peer.test\n",
+  );
   await exec("mount", ["--bind", hosts, "/etc/hosts"]);
   try {
-    using _server = startControlServer({ address: "127.0.0.4", port: 123 });
+    let toLose = 0;
+    using _server = startControlServer({ address: "127.0.0.4", port: 123, mangle: (all) => toLose-- > 0 ? [] : all });
     assertMatch(await output("ntpq", ["-p", "two.test"], { env: { RESOLV_MULTI: "on" } }), /^\*peer\.test {7}\.GPS\./m);
+    assertMatch(await output("ntpq", ["-c", "poll", "two.test"], { env: { RESOLV_MULTI: "on" } }), /stratum=2/);
+    using _silent = startControlServer({ address: "127.0.0.5", port: 123, mangle: () => [] });
+    using _alsoSilent = startControlServer({ address: "127.0.0.6", port: 123, mangle: () => [] });
+    for (const [name, lost] of [["two.test", 1], ["three.test", 0]]) {
+      toLose = lost;
+      assertEquals(
+        await output("ntpq", ["--timeout", "0.4", "-c", "rv 0 leap", name], { env: { RESOLV_MULTI: "on" } }),
+        "leap=00\n",
+      );
+    }
     assertFails(await run("ntpq", ["-6p", "two.test"]), /^ntpq: two\.test: /);
   } finally {
     await exec("umount", ["/etc/hosts"]);
@@ -227,4 +242,50 @@ labTest("the prompt edits, remembers, completes, and hides a password", async ()
   await terminal.shows(/command aborted\nntpq>/);
   await terminal.press("C-d");
   await terminal.shows(/\[exit 0]\nicanon echo/);
+});
+
+Deno.test("times follow TZ, as a name or as a POSIX rule", async () => {
+  using server = startControlServer({ system: { clock: "0xeed024e7.8a678293" } });
+  for (
+    const [TZ, time] of [["Asia/Kolkata", "Sat, Dec 19 2026  3:02"], ["IST-5:30", "Sat, Dec 19 2026  3:02"], [
+      "EST5EDT,M3.2.0,M11.1.0",
+      "Fri, Dec 18 2026 16:32",
+    ]]
+  ) {
+    assertEquals(
+      await output("ntpq", ["-c", "rv 0 clock", `127.1:${server.port}`], { env: { TZ } }),
+      `clock=eed024e7.8a678293  ${time}:23.540\n`,
+    );
+  }
+});
+
+Deno.test("recent= goes with the first page only, because NTPsec counts it down across requests", async () => {
+  const list = listOfClients(1000);
+  const pages = [];
+  const intercept = (
+    request,
+  ) => (request.opcode === 10 && pages.push(request.data.includes("recent=900")), list(request));
+  using server = startControlServer({ system: { version: "ntpsec" }, intercept });
+  await output("ntpq", ["-nc", "mrulist recent=900", server.host]);
+  assertEquals([pages[0], pages.length > 2, pages.lastIndexOf(true)], [true, true, 0]);
+});
+
+labTest("a name server that never answers holds up neither a known host nor a scrape", async () => {
+  using folder = scratch();
+  using _dns = startScripted(() => [], { port: 53 });
+  using server = startControlServer({ peers: numberedPeers(40) });
+  const files = {
+    "/etc/hosts": "127.0.0.1 known.test\n",
+    "/etc/resolv.conf": "nameserver 127.0.0.1\noptions timeout:30 attempts:5\n",
+  };
+  for (const [path, text] of Object.entries(files)) {
+    assertEquals((await exec("mount", ["--bind", folder.write(path, text), path])).code, 0);
+  }
+  try {
+    const lines = commands("peers", `host known.test:${server.port}`, "rv 0 leap");
+    assertMatch(await output("ntpq", [...lines, server.host]), /^\*192\.0\.2\.1 [^]*leap=00\n$/m);
+    assertMatch(await output("ntpq", ["--prometheus", "--timeout", "0.5", "unknown.test"]), /^ntp_up\S+ 0$/m);
+  } finally {
+    await exec("umount", Object.keys(files));
+  }
 });

@@ -7,7 +7,7 @@ import type { PrivateKey } from "../../lib/autokey/private_key.ts";
 import { at, Failure } from "../../lib/failure.ts";
 import { filestampIn } from "../../lib/keys/generation.ts";
 import { readLines } from "../../lib/sys/files.ts";
-import { ask } from "../../lib/sys/input.ts";
+import { ask } from "../../lib/sys/terminal.ts";
 import { follow } from "../../lib/sys/key_store.ts";
 import { isTerminal } from "../../lib/sys/stdio.ts";
 import { oneLine } from "../../lib/text/printable.ts";

@@ -1,7 +1,7 @@
 /** The two passwords, from an option, a file or a prompt. */
 import { Failure } from "../../lib/failure.ts";
 import { readBytes } from "../../lib/sys/files.ts";
-import { ask, openTerminal } from "../../lib/sys/input.ts";
+import { ask, openTerminal } from "../../lib/sys/terminal.ts";
 import { isTerminal } from "../../lib/sys/stdio.ts";
 import { rawLines, requireKnownEncoding, textLines } from "../../lib/text/lines.ts";
 import type { Keygen } from "./options.ts";

@@ -5,7 +5,7 @@ import { asFailure, Failure } from "../../lib/failure.ts";
 import { decodeSecret, MAX_KEY_ID } from "../../lib/keys/key_file.ts";
 import { limiter } from "../../lib/limiter.ts";
 import type { Logger } from "../../lib/log/logger.ts";
-import { ask, openTerminal } from "../../lib/sys/input.ts";
+import { ask, openTerminal } from "../../lib/sys/terminal.ts";
 import { defaultKeyFile, openKeyFile } from "../inputs.ts";
 
 /** Shared by all hosts, so that each question is asked once. */

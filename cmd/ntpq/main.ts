@@ -1,6 +1,4 @@
 import { asFailure, Failure } from "../../lib/failure.ts";
-import { addressBytes } from "../../lib/net/address.ts";
-import { hostLabel, parseHost, resolveHost } from "../../lib/net/host.ts";
 import { NameCache } from "../../lib/net/names.ts";
 import { chosenFamily } from "../../lib/options/common.ts";
 import { bindSyslog } from "../../lib/sys/log_sinks.ts";
@@ -17,28 +15,11 @@ import { runWatch } from "./monitor/watch.ts";
 import { DEFAULT_TIMEOUT_SECONDS, definition, type Ntpq } from "./options.ts";
 import { openCommandInput, runPrompt } from "./prompt.ts";
 import { STANDARD_WIDTH } from "./render/style.ts";
+import { serverWidth } from "./server_column.ts";
 import type { Shared } from "./session.ts";
 
 /** Their effects reach beyond one host, so hosts must take turns. */
 const SERIAL_COMMANDS = ["quit", "exit", "logging", "debug"];
-
-/** As wide as the longest host, the way that it would be shown. */
-async function serverWidth(
-  hosts: readonly string[],
-  { network, family, names, preferences }: Shared,
-): Promise<number> {
-  const shown = await Promise.all(hosts.map(async (text) => {
-    try {
-      const host = parseHost(text);
-      const [{ address }] = await resolveHost(host, network.resolver, family);
-      return hostLabel({ ...host, name: address });
-    } catch (error) {
-      return asFailure(error), "";
-    }
-  }));
-  const named = preferences.hostnames ? await names.lookUp(shown.filter(addressBytes)) : undefined;
-  return shown.reduce((width, label) => Math.max(width, (named?.get(label) ?? label).length), 0);
-}
 
 function share({ options, log }: Ntpq, hosts: readonly string[]): Shared {
   const network = openNetwork(log, { anySource: options.unconnected });

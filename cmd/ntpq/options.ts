@@ -9,8 +9,8 @@ export const DEFAULT_TIMEOUT_SECONDS = 5;
 /** A dead host takes two of these, which must fit well within Prometheus's ten seconds. */
 export const MONITOR_TIMEOUT_SECONDS = 2;
 
-/** Any abbreviation of the `passwd` command. */
-export const PASSWORD_COMMAND = /^\s*"?~?passw/;
+/** The `passwd` command, and what is probably a slip for it. */
+export const PASSWORD_COMMAND = /^\s*"?~?(passw|pass?\s+\S)/i;
 
 export const definition = {
   name: "ntpq",

@@ -93,8 +93,8 @@ export class Session {
     this.#client?.close();
   }
 
-  get endpoint(): Endpoint {
-    return this.#requireClient().endpoint;
+  get endpoints(): readonly Endpoint[] {
+    return this.#requireClient().endpoints;
   }
 
   beginCommand(): void {

@@ -3,7 +3,7 @@ import { OPCODE } from "../../lib/control/message.ts";
 import { readSystem, type SystemState } from "../../lib/control/system.ts";
 import { parseVariables } from "../../lib/control/variables.ts";
 import { asFailure, EXIT, Failure } from "../../lib/failure.ts";
-import { type Endpoint, formatEndpoint, isRefclock, NTP_PORT, parseEndpoint } from "../../lib/net/address.ts";
+import { formatEndpoint, isRefclock, NTP_PORT, parseEndpoint } from "../../lib/net/address.ts";
 import { type Host, parseHost } from "../../lib/net/host.ts";
 import { NameCache } from "../../lib/net/names.ts";
 import { openNetwork } from "../../lib/sys/network.ts";
@@ -22,7 +22,7 @@ function hopLine(name: string, { stratum, offset, rootDistance, refid = "" }: Sy
 
 /** The server that a daemon follows; undefined if it has a clock of its own. */
 async function upstreamOf(
-  { ask, endpoint }: ControlClient,
+  { ask, endpoints: [endpoint] }: ControlClient,
   { stratum = 0, peer }: SystemState,
 ): Promise<Host | undefined> {
   if (stratum === 1) return undefined;
@@ -44,7 +44,7 @@ export const command = defineCommand(definition, async ({ options, operands, log
   const visited = new Set<string>();
   const visit = async (name: string, client: ControlClient): Promise<Host | undefined> => {
     const system = await readSystem(client.ask);
-    const endpoint: Endpoint = client.endpoint;
+    const [endpoint] = client.endpoints;
     if (system.stratum === undefined) throw new Failure(`${name} doesn't report its stratum`);
     const shown = options.numeric ? name : (await names.lookUp([endpoint.address])).get(endpoint.address) ?? name;
     print(hopLine(shown, system));

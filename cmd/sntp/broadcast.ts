@@ -4,7 +4,7 @@ import type { Network } from "../../lib/net/network.ts";
 import { measure } from "../../lib/packet/sample.ts";
 import type { Answer, SurveyOptions, Target } from "../../lib/packet/survey.ts";
 import { judge } from "../../lib/packet/verdict.ts";
-import { listenToGroup } from "../../lib/sys/portable_udp.ts";
+import { listenToGroup } from "../../lib/sys/group_udp.ts";
 import { within } from "../../lib/time/clock.ts";
 
 /** The first believable broadcast to the target's address. Its time in flight cannot be measured, and counts as 0. */

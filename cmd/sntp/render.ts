@@ -2,7 +2,7 @@ import type { Vote } from "../../lib/packet/selection.ts";
 import { describeSource } from "../../lib/packet/survey.ts";
 import type { Adjustment } from "../../lib/sys/set_clock.ts";
 import { jsonLine } from "../../lib/text/printable.ts";
-import { isoDay, timeOfDay, zone } from "../../lib/time/calendar.ts";
+import { isoDay, minutesEast, timeOfDay, zoneText } from "../../lib/time/calendar.ts";
 import {
   type Duration,
   NANOSECONDS,
@@ -19,7 +19,7 @@ const LEAP_WORDS = ["no-leap", "add-leap", "del-leap"];
 function localTime(timestamp: Timestamp): { day: string; time: string; minutesWest: number } {
   const date = toDate(timestamp);
   const microseconds = String(toUnixNanoseconds(timestamp) % NANOSECONDS / 1000n).padStart(6, "0");
-  return { day: isoDay(date), time: `${timeOfDay(date)}.${microseconds}`, minutesWest: date.getTimezoneOffset() };
+  return { day: isoDay(date), time: `${timeOfDay(date)}.${microseconds}`, minutesWest: -minutesEast(date) };
 }
 
 /** Classic's line. Its zone has the reverse of the usual sign. */
@@ -27,7 +27,9 @@ export function textLine(vote: Vote): string {
   const { receivedAt, rootDistance, stratum, leap } = vote.outcome.sample;
   const { day, time, minutesWest } = localTime(receivedAt);
   const estimate = `${offsetText(vote)} +/- ${toSeconds(rootDistance).toFixed(6)}`;
-  return `${day} ${time} (${zone(minutesWest)}) ${estimate} ${describeSource(vote)} s${stratum} ${LEAP_WORDS[leap]}`;
+  return `${day} ${time} (${zoneText(minutesWest)}) ${estimate} ${describeSource(vote)} s${stratum} ${
+    LEAP_WORDS[leap]
+  }`;
 }
 
 /** Written digit by digit, because a double loses nanoseconds beyond 100 days. */
@@ -47,7 +49,7 @@ export interface Decision {
 export function jsonRecord({ target, endpoint, outcome: { sample } }: Vote, decision?: Decision): string {
   const { day, time, minutesWest } = localTime(sample.receivedAt);
   return jsonLine({
-    time: `${day}T${time}${zone(-minutesWest)}`,
+    time: `${day}T${time}${zoneText(-minutesWest)}`,
     offset: exactSeconds(sample.offset),
     precision: exactSeconds(sample.rootDistance),
     host: target.name,

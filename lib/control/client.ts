@@ -1,11 +1,12 @@
-/** A mode 6 conversation with one daemon. Requests may overlap; each is tried twice. */
+/** A mode 6 conversation with one daemon. Requests may overlap; each is tried twice, or once for each address. */
 import { asFailure, Failure } from "../failure.ts";
-import { type Endpoint, type Family, formatEndpoint } from "../net/address.ts";
+import type { Endpoint, Family } from "../net/address.ts";
 import { type Host, hostLabel, resolveHost } from "../net/host.ts";
-import { type Link, type Network, Unreachable } from "../net/network.ts";
+import type { Link, Network, Unreachable } from "../net/network.ts";
 import { ERROR_CODE, isRefusal, Refusal, Timeout } from "./errors.ts";
 import { alignmentMatters, decodeFragment, encodeRequest, type Framing, type Request } from "./message.ts";
 import { Reassembly, type Reply } from "./reassembly.ts";
+import { Rotation } from "./rotation.ts";
 
 /** Read at each request, so that the owner may change them. */
 export interface ClientSettings {
@@ -38,9 +39,7 @@ export class ControlClient {
   heard = false;
 
   #link?: Link;
-  #addressIndex = 0;
-  /** Why each address tried so far was unreachable. */
-  #failures: string[] = [];
+  #rotation: Rotation;
   #sequence = crypto.getRandomValues(new Uint16Array(1))[0];
   #macAlignment: Framing["macAlignment"] = 8;
   #window = MAX_WINDOW;
@@ -51,13 +50,16 @@ export class ControlClient {
   /** `endpoints` are one host's addresses, tried in turn until one answers. */
   constructor(
     private name: string,
-    private endpoints: readonly Endpoint[],
+    endpoints: readonly Endpoint[],
     private network: Network,
     private settings: ClientSettings,
-  ) {}
+  ) {
+    this.#rotation = new Rotation(endpoints);
+  }
 
-  get endpoint(): Endpoint {
-    return this.endpoints[this.#addressIndex];
+  /** The address in use, and then any that are still to be tried. */
+  get endpoints(): readonly Endpoint[] {
+    return this.#rotation.candidates;
   }
 
   readonly ask: Ask = async (request, tries = 2) => {
@@ -79,10 +81,10 @@ export class ControlClient {
     for (const job of [...this.#queue.splice(0), ...this.#inFlight]) this.#settle(job, reason);
     this.#link?.close();
     this.#link = undefined;
-    this.#failures = [];
   }
 
-  #enqueue(request: Request, macAlignment: Job["macAlignment"], triesLeft: number): Promise<Reply> {
+  #enqueue(request: Request, macAlignment: Job["macAlignment"], tries: number): Promise<Reply> {
+    const triesLeft = Math.max(tries, this.endpoints.length);
     const startedAt = this.network.clock.elapsed();
     const job = { ...Promise.withResolvers<Reply>(), request, macAlignment, triesLeft, sequences: [], startedAt };
     this.#queue.push(job);
@@ -116,7 +118,7 @@ export class ControlClient {
     job.triesLeft--;
     this.#tries.set(sequence, { job, reassembly: new Reassembly() });
     this.#inFlight.add(job);
-    this.#link ??= this.network.connect(this.endpoint, {
+    this.#link ??= this.network.connect(this.endpoints[0], {
       datagram: ({ bytes }) => this.#receive(bytes),
       unreachable: (error) => this.#unreachable(error),
     });
@@ -135,7 +137,7 @@ export class ControlClient {
     if (!fragment || !attempt || fragment.opcode !== attempt.job.request.opcode) return;
     const { job, reassembly } = attempt;
     this.heard = true;
-    this.#failures.length = 0;
+    this.#rotation.settle();
     try {
       if (fragment.error) throw new Refusal(fragment.status >> 8, job.request.association ?? 0);
       const first = !reassembly.started;
@@ -158,7 +160,10 @@ export class ControlClient {
     // A daemon that limits its rate drops the end of a burst.
     this.#window = Math.max(1, this.#window >> 1);
     if (job.triesLeft <= 0) return this.close(this.#timeout(job));
-    if (!this.heard && this.endpoints.length > 1) return this.#moveToNextAddress();
+    if (this.endpoints.length > 1) {
+      this.#rotation.postpone();
+      return this.#reconnect();
+    }
     this.#inFlight.delete(job);
     this.#queue.unshift(job);
     this.#pump();
@@ -174,23 +179,15 @@ export class ControlClient {
   }
 
   #unreachable(error: Unreachable): void {
-    // "read:" is what scripts look for.
-    const where = formatEndpoint(this.endpoint);
-    const refused = error.message === "Connection refused";
-    this.#failures.push(refused ? `read: Connection refused (no daemon at ${where})` : `${where}: ${error.message}`);
-    if (this.heard || this.#failures.length >= this.endpoints.length) {
-      // A closed port says more than another family's missing route.
-      const cause = this.#failures.find((failure) => failure.startsWith("read:")) ?? this.#failures[0];
-      return this.close(new Unreachable(cause));
-    }
+    const failure = this.#rotation.drop(error);
+    if (failure) return this.close(failure);
     for (const job of this.#inFlight) job.triesLeft++;
-    this.#moveToNextAddress();
+    this.#reconnect();
   }
 
-  #moveToNextAddress(): void {
+  #reconnect(): void {
     this.#link?.close();
     this.#link = undefined;
-    this.#addressIndex = (this.#addressIndex + 1) % this.endpoints.length;
     for (const job of this.#inFlight) job.cancelTimer?.();
     this.#queue.unshift(...this.#inFlight);
     this.#inFlight.clear();

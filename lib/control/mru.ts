@@ -69,8 +69,11 @@ export class MruList {
   async fetch(ask: Ask, filters: readonly string[], onPage: (data: string) => void): Promise<void> {
     let fragments = FIRST_FRAGMENTS;
     let [timeouts, stalls, longest] = [0, 0, 0];
-    const request = (nonce: string, tail: Client[] = []): PageRequest =>
-      requestPage(ask, [`nonce=${nonce}`, `frags=${fragments}`, ...filters], this.#newest(tail));
+    const request = (nonce: string, tail: Client[] = []): PageRequest => {
+      // NTPsec counts "recent" down across requests, so that a page asked for twice would end the list early.
+      const inForce = filters.filter((filter) => this.size + tail.length === 0 || !filter.startsWith("recent="));
+      return requestPage(ask, [`nonce=${nonce}`, `frags=${fragments}`, ...inForce], this.#newest(tail));
+    };
     let pending = request(await readNonce(ask));
     while (true) {
       const outcome = await pending.outcome;

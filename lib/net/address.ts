@@ -9,6 +9,7 @@ export interface Endpoint {
 }
 
 export const NTP_PORT = 123;
+export const WILDCARD: Record<Family, string> = { 4: "0.0.0.0", 6: "::" };
 
 /** Spares a long list of clients the trip through bytes. */
 const CANONICAL_IPV4 = /^(?:(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)(?:\.(?!$)|$)){4}$/;
@@ -83,11 +84,16 @@ export function splitPort(text: string): { host: string; port?: string } {
   return match ? { host: match[1], port: match[2] } : { host: text };
 }
 
-/** An address as a daemon reports it, with or without a port. */
+export function parsePort(text: string): number | undefined {
+  return /^\d{1,5}$/.test(text) && +text <= 65535 ? +text : undefined;
+}
+
+/** An address as a daemon reports it, with or without a port. As in classic, only a numeric zone is kept. */
 export function parseEndpoint(text: string): Endpoint | undefined {
-  const { host, port = String(NTP_PORT) } = splitPort(text);
-  const address = canonicalAddress(host);
-  return address && /^\d{1,5}$/.test(port) && +port <= 65535 ? { address, port: +port } : undefined;
+  const { host, port: digits } = splitPort(text);
+  const address = canonicalAddress(host)?.replace(/%.*\D.*/, "");
+  const port = digits === undefined ? NTP_PORT : parsePort(digits);
+  return address && port !== undefined ? { address, port } : undefined;
 }
 
 export function formatEndpoint({ address, port }: Endpoint): string {

@@ -9,6 +9,7 @@ import {
   familyOf,
   formatEndpoint,
   NTP_PORT,
+  parsePort,
   splitPort,
 } from "./address.ts";
 import type { Resolver } from "./network.ts";
@@ -20,14 +21,17 @@ export interface Host {
 }
 
 /** Takes a name, an address, `host:port` or `[v6]:port`. */
-export function parseHost(text: string, defaultPort: number = NTP_PORT): Host {
-  const { host, port = String(defaultPort) } = splitPort(text);
-  if (!/^\d{1,5}$/.test(port) || +port < 1 || +port > 65535) {
+export function parseHost(text: string): Host {
+  const { host: written, port: digits = String(NTP_PORT) } = splitPort(text);
+  // Old scripts shorten the loopback address. Any other short form is more likely a slip.
+  const host = written.replace(/^127\.(?=\d+$)/, "127.0.0.");
+  const port = parsePort(digits);
+  if (!port) {
     throw new Failure(`${text}: the port must be a number from 1 to 65535`);
   }
   const isName = /^\w[\w.-]{0,253}$/.test(host) && !/^[\d.]+$/.test(host);
   if (!isName && host !== "0" && !canonicalAddress(host)) throw new Failure(`"${text}" is not a host name or address`);
-  return { name: host, port: +port };
+  return { name: host, port };
 }
 
 /** With its port only where that isn't NTP's. */

@@ -9,7 +9,7 @@ import type { Network } from "./network.ts";
 export type Names = ReadonlyMap<string, string>;
 
 const DEADLINE_MS = 2000;
-const LOOKUPS_AT_ONCE = 28;
+const LOOKUPS_AT_ONCE = 20;
 
 export class NameCache {
   #lookups = new Map<string, Promise<void>>();

@@ -2,7 +2,7 @@
  * UDP through Linux's own calls, for two things that Deno's sockets lack: being connected, so that a closed port is
  * reported at once, and the kernel's send and receive times. Layouts are those of x86-64 and arm64.
  */
-import { type Endpoint, familyOf } from "../net/address.ts";
+import { type Endpoint, familyOf, WILDCARD } from "../net/address.ts";
 import { type Connect, type Link, type Listener, Unreachable } from "../net/network.ts";
 import { viewOf } from "../text/bytes.ts";
 import { fromUnixNanoseconds, NANOSECONDS, NEVER, type Timestamp } from "../time/timestamp.ts";
@@ -107,7 +107,7 @@ export function openKernelUdp(localPort?: number): Connect | undefined {
     setOption(fd, SO_RCVBUF, RECEIVE_BUFFER_BYTES);
     if (timestamps) setOption(fd, SO_TIMESTAMPING, SOFTWARE_TIMESTAMPS);
     if (localPort) {
-      const local = encodeSockaddr({ address: family === 4 ? "0.0.0.0" : "::", port: localPort });
+      const local = encodeSockaddr({ address: WILDCARD[family], port: localPort });
       setOption(fd, SO_REUSEADDR, 1);
       if (libc.bind(fd, local, local.length) < 0) {
         return abandon(new Unreachable(`cannot send from port ${localPort}: ${lastError().message}`));

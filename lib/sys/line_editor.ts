@@ -1,5 +1,5 @@
 /** A prompt with editing, history and completion, by Node.js's readline. */
-import { rawMode, readKey } from "./input.ts";
+import { rawMode, readKey } from "./terminal.ts";
 import { exitOnSignals } from "./process.ts";
 import { printError, terminalSize } from "./stdio.ts";
 

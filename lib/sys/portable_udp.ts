@@ -1,16 +1,13 @@
 /** UDP through Deno's sockets, which work everywhere. Times are read in user space, and a closed port is silence. */
-import { Failure } from "../failure.ts";
-import { canonicalAddress, type Endpoint, type Family, familyOf, isMulticast } from "../net/address.ts";
+import { canonicalAddress, type Endpoint, type Family, familyOf, WILDCARD } from "../net/address.ts";
 import { type Connect, type Datagram, Unreachable } from "../net/network.ts";
 import { NEVER } from "../time/timestamp.ts";
 import { systemClock } from "./clock.ts";
 import { systemCause } from "./errors.ts";
 
-type Receiver = (datagram: Datagram, from: Endpoint) => void;
+export type Receiver = (datagram: Datagram, from: Endpoint) => void;
 
-const WILDCARD: Record<Family, string> = { 4: "0.0.0.0", 6: "::" };
-
-function listen(hostname: string, port: number, receiver: Receiver): Deno.DatagramConn {
+export function listen(hostname: string, port: number, receiver: Receiver): Deno.DatagramConn {
   const socket = Deno.listenDatagram({ transport: "udp", hostname, port, reuseAddress: port !== 0 });
   (async () => {
     const buffer = new Uint8Array(2048);
@@ -69,24 +66,4 @@ export function portableUdp(
       },
     };
   };
-}
-
-/** Hears what is sent to a broadcast or multicast address. Returns the function that stops. */
-export async function listenToGroup({ address, port }: Endpoint, receiver: Receiver): Promise<() => void> {
-  const [group, zone] = address.split("%");
-  const family = familyOf(group);
-  try {
-    // Binding to the group itself keeps unicast out, and away from a daemon on the same port. A link-local IPv6
-    // group cannot be bound without its interface, and the wildcard that stands in for it hears IPv4 too.
-    const socket = listen(/^ff.[12]:/.test(group) ? WILDCARD[6] : group, port, (datagram, from) => {
-      if (!from.address.startsWith("::ffff:")) receiver(datagram, from);
-    });
-    if (isMulticast(group)) {
-      await (family === 4 ? socket.joinMulticastV4(group, WILDCARD[4]) : socket.joinMulticastV6(group, +zone || 0));
-    }
-    return () => socket.close();
-  } catch (error) {
-    const cause = systemCause(error).replace(/^No such device$/, "no interface has a route for multicast");
-    throw new Failure(`cannot listen on ${address} port ${port}: ${cause}`);
-  }
 }

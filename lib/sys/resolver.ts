@@ -23,6 +23,8 @@ const SYMBOLS = {
 const ADDRINFO = { bytes: 48, family: 4, socketType: 8, addressLength: 16, address: isMacos ? 32 : 24, next: 40 };
 /** Deno has 32 threads for blocking calls, and the wait for datagrams must always find one free. */
 const CONCURRENT_LOOKUPS = 28;
+/** Fewer, because these are the ones that hang, and they must not keep a host's own name waiting. */
+const REVERSE_LOOKUPS = 20;
 const EAI_AGAIN = isMacos ? 2 : -3;
 const NI_NAMEREQD = isMacos ? 4 : 8;
 
@@ -38,7 +40,7 @@ function libcResolver(libc: Bound<typeof SYMBOLS>): Resolver {
   };
   // A call on another thread doesn't keep its buffers from being collected.
   const inUse = new Set<Uint8Array[]>();
-  const inTurn = limiter(CONCURRENT_LOOKUPS);
+  const [inTurn, inReverseTurn] = [limiter(CONCURRENT_LOOKUPS), limiter(REVERSE_LOOKUPS)];
   const holding = (buffers: Uint8Array[], call: () => Promise<number>): Promise<number> => {
     inUse.add(buffers);
     return inTurn(call).finally(() => inUse.delete(buffers));
@@ -66,7 +68,7 @@ function libcResolver(libc: Bound<typeof SYMBOLS>): Resolver {
       const [sockaddr, name] = [encodeSockaddr({ address, port: 0 }), fixedBuffer(256)];
       const call = (): Promise<number> =>
         libc.getnameinfo(sockaddr, sockaddr.length, name, name.length, 0n, 0, NI_NAMEREQD);
-      return await holding([sockaddr, name], call) === 0 ? latin1(name).split("\0")[0] : undefined;
+      return await inReverseTurn(() => holding([sockaddr, name], call)) === 0 ? latin1(name).split("\0")[0] : undefined;
     },
   };
 }

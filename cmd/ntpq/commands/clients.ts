@@ -8,8 +8,8 @@ import { Failure } from "../../../lib/failure.ts";
 import { addressBytes, parseEndpoint } from "../../../lib/net/address.ts";
 import { onSignal } from "../../../lib/sys/process.ts";
 import { hex } from "../../../lib/text/bytes.ts";
+import { printableLines } from "../../../lib/text/printable.ts";
 import { averageInterval, clientRecord, clientTable, type RateFlags } from "../render/clients.ts";
-import { rawText } from "../render/variables.ts";
 import { Interrupted, type Session } from "../session.ts";
 import { Mistake, type QueryCommand, type Report } from "./command.ts";
 
@@ -118,7 +118,7 @@ async function mrulist(session: Session, args: string[]): Promise<Report> {
   const style = await session.style(settings.raw ? [] : clients.values().map(({ address }) => address));
   const context = { now: list.now, rateFlags, style };
   return {
-    text: () => settings.raw ? pages.map(rawText).join("") : clientTable(clients, context),
+    text: () => settings.raw ? pages.map(printableLines).join("") : clientTable(clients, context),
     json: () => clients.map((client) => clientRecord(client, context)),
     failure,
   };

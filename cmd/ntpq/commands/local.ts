@@ -25,18 +25,20 @@ async function host(session: Session, args: string[]): Promise<Report> {
 
 async function poll(session: Session, [count = "1", verbose]: string[]): Promise<Report> {
   if (wholeNumber(count) > MAX_POLLS) throw new Mistake(`poll takes a count up to ${MAX_POLLS}`);
-  const { settings, shared, endpoint } = session;
+  const { settings, shared } = session;
+  const endpoints = [...session.endpoints];
   const signer = settings.alwaysAuthenticate ? await session.credentials.signer() : undefined;
   const samples: Sample[] = [];
   let failure: Failure | undefined;
   while (samples.length < +count && !failure) {
-    const outcome = await query(endpoint, shared.network, {
+    const outcome = await query(endpoints[0], shared.network, {
       version: 4,
       timeoutMs: settings.timeoutMs,
       samples: 1,
       signer,
     });
     if (outcome.kind === "sample") samples.push(outcome.sample);
+    else if (samples.length === 0 && endpoints.length > 1) endpoints.shift();
     else failure = new Failure(`${session.label}: ${describeMiss(outcome)}`);
   }
   const records = samples.map(({ offset, delay, rootDistance, stratum, leap }) => ({

@@ -81,7 +81,10 @@ const SETTINGS: Setting[] = [{
   help: "The key for authenticated requests",
   data: ({ credentials }) => ({ keyid: credentials.id ?? null }),
   show: ({ credentials }) => credentials.id === undefined ? "no keyid defined" : `keyid is ${credentials.id}`,
-  change: ({ credentials }, word) => void (credentials.id = wholeNumber(word) || undefined),
+  change({ credentials }, word) {
+    if (wholeNumber(word) > 0xffff) throw new Mistake("Invalid key identifier");
+    credentials.id = +word || undefined;
+  },
 }, {
   names: ["keytype"],
   usage: "[TYPE]",

@@ -3,9 +3,9 @@ import { OPCODE } from "../../../lib/control/message.ts";
 import type { Reply } from "../../../lib/control/reassembly.ts";
 import { encodeVariables, parseVariables, type Variable } from "../../../lib/control/variables.ts";
 import { asFailure } from "../../../lib/failure.ts";
-import { joinLines } from "../../../lib/text/printable.ts";
+import { joinLines, printableLines } from "../../../lib/text/printable.ts";
 import { readingRecord } from "../render/records.ts";
-import { addressesIn, cookedText, rawText, type Reading, statusLine } from "../render/variables.ts";
+import { addressesIn, cookedText, type Reading, statusLine } from "../render/variables.ts";
 import type { Session } from "../session.ts";
 import { associationId, knownAssociations, Mistake, type QueryCommand, type Report, said } from "./command.ts";
 
@@ -23,7 +23,7 @@ async function report(
   const { raw } = session.settings;
   const style = await session.style(raw || session.shared.json ? [] : addressesIn(reading.variables));
   const heading = quiet ? "" : statusLine(reading, raw);
-  const body = (): string => raw ? rawText(reply.data) : cookedText(reading, style);
+  const body = (): string => raw ? printableLines(reply.data) : cookedText(reading, style);
   return {
     text: () => session.serverPrefix + (reply.data === "" ? ifEmpty + "\n" : heading + body()),
     json: () => readingRecord(reading),

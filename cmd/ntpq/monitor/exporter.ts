@@ -1,6 +1,6 @@
 /** `--prometheus`, printed once or served. */
 import { EXIT, Failure } from "../../../lib/failure.ts";
-import { canonicalAddress, type Endpoint, formatEndpoint, splitPort } from "../../../lib/net/address.ts";
+import { canonicalAddress, type Endpoint, formatEndpoint, parsePort, splitPort } from "../../../lib/net/address.ts";
 import { serve } from "../../../lib/sys/http.ts";
 import { exit, onSignal } from "../../../lib/sys/process.ts";
 import { print } from "../../../lib/sys/stdio.ts";
@@ -10,12 +10,13 @@ import { metricsText } from "./metrics.ts";
 import { snapshots } from "./snapshot.ts";
 
 function parseListen(text: string): Endpoint {
-  const { host, port = "" } = splitPort(text);
+  const { host, port: digits = "" } = splitPort(text);
+  const port = parsePort(digits);
   const address = host === "" ? "0.0.0.0" : host === "localhost" ? "127.0.0.1" : canonicalAddress(host);
-  if (!address || !/^\d{1,5}$/.test(port) || +port > 65535) {
+  if (!address || port === undefined) {
     throw new Failure(`--listen must be ADDRESS:PORT, such as 127.0.0.1:9559, [::]:9559 or :9559 (got "${text}")`);
   }
-  return { address, port: +port };
+  return { address, port };
 }
 
 function plainText(status: number, body: string, headers: Record<string, string> = {}): Response {

@@ -4,13 +4,14 @@ import { isListed, type Peer, readAssociations, readPeers } from "../../../lib/c
 import { readSystem, type SystemState } from "../../../lib/control/system.ts";
 import { asFailure, Failure } from "../../../lib/failure.ts";
 import { limiter } from "../../../lib/limiter.ts";
-import { parseHost } from "../../../lib/net/host.ts";
+import { type Host, parseHost } from "../../../lib/net/host.ts";
+import { within } from "../../../lib/time/clock.ts";
 import { MONITOR_TIMEOUT_SECONDS } from "../options.ts";
 import type { Shared } from "../session.ts";
 
 export type Snapshot = { host: string } & ({ system: SystemState; peers: Peer[] } | { error: string });
 
-/** In timeouts: a daemon that trickles its answers must not hold up everyone's figures. */
+/** In timeouts: a slow lookup, or a daemon that trickles its answers, must not hold up everyone's figures. */
 const HOST_DEADLINE = 4;
 
 /** Returns the function that takes one snapshot of every host. A host that is listed twice counts once. */
@@ -21,14 +22,17 @@ export function snapshots(
 ): (onProgress?: (text: string) => void) => Promise<Snapshot[]> {
   const targets = [...new Set(hosts)].map((text) => [text, parseHost(text)] as const);
   const timeoutMs = timeout * 1000;
-  const read = async (client: ControlClient): Promise<{ system: SystemState; peers: Peer[] }> => {
-    const { ask } = client;
-    const cancel = network.clock.after(
-      HOST_DEADLINE * timeoutMs,
-      () => client.close(new Failure("it answers too slowly")),
-    );
-    const listed = readAssociations(ask).then((all) => readPeers(ask, all.filter(isListed), network.clock.now));
-    const [system, peers] = await Promise.all([readSystem(ask), listed]).finally(cancel);
+  const read = async (target: Host): Promise<{ system: SystemState; peers: Peer[] }> => {
+    let open: ControlClient | undefined;
+    const reading = withDaemon(target, network, { timeoutMs, family }, (client) => {
+      const { ask } = open = client;
+      const listed = readAssociations(ask).then((all) => readPeers(ask, all.filter(isListed), network.clock.now));
+      return Promise.all([readSystem(ask), listed]);
+    });
+    const [system, peers] = await within(network.clock, HOST_DEADLINE * timeoutMs, reading) ?? [];
+    open?.close();
+    if (!system || !peers) throw new Failure(open ? "it answers too slowly" : "its name takes too long to resolve");
+    if (system.stratum === undefined) throw new Failure("it reports no stratum");
     return { system, peers };
   };
   return (onProgress) => {
@@ -37,7 +41,7 @@ export function snapshots(
     return Promise.all(targets.map(([host, target]) =>
       inTurn(async (): Promise<Snapshot> => {
         try {
-          return { host, ...await withDaemon(target, network, { timeoutMs, family }, read) };
+          return { host, ...await read(target) };
         } catch (error) {
           const { message } = asFailure(error);
           log.write("net", "info", `${host} is down: ${message}`);

@@ -1,11 +1,12 @@
 /** `--watch`: asks again and again, and redraws. */
-import { quitOnKey } from "../../../lib/sys/input.ts";
+import { quitOnKey } from "../../../lib/sys/terminal.ts";
 import { atExit, exitOnSignals, onSignal, variable } from "../../../lib/sys/process.ts";
 import { isTerminal, print, terminalSize } from "../../../lib/sys/stdio.ts";
 import { joinLines } from "../../../lib/text/printable.ts";
 import { timeOfDay } from "../../../lib/time/calendar.ts";
 import type { Ntpq } from "../options.ts";
-import { Session, type Shared } from "../session.ts";
+import { DEFAULT_VERSION } from "../../../lib/control/client.ts";
+import type { Shared } from "../session.ts";
 import { frame, type History, historyKey } from "./screen.ts";
 import { type Snapshot, snapshots } from "./snapshot.ts";
 
@@ -38,7 +39,7 @@ export async function runWatch({ options, confine }: Ntpq, hosts: readonly strin
   confine();
   exitOnSignals();
 
-  const subject = hosts.length === 1 ? hosts[0] : `${new Set(hosts).size} hosts, worst first`;
+  const subject = new Set(hosts).size === 1 ? hosts[0] : `${new Set(hosts).size} hosts, worst first`;
   let lines = (_size: typeof UNBOUNDED): string[] => [`Asking ${subject}...`];
   // A line is cleared before it is drawn: clearing after a full one would take its last character.
   const redraw = (): void => print(`\x1b[H${lines(terminalSize()).map((line) => `\x1b[2K${line}`).join("\r\n")}\x1b[J`);
@@ -51,14 +52,14 @@ export async function runWatch({ options, confine }: Ntpq, hosts: readonly strin
   }
 
   const { clock } = shared.network;
-  const session = new Session(shared, false);
+
   let history: History = new Map();
   while (true) {
     const started = clock.elapsed();
     const taken = await take();
-    const style = await session.style(
-      taken.flatMap((each) => "peers" in each ? each.peers.map(({ address }) => address) : []),
-    );
+    const addresses = taken.flatMap((each) => "peers" in each ? each.peers.map(({ address }) => address) : []);
+    const names = shared.preferences.hostnames ? await shared.names.lookUp(addresses) : undefined;
+    const style = { ...shared.preferences, version: DEFAULT_VERSION, names };
     history = extended(history, taken);
     const title = `${subject}  ${timeOfDay(new Date())}  every ${options.watch} s${quits ? "  q quits" : ""}`;
     lines = (size) => frame(title, taken, history, { ...size, colour, style });

@@ -3,7 +3,7 @@ import { statusWords, type Subject } from "../../../lib/control/status.ts";
 import { parseNumber, parseUnsigned, type Variable } from "../../../lib/control/variables.ts";
 import { addressBytes, familyOf, isRefclock, parseEndpoint } from "../../../lib/net/address.ts";
 import { hex, latin1 } from "../../../lib/text/bytes.ts";
-import { printable, printableLines, signed } from "../../../lib/text/printable.ts";
+import { printable, signed } from "../../../lib/text/printable.ts";
 import { describeTimestamp } from "../../../lib/time/calendar.ts";
 import { parseTimestamp } from "../../../lib/time/timestamp.ts";
 import { cell, hostText, refclockName, refidHash, type Style, throughFixedPoint, withUnit } from "./style.ts";
@@ -109,5 +109,3 @@ export function cookedText({ subject, variables }: Reading, style: Style): strin
   }
   return text && text + "\n";
 }
-
-export const rawText: (data: string) => string = printableLines;

@@ -1,0 +1,22 @@
+import { asFailure } from "../../lib/failure.ts";
+import { addressBytes } from "../../lib/net/address.ts";
+import { hostLabel, parseHost, resolveHost } from "../../lib/net/host.ts";
+import type { Shared } from "./session.ts";
+
+/** With several hosts, a billboard's first column is as wide as the longest of them, the way that it would be shown. */
+export async function serverWidth(
+  hosts: readonly string[],
+  { network, family, names, preferences }: Shared,
+): Promise<number> {
+  const shown = await Promise.all(hosts.map(async (text) => {
+    try {
+      const host = parseHost(text);
+      const [{ address }] = await resolveHost(host, network.resolver, family);
+      return hostLabel({ ...host, name: address });
+    } catch (error) {
+      return asFailure(error), "";
+    }
+  }));
+  const named = preferences.hostnames ? await names.lookUp(shown.filter(addressBytes)) : undefined;
+  return shown.reduce((width, label) => Math.max(width, (named?.get(label) ?? label).length), 0);
+}
