@@ -44,12 +44,16 @@ await tool("test", async () => {
   await Promise.all(groups.map((group) =>
     inTurn(async () => {
       const launch = OUTSIDE_NAMESPACES.includes(group[0]) ? unisolated : isolate;
-      const { success, stdout, stderr } = await launch(Deno.execPath(), ["test", "-A", "--no-check", ...group], {
+      const child = launch(Deno.execPath(), ["test", "-A", "--no-check", ...group], {
         cwd: ROOT,
         env: { NO_COLOR: "1", RUST_BACKTRACE: "0", DENO_NO_UPDATE_CHECK: "1" },
         stdin: "null",
-        signal: AbortSignal.timeout(FILE_TIMEOUT_MS),
-      }).output();
+        stdout: "piped",
+        stderr: "piped",
+      }).spawn();
+      // unshare ignores a gentler signal.
+      const timer = setTimeout(() => child.kill("SIGKILL"), FILE_TIMEOUT_MS);
+      const { success, stdout, stderr } = await child.output().finally(() => clearTimeout(timer));
       const output = new TextDecoder().decode(stdout) + new TextDecoder().decode(stderr);
       const summary = /^(?:ok|FAILED) \|.*$/m.exec(output)?.[0] ?? "";
       const count = (word: string): number => Number(new RegExp(`(\\d+) ${word}`).exec(summary)?.[1] ?? 0);
