@@ -38,7 +38,11 @@ await tool("release", async () => {
   for (const target of Deno.args.length > 0 ? Deno.args : TARGETS) {
     const content = await binaryFor(target).catch((error) => {
       if (Deno.args.length > 0 || target === Deno.build.target) throw error;
-      console.error(`Skipped ${target}: ${/error\W.*/i.exec(error.message)?.[0] ?? error.message}`);
+      console.error(
+        `Skipped ${target}: cannot get Deno's runtime for it, or cannot compile:${
+          error.message.split("\n").at(-1).replace(/^ *\d+:/, "")
+        }`,
+      );
     });
     if (!content) continue;
     const [folder, binary] = [`ntpbox-${VERSION}-${target}`, binaryName(target)];

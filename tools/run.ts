@@ -12,7 +12,7 @@ export async function run(program: string, args: string[], options: Deno.Command
 }
 
 export function deno(args: string[], options: Deno.CommandOptions = {}): Promise<string> {
-  return run(Deno.execPath(), args, { cwd: ROOT, ...options });
+  return run(Deno.execPath(), args, { cwd: ROOT, env: { NO_COLOR: "1", RUST_BACKTRACE: "0" }, ...options });
 }
 
 /** Runs a tool's main function, with one clear message in place of a stack trace. */
