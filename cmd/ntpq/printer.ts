@@ -22,9 +22,10 @@ export class Printer {
     progress.clear();
     print(stdout);
     for (const { message, classic } of complaints) {
-      if (classic) printError(oneLine(message) + "\n");
-      else printError(`ntpq: ${oneLine(message)}\n`);
-      log.record("general", "error", message);
+      if (classic) {
+        printError(oneLine(message) + "\n");
+        log.record("general", "error", message);
+      } else log.report("general", "error", message);
     }
     if (wentTo) this.#lastWentToStdout = wentTo === "stdout";
     if (failed) this.status = EXIT.failure;

@@ -1,7 +1,7 @@
 /** Options from `.ntprc` files and the environment, in classic's forms. */
 import { at, Failure } from "../failure.ts";
 import { type Line, requireKnownEncoding } from "../text/lines.ts";
-import { joinLines } from "../text/printable.ts";
+import { joinLines, jsonEscape } from "../text/printable.ts";
 import { parseCommandLine, spellings } from "./parse.ts";
 import { isSecret, type OptionTable, type Setting } from "./table.ts";
 
@@ -119,8 +119,7 @@ export function environmentPresets(
 function presetLine({ name, text }: Setting): string {
   if (typeof text === "boolean") return text ? name : `no-${name}`;
   if (/^[!#-&(-~]([ -~]*[!-[\]-~])?$/.test(text) && text !== "\\") return `${name} = ${text}`;
-  const escape = (character: string): string => "\\u" + character.charCodeAt(0).toString(16).padStart(4, "0");
-  return `${name} = ${JSON.stringify(text).replace(/[^ -~]/g, escape)}`;
+  return `${name} = ${JSON.stringify(text).replace(/[^ -~]/g, jsonEscape)}`;
 }
 
 /** The text of a preset file in which this program's section is new and everything else is as it was. */

@@ -59,23 +59,49 @@ export function redirectTo(path: string): { write(text: string): void; close(): 
   return { write: (text) => attempt(path, () => writeAll(file, utf8(text))), close: () => file.close() };
 }
 
+/** What stands at the path itself, without following a link. */
+export function entryAt(path: string): Deno.FileInfo | undefined {
+  return unlessMissing(path, () => Deno.lstatSync(path));
+}
+
+export const uniqueSuffix = (): string => crypto.randomUUID().slice(0, 8);
+
+export function discard(path: string): void {
+  try {
+    Deno.removeSync(path);
+  } catch {
+    // A leftover is harmless, and an error here would hide the first one.
+  }
+}
+
+/** Creates a file that is whole on disk, or leaves none. A name that is taken is refused. */
+export function writeDraft(path: string, text: string, mode: number): void {
+  const file = Deno.openSync(path, { write: true, createNew: true, mode });
+  try {
+    writeAll(file, utf8(text));
+    file.syncSync();
+  } catch (error) {
+    discard(path);
+    throw error;
+  } finally {
+    file.close();
+  }
+}
+
 /** A reader sees the old text or the new, never a part. A link is followed, and the file keeps its mode. */
 export function replaceFile(path: string, text: string): void {
-  const old = isStandardStream(path) ? { isFile: false, mode: 0 } : unlessMissing(path, () => Deno.statSync(path));
+  if (isStandardStream(path)) return redirectTo(path).write(text);
+  const old = unlessMissing(path, () => Deno.statSync(path));
   if (old && !old.isFile) return redirectTo(path).write(text);
   const target = old ? attempt(path, () => Deno.realPathSync(path)) : path;
-  const draft = `${target}.${crypto.randomUUID().slice(0, 8)}.tmp`;
+  const draft = `${target}.${uniqueSuffix()}.tmp`;
   attempt(path, () => {
-    const file = Deno.openSync(draft, { write: true, createNew: true, mode: (old?.mode ?? 0o644) & 0o777 });
+    writeDraft(draft, text, (old?.mode ?? 0o644) & 0o777);
     try {
-      writeAll(file, utf8(text));
-      file.syncSync();
       Deno.renameSync(draft, target);
     } catch (error) {
-      Deno.removeSync(draft);
+      discard(draft);
       throw error;
-    } finally {
-      file.close();
     }
   });
 }

@@ -1,6 +1,7 @@
 /** Makes the links by which the binary becomes its commands. */
 import { Failure } from "../failure.ts";
-import { attempt, unlessMissing } from "./errors.ts";
+import { attempt } from "./errors.ts";
+import { entryAt } from "./files.ts";
 
 function realPath(path: string): string | undefined {
   try {
@@ -32,7 +33,7 @@ function relativeTo(folder: string, target: string): string {
 export function linkAs(binary: string, folder: string, name: string): void {
   const path = `${folder.replace(/\/+$/, "")}/${name}`;
   if (realPath(path) === binary) return;
-  if (unlessMissing(path, () => Deno.lstatSync(path))) throw new Failure(`${path}: exists already, and was left alone`);
+  if (entryAt(path)) throw new Failure(`${path}: exists already, and was left alone`);
   attempt(path, () => Deno.symlinkSync(relativeTo(Deno.realPathSync(folder), binary), path));
 }
 

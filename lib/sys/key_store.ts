@@ -1,9 +1,7 @@
 /** The current folder as a store of key files and their links. Nothing here overwrites or deletes an old key. */
 import { Failure } from "../failure.ts";
-import { utf8 } from "../text/bytes.ts";
-import { attempt, unlessMissing } from "./errors.ts";
-import { exists } from "./files.ts";
-import { writeAll } from "./stdio.ts";
+import { attempt } from "./errors.ts";
+import { discard, entryAt, exists, uniqueSuffix, writeDraft } from "./files.ts";
 
 /** As classic's: the daemon's group may read it. A umask can only take more away. */
 const KEY_FILE_MODE = 0o640;
@@ -19,9 +17,6 @@ export type Displaced = { kind: "file"; backup: string } | { kind: "link"; targe
 
 /** Held here, because collecting it would close it and drop the lock. */
 let lockedFolder: Deno.FsFile | undefined;
-
-const entryAt = (path: string): Deno.FileInfo | undefined => unlessMissing(path, () => Deno.lstatSync(path));
-const uniqueSuffix = (): string => crypto.randomUUID().slice(0, 8);
 
 export const isTaken = (name: string): boolean => entryAt(name) !== undefined;
 
@@ -84,14 +79,8 @@ function prepare({ name, link, text }: NewFile, made: Set<string>): { draftLink:
   const draft = `.ntpkey-${uniqueSuffix()}.tmp`;
   const draftLink = `.ntpkey-${uniqueSuffix()}.tmp`;
   attempt(name, () => {
-    const file = Deno.openSync(draft, { write: true, createNew: true, mode: KEY_FILE_MODE });
+    writeDraft(draft, text, KEY_FILE_MODE);
     made.add(draft);
-    try {
-      writeAll(file, utf8(text));
-      file.syncSync();
-    } finally {
-      file.close();
-    }
     // Unlike a rename, this refuses a name that is taken.
     Deno.linkSync(draft, name);
     made.add(name);
@@ -123,12 +112,6 @@ export function publish(files: readonly NewFile[]): Displaced[] {
     syncFolder();
     return prepared.map(({ displaced }) => displaced);
   } finally {
-    for (const name of unwanted) {
-      try {
-        Deno.removeSync(name);
-      } catch {
-        // A leftover is harmless, and an error here would hide the first one.
-      }
-    }
+    for (const name of unwanted) discard(name);
   }
 }

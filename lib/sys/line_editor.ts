@@ -1,6 +1,6 @@
 /** A prompt with editing, history and completion, by Node.js's readline. */
 import { rawMode, readKey } from "./terminal.ts";
-import { exitOnSignals } from "./process.ts";
+import { exitOnSignals, nodeProcess } from "./process.ts";
 import { printError, terminalSize } from "./stdio.ts";
 
 export interface EditorOptions {
@@ -22,10 +22,6 @@ interface Stream {
   emit(event: string, data: Uint8Array): void;
 }
 
-function builtin<T>(name: string): T {
-  return (globalThis as unknown as { process: { getBuiltinModule(name: string): T } }).process.getBuiltinModule(name);
-}
-
 /**
  * Keys are read here and handed over one by one. Left to itself, readline would go on reading while a command runs,
  * and take the password that was meant for that command.
@@ -36,13 +32,13 @@ export class LineEditor {
   #outcome?: { line?: string };
 
   constructor({ prompt, complete, isPrivate }: EditorOptions) {
-    const { PassThrough } = builtin<{ PassThrough: new () => Stream }>("node:stream");
+    const { PassThrough } = nodeProcess().getBuiltinModule<{ PassThrough: new () => Stream }>("node:stream");
     const output = Object.defineProperties(new PassThrough(), {
       write: { value: (text: string) => (printError(String(text)), true) },
       columns: { get: () => terminalSize().columns },
     });
     this.#keys = new PassThrough();
-    this.#readline = builtin<{ createInterface(options: object): Readline }>("node:readline")
+    this.#readline = nodeProcess().getBuiltinModule<{ createInterface(options: object): Readline }>("node:readline")
       .createInterface({ input: this.#keys, output, prompt, terminal: true, completer: complete, historySize: 500 });
     this.#readline.on("line", (line) => {
       if (isPrivate(line)) this.#readline.history.shift();

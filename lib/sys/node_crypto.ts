@@ -1,6 +1,7 @@
 /** Autokey's primitives, from the runtime's `node:crypto`. Loading that costs 50 ms, so only Autokey asks for it. */
 import type { Primitives } from "../autokey/primitives.ts";
 import { concat } from "../text/bytes.ts";
+import { nodeProcess } from "./process.ts";
 
 type Done<T> = (error: Error | null | undefined, value: T) => void;
 type Encoding = { format: "der"; type: "pkcs8" | "spki" };
@@ -34,8 +35,7 @@ const through = (stream: Stream, bytes: Uint8Array): Uint8Array => concat(stream
 
 /** Call it during setup. */
 export function loadPrimitives(): Primitives {
-  const { process } = globalThis as unknown as { process: { getBuiltinModule(name: string): NodeCrypto } };
-  const node = process.getBuiltinModule("node:crypto");
+  const node = nodeProcess().getBuiltinModule<NodeCrypto>("node:crypto");
   return {
     prime: (bits, step) =>
       promised((done) => node.generatePrime(bits, { bigint: true, ...step ? { add: step, rem: 1n } : {} }, done)),

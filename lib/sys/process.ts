@@ -50,6 +50,16 @@ export function onUncaught(action: (error: unknown) => void): void {
   addEventListener("unhandledrejection", (event) => action(event.reason));
 }
 
+interface NodeProcess {
+  argv0: string;
+  getBuiltinModule<Module>(name: string): Module;
+}
+
+/** Touching it loads the runtime's Node.js layer. A bundle is a script, so this is also its way to a `node:` module. */
+export function nodeProcess(): NodeProcess {
+  return (globalThis as unknown as { process: NodeProcess }).process;
+}
+
 /** `argv[0]` and the arguments. The offline build passes the first along with the rest. */
 export function commandLine(offline: boolean): string[] {
   if (offline) {
@@ -61,6 +71,6 @@ export function commandLine(offline: boolean): string[] {
     // Reading process.argv0 loads the Node.js layer, which costs 30 ms.
     return [Deno.readTextFileSync("/proc/self/cmdline").split("\0")[0], ...Deno.args];
   } catch {
-    return [(globalThis as unknown as { process: { argv0: string } }).process.argv0, ...Deno.args];
+    return [nodeProcess().argv0, ...Deno.args];
   }
 }

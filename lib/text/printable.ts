@@ -20,10 +20,13 @@ export function oneLine(text: string): string {
   return text.replace(UNSAFE, (character) => character > "\xff" ? "?" : printable(character));
 }
 
+export function jsonEscape(character: string): string {
+  return "\\u" + character.charCodeAt(0).toString(16).padStart(4, "0");
+}
+
 /** JSON that is also safe on a terminal: `JSON.stringify` leaves C1 controls and direction marks as they are. */
 export function jsonLine(value: unknown): string {
-  const escape = (character: string): string => "\\u" + character.charCodeAt(0).toString(16).padStart(4, "0");
-  return JSON.stringify(value).replace(UNSAFE, escape) + "\n";
+  return JSON.stringify(value).replace(UNSAFE, jsonEscape) + "\n";
 }
 
 export function joinLines(lines: readonly string[]): string {
