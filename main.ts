@@ -5,10 +5,12 @@ import { Logger } from "./lib/log/logger.ts";
 import { openSink } from "./lib/sys/log_sinks.ts";
 import { beginSetup } from "./lib/sys/permissions.ts";
 import { exit, onUncaught } from "./lib/sys/process.ts";
+import { ignoreDebuggerSignal } from "./lib/sys/runtime_doors.ts";
 import { printError } from "./lib/sys/stdio.ts";
 import { oneLine } from "./lib/text/printable.ts";
 
 export async function main(command: Command, argv0: string, args: string[]): Promise<never> {
+  ignoreDebuggerSignal();
   beginSetup(command.name);
   const log = new Logger(
     (destination) => openSink(command.name, destination),

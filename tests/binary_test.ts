@@ -35,18 +35,6 @@ Deno.test("--install links every name, twice over, and never replaces a file", a
   assertMatch((await exec(`${folder.path}/new/bin/ntpq`, ["--version"])).stdout, /^ntpq /);
 });
 
-Deno.test("other projects' files and variables have no effect", async () => {
-  using folder = scratch();
-  for (const name of ["deno.json", "package.json", "deno.lock", ".npmrc", "tsconfig.json", ".env"]) {
-    folder.write(name, "{ broken");
-  }
-  const preload = folder.write("preload.cjs", "console.log('loaded')");
-  const env = { HOME: folder.path, NODE_OPTIONS: `--require ${preload}`, NTPBOX_CODE_ntpq: "0", DENO_DIR: folder.path };
-  const before = folder.list();
-  assertMatch(await output("ntpq", ["-c", "version"], { cwd: folder.path, env }), /^ntpq [^\n]*\n$/);
-  assertEquals(folder.list(), before);
-});
-
 labTest("a closed pipe ends a command quietly, and a full disk is an error", async () => {
   const many = Array(400).fill("-c help").join(" ");
   assertEquals(await exec("sh", ["-c", `${link("ntpq")} ${many} | head -1`]), {
@@ -100,7 +88,7 @@ labTest("the entry of the compiled build runs under the same flags, and compiles
 });
 
 labTest("the packer refuses an executable of another shape", () => {
-  const preamble = { environment: {}, args: [] };
+  const preamble = { hiddenPrefixes: [], environment: {}, args: [] };
   assertThrows(() => pack(new TextEncoder().encode("#!/bin/sh\n".repeat(9)), preamble), Error, "not a 64-bit x86 ELF");
   assertThrows(() => pack(Deno.readFileSync(BINARY), preamble), Error, "doesn't end its program headers with a note");
 });

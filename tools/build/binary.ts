@@ -1,4 +1,5 @@
 /** The two ways to make the binary from the same bundles. */
+import { RUNTIME_VARIABLE_PREFIXES } from "../../lib/sys/runtime_doors.ts";
 import { deno, ROOT } from "../run.ts";
 import { bundle, commandBundles } from "./bundle.ts";
 import { pack } from "./pack.ts";
@@ -18,13 +19,14 @@ export async function offlineBinary(): Promise<Uint8Array> {
     import { dispatch } from "~/dispatch.ts";
     dispatch((name) => Deno.env.get("${CODE_VARIABLE}" + name), { offline: true });`);
   return pack(await Deno.readFile(Deno.execPath()), {
+    hiddenPrefixes: RUNTIME_VARIABLE_PREFIXES,
     environment: {
       // A name too long to create: deno starts without a home folder, and writes no cache.
       DENO_DIR: "/" + "x".repeat(256),
       DENO_LOG: "error,deno::cache=off",
       DENO_NO_PROMPT: "1",
-      // Meant for other programs, this would load their code into ours.
-      NODE_OPTIONS: "",
+      // Or it would search PATH for node, and try to install a stand-in.
+      DENO_DISABLE_NODE_SHIM: "1",
       // As variables rather than arguments, the bundles that this run doesn't need are never even decoded.
       ...Object.fromEntries(bundles.map(([name, code]) => [CODE_VARIABLE + name, code])),
     },

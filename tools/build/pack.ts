@@ -2,6 +2,8 @@
 import { ENTRY_FIELD, PT_LOAD, readShape, type Shape } from "./elf.ts";
 
 export interface Preamble {
+  /** Inherited variables that start with one of these are taken out of the environment. */
+  hiddenPrefixes: readonly string[];
   environment: Record<string, string>;
   /** Put in front of the real `argv[0]`. */
   args: string[];
@@ -9,12 +11,14 @@ export interface Preamble {
 
 const PAGE = 4096;
 const READ_AND_EXECUTE = 5;
+/** Takes a hidden variable's place, because the list cannot be shortened: the kernel's own data follows it. */
+const STAND_IN = "NTPBOX_HIDDEN=";
 
 const pageAligned = (size: number): number => Math.ceil(size / PAGE) * PAGE;
 const int32 = (value: number): number[] => [0, 8, 16, 24].map((shift) => (value >> shift) & 0xff);
 
 /** One page of code, followed by the strings that it points at. */
-function buildSegment(base: number, shape: Shape, { environment, args }: Preamble): Uint8Array {
+function buildSegment(base: number, shape: Shape, { hiddenPrefixes, environment, args }: Preamble): Uint8Array {
   const code: number[] = [];
   let strings = "";
   const encoder = new TextEncoder();
@@ -29,6 +33,27 @@ function buildSegment(base: number, shape: Shape, { environment, args }: Preambl
   };
 
   code.push(0x49, 0x89, 0xd4); // mov r12, rdx: the dynamic linker's exit handler must survive the calls
+
+  code.push(0x48, 0x8b, 0x04, 0x24); // mov rax, [rsp]: argc
+  code.push(0x4c, 0x8d, 0x44, 0xc4, 0x10); // lea r8, [rsp + 8 * rax + 16]: the first variable
+  const nextVariable = base + code.length;
+  code.push(0x4d, 0x8b, 0x08); // mov r9, [r8]
+  code.push(0x4d, 0x85, 0xc9); // test r9, r9
+  code.push(0x0f, 0x84, ...int32(0)); // jz past the loop, filled in below
+  const loopBody = code.length;
+  relative([0x48, 0x8d, 0x05], addressOf(STAND_IN)); // lea rax, [stand-in]
+  for (const prefix of hiddenPrefixes) {
+    code.push(0x4c, 0x89, 0xce); // mov rsi, r9
+    relative([0x48, 0x8d, 0x3d], addressOf(prefix)); // lea rdi, [prefix]
+    code.push(0xb9, ...int32(prefix.length)); // mov ecx, length
+    code.push(0xf3, 0xa6); // repe cmpsb
+    code.push(0x75, 0x03); // jne over the next
+    code.push(0x49, 0x89, 0x00); // mov [r8], rax
+  }
+  code.push(0x49, 0x83, 0xc0, 0x08); // add r8, 8
+  relative([0xe9], nextVariable); // jmp
+  code.splice(loopBody - 4, 4, ...int32(code.length - loopBody));
+
   for (const [name, value] of Object.entries(environment)) {
     relative([0x48, 0x8d, 0x3d], addressOf(name)); // lea rdi, [name]
     relative([0x48, 0x8d, 0x35], addressOf(value)); // lea rsi, [value]
