@@ -1,7 +1,8 @@
 /** What a command is, and the steps from its arguments to its work. */
 import { EXIT, Failure } from "../lib/failure.ts";
 import type { Logger } from "../lib/log/logger.ts";
-import { allOptions, standardOptions } from "../lib/options/common.ts";
+import type { HostArgument } from "../lib/net/host.ts";
+import { allOptions, FAMILY_BY_OPTION, standardOptions } from "../lib/options/common.ts";
 import { help, moreHelp } from "../lib/options/help.ts";
 import { parseCommandLine } from "../lib/options/parse.ts";
 import { overlay, valuesOf } from "../lib/options/settle.ts";
@@ -19,7 +20,11 @@ export interface Invocation<Table> {
   options: Values<Table> & Standard;
   /** Every option in force, in order. */
   settings: readonly Setting[];
+  /** The presets that the command line has put out of force. */
+  overridden: readonly Setting[];
   operands: string[];
+  /** The operands again, each with the `-4` or `-6` that is meant for it alone. */
+  hosts: HostArgument[];
   log: Logger;
   /** Ends setup: gives up every right that the work doesn't need. */
   confine(): void;
@@ -57,7 +62,7 @@ export function defineCommand<Table extends OptionTable>(
     name,
     start(_argv0, args, log) {
       const table = allOptions(definition);
-      const { settings: typed, operands } = parseCommandLine(table, args);
+      const { settings: typed, operands, qualifiers } = parseCommandLine(table, args);
       // Before the presets, so that a broken one cannot keep anyone from the help.
       const early = valuesOf(standardOptions, overlay(table, [typed]));
       const text = information(definition, table, early);
@@ -78,7 +83,10 @@ export function defineCommand<Table extends OptionTable>(
         beginWork(name);
         log.write("general", "debug", () => `rights kept: ${heldRights().join(" ")}`);
       };
-      return run({ options, settings, operands, log, confine });
+      const inForce = new Set(settings);
+      const overridden = presets.layers.flat().filter((setting) => !inForce.has(setting));
+      const hosts = operands.map((text, index) => ({ text, family: FAMILY_BY_OPTION.get(qualifiers[index]) }));
+      return run({ options, settings, overridden, operands, hosts, log, confine });
     },
   };
 }

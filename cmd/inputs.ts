@@ -3,7 +3,7 @@ import type { Key } from "../lib/crypto/key_types.ts";
 import { type Signer, signerFor } from "../lib/crypto/signer.ts";
 import { findKey, parseKeyFile } from "../lib/keys/key_file.ts";
 import type { Logger } from "../lib/log/logger.ts";
-import { parseHostList } from "../lib/net/host.ts";
+import { type HostArgument, parseHostList } from "../lib/net/host.ts";
 import { exists, readLines } from "../lib/sys/files.ts";
 
 /** Classic's place, and then Debian's for NTPsec. */
@@ -15,7 +15,7 @@ export function defaultKeyFile(): string | undefined {
 
 /** Reads the file now, and returns the means to take keys from it later. */
 export function openKeyFile(log: Logger, path: string = defaultKeyFile() ?? DEFAULT_KEY_FILES[0]): (id: number) => Key {
-  const entries = parseKeyFile(readLines(path));
+  const entries = parseKeyFile(readLines(path), path);
   return (id) => {
     const key = findKey(entries, id, path);
     log.write("keys", "debug", `key ${id} of ${path} is ${key.type}`);
@@ -23,8 +23,9 @@ export function openKeyFile(log: Logger, path: string = defaultKeyFile() ?? DEFA
   };
 }
 
-export function withHostsFile(hosts: readonly string[], path: string | undefined): string[] {
-  return hosts.concat(path === undefined ? [] : parseHostList(readLines(path), path));
+export function withHostsFile(hosts: readonly HostArgument[], path: string | undefined): HostArgument[] {
+  const listed = path === undefined ? [] : parseHostList(readLines(path), path);
+  return hosts.concat(listed.map((text) => ({ text })));
 }
 
 export async function signerFromOptions(

@@ -37,3 +37,17 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.host }} on {{ $labels.instance }} reaches none of its peers"
+      - alert: NtpAdrift
+        expr: ntp_adrift == 1
+        for: 15m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.host }} on {{ $labels.instance }} has lost its sources, and still claims to be synchronized"
+      - alert: NtpFollowsItself
+        expr: ntp_follows_itself == 1
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.host }} on {{ $labels.instance }} follows only its own clock"

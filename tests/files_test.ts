@@ -62,12 +62,8 @@ Deno.test("config-from-file", async () => {
 Deno.test("what is ambiguous is refused", async () => {
   using folder = scratch();
   const asKeys = (content) => run("sntp", ["-a1", "-k", folder.write("keys", content), "a"]);
-  assertFails(
-    await asKeys(Buffer.from("1 MD5 caf\xe9", "latin1")),
-    /keys:1: key 1 has a character that isn't printable ASCII/,
-  );
   assertFails(await asKeys("1 MD5 one\n1 MD5 two"), /keys:2: key 1 differs from the key 1 on line 1/);
-  assertFails(await asKeys("1 MD5 two words"), /cannot hold a space/);
+  assertFails(await asKeys("1 AES256 two words"), /cannot hold a space/);
   assertFails(
     await run("sntp", ["-<", folder.write("rc", Buffer.from("keyfile caf\xe9", "latin1"))]),
     /rc:1: .*unknown code page/,

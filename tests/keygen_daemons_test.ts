@@ -2,6 +2,7 @@
 import { assertEquals } from "@std/assert";
 import { readAs } from "../lib/keys/daemon_reading.ts";
 import { DIALECTS, typesOf } from "../lib/keys/dialects.ts";
+import { latin1, utf8 } from "../lib/text/bytes.ts";
 import { eventually, SERVER_DIRECTIVES, startChronyd, startNtpsec } from "../tools/lab/daemons.ts";
 import { labTest, randomHex, run } from "./support/binary.ts";
 import { keyFolder } from "./support/keygen.ts";
@@ -61,7 +62,7 @@ for (const format of ["ntpsec", "chrony"]) {
     });
   }
 
-  labTest(`${dialect.daemon} reads odd lines as --check and --convert expect`, async () => {
+  labTest(`${dialect.daemon} reads odd lines as sntp, --check and --convert do`, async () => {
     using folder = keyFolder();
     const [h16, h20, h32, h40] = [16, 20, 32, 40].map(randomHex);
     // Each line, and the key that its writer may have meant by it.
@@ -81,6 +82,9 @@ for (const format of ["ntpsec", "chrony"]) {
       ["MD5 limited 192.0.2.9", "MD5 limited"],
       ["M plain", "MD5 plain"],
       ["untyped", "MD5 untyped"],
+      ["MD5 ThisIsALongPassphraseOfText", "MD5 ASCII:ThisIsALongPassphraseOfText"],
+      ["MD5 p\u00e4ssword", "MD5 password"],
+      [`SHA2-256 ${h20}`, `SHA256 HEX:${h20}`],
       [`AES128CMAC ${h20}`, `AES HEX:${h16}`],
       [`AES ${h16.slice(0, 24)}`, `AES HEX:${h16.slice(0, 24)}`],
       [`AES128 ${h16}`, `AES HEX:${h16}`],
@@ -88,11 +92,13 @@ for (const format of ["ntpsec", "chrony"]) {
       ["AES128 sixteen-letters!", "AES sixteen-letters!"],
       ["AES sixteen-letters!", "AES sixteen-letters!"],
     ].map((texts, index) => texts.map((text) => `${index + 1} ${text}`));
-    await using _ = await serve(format, folder.write("odd", odd.map(([line]) => `${line}\n`).join("")));
+    const served = folder.write(`${format}/keys`, odd.map(([line]) => `${line}\n`).join(""));
+    await using _ = await serve(format, served);
     for (const [index, [line, meant]] of odd.entries()) {
-      const { key } = readAs(dialect, line);
+      const { key } = readAs(dialect, latin1(utf8(line)));
       const client = folder.write("client", key ? `${key.id} ${key.type} HEX:${key.secret.toHex()}` : meant);
       assertEquals(await authenticates(client, index + 1, key ? 3 : 0.2), key !== undefined, line);
+      if (key) assertEquals(await authenticates(served, key.id), true, `sntp, from the daemon's own file: ${line}`);
     }
   });
 }

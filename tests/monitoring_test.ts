@@ -80,6 +80,8 @@ labTest("promtool accepts the alert rules, and each fires for its fault alone", 
     NtpNotSynchronized: ["ntp_leap", 1, 3],
     NtpOffsetLarge: ["ntp_offset_seconds", 0.01, -0.2],
     NtpRootDistanceLarge: ["ntp_root_distance_seconds", 0.1, 2],
+    NtpAdrift: ["ntp_adrift", 0, 1],
+    NtpFollowsItself: ["ntp_follows_itself", 0, 1],
     NtpNoReachablePeer: ["ntp_peer_reach", 1, 0],
   };
   const metrics = await (async () => {
@@ -111,11 +113,7 @@ labTest("promtool accepts the alert rules, and each fires for its fault alone", 
 
 labTest("--watch redraws with sparklines and a legend, fits the terminal, and restores it", async () => {
   let polls = 0;
-  const variables = {
-    get offset() {
-      return String(polls++ % 8);
-    },
-  };
+  const variables = { offset: { toString: () => String(polls++ % 8) } };
   using server = startControlServer({ peers: [{ id: 1, variables }, ...numberedPeers(9).slice(1)] });
   await using terminal = await openTerminal(`NO_COLOR= ${link("ntpq")} -n --watch=0.1 ${server.host}`);
   assertMatch(await terminal.shows(/^\*192\.0\.2\.1 +\.GPS\..*▁▂▃▄▅▆▇█/m), /\* system peer .* x falseticker/);

@@ -23,13 +23,14 @@ labTest("ntpdate steps from half a second up, slews below, and only looks with -
     using server = startTimeServer({ offset });
     const { code, stdout, changes } = await runWatchingClock("ntpdate", [flags, "-e", "0.1", server.host]);
     assertEquals([code, changes.map(({ kind }) => kind), server.requests.length], [0, kinds, 1]);
-    const listing = kinds.length ? "" : "server 127.0.0.1, stratum 2, offset [-+]\\d\\.\\d{6}, delay \\d\\.\\d{5}\n";
+    const listing = {
+      "-q": "server 127.0.0.1, stratum 2, offset [-+]\\d\\.\\d{6}, delay \\d\\.\\d{5}\n",
+      "-d": "(.*\n)+",
+    }[flags] ?? "";
     assertMatch(
       stdout,
       new RegExp(
-        `^${
-          flags === "-d" ? ".*\n" : ""
-        }${listing}${STAMP} ${word} time server 127.0.0.1 offset [-+]\\d\\.\\d{6} sec\n$`,
+        `^${listing}${STAMP} ${word} time server 127.0.0.1 offset [-+]\\d\\.\\d{6} sec\n$`,
       ),
     );
   }

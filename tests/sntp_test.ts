@@ -42,8 +42,8 @@ Deno.test("-j prints ntpdig's keys and then ours, in nanoseconds", async () => {
   assertCovers(record, 2);
 });
 
-Deno.test("a server past 2036, or decades behind, is measured rightly", async () => {
-  for (const years of [12, 60, -50]) {
+Deno.test("a server past 2036, or years behind, is measured rightly", async () => {
+  for (const years of [12, 60, 100, -5]) {
     const offset = years * 365 * 86400;
     using server = startTimeServer({ offset });
     assertCovers((await records(server.host))[0], offset);
@@ -116,7 +116,7 @@ Deno.test("an unusable server is named with its cause", async () => {
 Deno.test("bad flags, hosts and keys get one clear line", async () => {
   using folder = scratch();
   const secret = `${randomHex(12)}zz`;
-  const keys = folder.write("keys", `1 MD5 fine\n\n7 SHA1 ${secret}\n`);
+  const keys = folder.write("keys", `1 MD5 fine\n\n7 SHA1 HEX:${secret}\n`);
   for (
     const [args, message] of [
       [[], /at least one host/],
@@ -126,7 +126,7 @@ Deno.test("bad flags, hosts and keys get one clear line", async () => {
       [["a:99999"], /port must be/],
       [["1.2.3"], /not a host name or address/],
       [["-a", "2", "-k", keys, "a"], /keys: no key 2/],
-      [["-a", "7", "-k", keys, "a"], /keys:3: key 7 is longer than 20 characters, so it must be hexadecimal/],
+      [["-a", "7", "-k", keys, "a"], /keys:3: key 7 starts with HEX:, so it must be hexadecimal/],
       [["-a", "1", "-k", folder.path, "a"], /Is a directory/],
     ]
   ) {

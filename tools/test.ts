@@ -2,6 +2,7 @@
 import { limiter } from "../lib/limiter.ts";
 import { buildForThisMachine } from "./build.ts";
 import { type Isolate, prepareIsolation } from "./lab/isolation.ts";
+import { MACHINE_PACKAGES } from "./lab/machine.ts";
 import { DAEMON_PACKAGES } from "./lab/packages.ts";
 import { ROOT, sourceFiles, tool } from "./run.ts";
 
@@ -19,7 +20,7 @@ const unisolated: Isolate = (program, args, options) => new Deno.Command(program
 
 async function isolation(): Promise<Isolate> {
   try {
-    return await prepareIsolation([...DAEMON_PACKAGES, ...CHECKER_PACKAGES]);
+    return await prepareIsolation([...DAEMON_PACKAGES, ...CHECKER_PACKAGES, ...MACHINE_PACKAGES]);
   } catch (error) {
     if (Deno.env.get("CI") === "true") throw error;
     console.error(`Tests that need real daemons or namespaces will be skipped: ${(error as Error).message}`);

@@ -9,6 +9,8 @@ import { filestamp, linkName, ownerName } from "../../lib/keys/generation.ts";
 import { lockFolder } from "../../lib/sys/key_store.ts";
 import { loadPrimitives } from "../../lib/sys/node_crypto.ts";
 import { exitOnSignals, hostname } from "../../lib/sys/process.ts";
+import { isTerminal } from "../../lib/sys/stdio.ts";
+import { openTerminal } from "../../lib/sys/terminal.ts";
 import { exportKeys, keptKeys, makeKeys, orderedKeys } from "./group_keys.ts";
 import { chosenNames, say, writeFiles } from "./new_files.ts";
 import { KeyReader, oldCertificate } from "./old_files.ts";
@@ -93,6 +95,8 @@ export async function makeAutokeyFiles({ options, log, confine }: Keygen): Promi
   const { host, group: namedGroup } = chosenNames(options, machine);
   const passwords = await readPasswords(options);
   const primitives = loadPrimitives();
+  // An old key may turn out to need another password.
+  if (isTerminal("stdin")) openTerminal();
   confine();
 
   await lockFolder();

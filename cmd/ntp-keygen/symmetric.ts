@@ -34,7 +34,8 @@ export async function makeSymmetricKeys({ options, log, confine }: Keygen): Prom
   const warning = type && caveat(dialect, type);
   if (warning) log.report("keys", "warning", `warning: ${warning}`);
   say(log, `Add these lines to the configuration of ${dialect.daemon}:`);
-  print(joinLines(configuration(dialect, path, count).map(oneLine)));
+  print(joinLines(configuration(dialect, path, count, type ?? "SHA1").map(oneLine)));
+  say(log, "A client needs the file too, and the lines that name it; --convert rewrites it for another daemon.");
   return EXIT.success;
 }
 

@@ -8,13 +8,13 @@ import { print } from "../../lib/sys/stdio.ts";
 import { oneLine } from "../../lib/text/printable.ts";
 import { within } from "../../lib/time/clock.ts";
 import { defineCommand } from "../command.ts";
-import { check, obstacle } from "./check.ts";
+import { Checker } from "./check.ts";
 import { DEFAULT_TRIES, definition } from "./options.ts";
 
 export const command = defineCommand(definition, async ({ options, operands, log, confine }) => {
   if (operands.length > 1) throw new Failure("takes one host at most (try --help)");
-  const host = parseHost(operands[0] ?? "localhost");
   const family = chosenFamily(options);
+  const host = { ...parseHost(operands[0] ?? "localhost"), family };
   // A name may yet come to resolve, but no wait mends an address.
   if (family && addressBytes(host.name) && familyOf(host.name) !== family) {
     throw new Failure(`${host.name}: not an IPv${family} address`);
@@ -28,10 +28,11 @@ export const command = defineCommand(definition, async ({ options, operands, log
     log.write("general", "info", line.trim());
   };
   const tries = options.tries ?? (options.timeout === undefined ? DEFAULT_TRIES : Infinity);
+  const checker = new Checker(host, network, options["max-offset"]);
   let waitingFor: string | undefined = "no daemon has answered";
   const keepTrying = async (): Promise<void> => {
     for (let tried = 1;; tried++) {
-      const found = obstacle(await check(host, network, family), options["max-offset"]);
+      const found = await checker.obstacle();
       if (found && found !== waitingFor) say(`  ${found}`);
       waitingFor = found;
       if (!found || tried >= tries) return;

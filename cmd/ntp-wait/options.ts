@@ -24,7 +24,10 @@ export const definition = {
     },
     "sleep": { short: "s", value: seconds(), default: 6, help: "Pause this long between checks" },
     "timeout": { value: seconds({ min: 0.001 }), help: "Give up after this long in all" },
-    "max-offset": { value: seconds(), help: "Also wait until the daemon's offset is no larger than this" },
+    "max-offset": {
+      value: seconds(),
+      help: "Also wait until it follows a real source, at an offset no larger than this",
+    },
     "verbose": { short: "v", help: "Say what is being waited for" },
     ...familyOptions,
   },

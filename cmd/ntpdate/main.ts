@@ -1,20 +1,24 @@
 import { asFailure, EXIT, Failure } from "../../lib/failure.ts";
-import { parseHost } from "../../lib/net/host.ts";
+import { parseHostArgument } from "../../lib/net/host.ts";
 import { chosenFamily, fleetOptions } from "../../lib/options/common.ts";
 import { describeMiss } from "../../lib/packet/query.ts";
+import { tightest } from "../../lib/packet/sample.ts";
+import { isVote, sampleOfVote, type Vote } from "../../lib/packet/selection.ts";
 import { type Answer, describeSource, survey } from "../../lib/packet/survey.ts";
 import { bindSyslog } from "../../lib/sys/log_sinks.ts";
 import { openNetwork } from "../../lib/sys/network.ts";
 import { pid } from "../../lib/sys/process.ts";
 import { print, printError } from "../../lib/sys/stdio.ts";
-import { oneLine, signed } from "../../lib/text/printable.ts";
+import { oneLine } from "../../lib/text/printable.ts";
 import { logDate } from "../../lib/time/calendar.ts";
 import { toSeconds } from "../../lib/time/timestamp.ts";
 import { banner } from "../../lib/version.ts";
 import { chooseServer, offsetText, prepareToAdjust } from "../adjust.ts";
 import { defineCommand, type Invocation } from "../command.ts";
 import { signerFromOptions } from "../inputs.ts";
+import { classicObjection } from "./checks.ts";
 import { definition } from "./options.ts";
+import { serverBlock, serverLine } from "./render.ts";
 
 type Ntpdate = Invocation<typeof definition.options>;
 type Say = (level: "notice" | "error", message: string) => void;
@@ -22,18 +26,37 @@ type Say = (level: "notice" | "error", message: string) => void;
 const STEP_THRESHOLD_SECONDS = 0.5;
 const TRIES = 4;
 
-/** An unsynchronized server gets its line too: checks look for "stratum 16". */
-function serverLine({ endpoint, outcome }: Answer): string {
-  if (!endpoint || !("sample" in outcome) || !outcome.sample) return "";
-  const { stratum, offset, delay } = outcome.sample;
-  const figures = `offset ${signed(toSeconds(offset), 6)}, delay ${toSeconds(delay).toFixed(5)}`;
-  return `server ${endpoint.address}, stratum ${stratum || 16}, ${figures}\n`;
+function showServers(answers: readonly Answer[], { options, settings }: Ntpdate): void {
+  // Classic takes four samples by default, so its block lacks the filter only after -p 1.
+  const withFilter = options.samples > 1 || !settings.some(({ name }) => name === "samples");
+  if (options.debug > 0) print("\n");
+  for (const { endpoint, outcome } of answers) {
+    if (!endpoint || !("sample" in outcome) || !outcome.sample) continue;
+    const { sample, history } = outcome;
+    print(options.debug > 0 ? serverBlock(endpoint, sample, history!, withFilter) : serverLine(endpoint, sample));
+  }
 }
 
-async function setDate({ options, operands, log, confine }: Ntpdate, say: Say): Promise<void> {
-  if (operands.length === 0) throw new Failure("no servers can be used: name at least one (try --help)");
+function reportMisses(answers: readonly Answer[], anotherServes: boolean, say: Say): void {
+  for (const answer of answers) {
+    const { outcome, endpoint } = answer;
+    // Cron mails whatever is printed, so a server that is merely down is no news while another serves.
+    const quiet = outcome.kind === "unreachable" ? anotherServes : outcome.kind === "silence" && !outcome.dropped;
+    if (outcome.kind === "sample" || quiet) continue;
+    say("error", (endpoint ? `${describeSource(answer)}: ` : "") + describeMiss(outcome));
+  }
+}
+
+function bestOfAny(answers: readonly Answer[]): Vote | undefined {
+  const votes = answers.filter(isVote);
+  return votes.length > 0 ? tightest(votes, sampleOfVote) : undefined;
+}
+
+async function setDate(invocation: Ntpdate, say: Say): Promise<void> {
+  const { options, hosts, log, confine } = invocation;
+  if (hosts.length === 0) throw new Failure("no servers can be used: name at least one (try --help)");
   // As in classic, every address is a server of its own.
-  const targets = operands.map((text) => ({ ...parseHost(text), concurrent: true }));
+  const targets = hosts.map((host) => ({ ...parseHostArgument(host), concurrent: true }));
   const looksOnly = options.query || options.debug > 0;
   const adjust = looksOnly ? undefined : prepareToAdjust("ntpdate", log);
   const signer = await signerFromOptions(options, log);
@@ -51,17 +74,15 @@ async function setDate({ options, operands, log, confine }: Ntpdate, say: Say): 
     family: chosenFamily(options),
     parallel: fleetOptions.parallel.default,
     signer,
+    maxDistance: options["max-distance"],
+    objection: classicObjection,
   }))).flat();
 
-  const chosen = chooseServer(answers, (message) => say("error", message));
-  for (const answer of answers) {
-    const { outcome, endpoint } = answer;
-    if (looksOnly) print(serverLine(answer));
-    // Cron mails whatever is printed, so a server that is merely down is no news while another serves.
-    const quiet = outcome.kind === "unreachable" ? chosen : outcome.kind === "silence" && !outcome.dropped;
-    if (outcome.kind === "sample" || quiet) continue;
-    say("error", (endpoint ? `${describeSource(answer)}: ` : "") + describeMiss(outcome));
-  }
+  const agreed = chooseServer(answers, (message) => say("error", message));
+  // Only setting the clock takes a majority.
+  const chosen = agreed ?? (looksOnly ? bestOfAny(answers) : undefined);
+  if (looksOnly) showServers(answers, invocation);
+  reportMisses(answers, chosen !== undefined, say);
   if (!chosen) throw new Failure("no server suitable for synchronization found");
 
   const large = Math.abs(toSeconds(chosen.outcome.sample.offset)) >= STEP_THRESHOLD_SECONDS;

@@ -1,4 +1,4 @@
-import { familyOptions, keyOptions } from "../../lib/options/common.ts";
+import { distanceOptions, familyOptions, keyOptions } from "../../lib/options/common.ts";
 import type { Definition } from "../../lib/options/table.ts";
 import { integer, seconds } from "../../lib/options/values.ts";
 
@@ -19,7 +19,11 @@ export const definition = {
     ...keyOptions,
     step: { short: "b", help: "Always correct the clock at once, even with --slew" },
     slew: { short: "B", help: "Always correct the clock gradually" },
-    debug: { short: "d", repeat: true, help: "Log each step, and leave the clock alone" },
+    debug: {
+      short: "d",
+      repeat: true,
+      help: "Show each server's reply in full, log each step, and leave the clock alone",
+    },
     authdelay: { short: "e", value: seconds(), help: "No effect: the send time is taken after the MAC is made" },
     ntpversion: { short: "o", value: integer({ min: 1, max: 4 }), default: 4, help: "Send this protocol version" },
     samples: {
@@ -33,5 +37,6 @@ export const definition = {
     timeout: { short: "t", value: seconds(), default: 2, help: "Wait this long for each reply; 0 means 1" },
     unprivileged: { short: "u", help: "No effect: requests always leave from a random port" },
     verbose: { short: "v", help: "Start with the version" },
+    ...distanceOptions,
   },
 } as const satisfies Definition;

@@ -1,15 +1,21 @@
 /** Runs the same commands on every host. Hosts are asked side by side, and printed one after another. */
 import { asFailure } from "../../lib/failure.ts";
 import { limiter } from "../../lib/limiter.ts";
+import type { HostArgument } from "../../lib/net/host.ts";
 import { execute, failedResult, type Result } from "./execute.ts";
 import { Printer } from "./printer.ts";
 import { Session, type Shared } from "./session.ts";
 
 type Slot = PromiseWithResolvers<(Result & { ran: boolean }) | undefined>;
 
-async function runHost(shared: Shared, host: string, lines: readonly string[], slots: readonly Slot[]): Promise<void> {
+async function runHost(
+  shared: Shared,
+  host: HostArgument,
+  lines: readonly string[],
+  slots: readonly Slot[],
+): Promise<void> {
   const session = new Session(shared, true);
-  const failure = shared.stopped ? undefined : await session.open(host).catch(asFailure);
+  const failure = shared.stopped ? undefined : await session.open(host.text, host.family).catch(asFailure);
   for (const [index, line] of lines.entries()) {
     // A host that cannot be found is worth one message, but JSON has a record for every command.
     if (shared.stopped || (failure && index > 0 && !shared.json)) slots[index].resolve(undefined);
@@ -21,7 +27,7 @@ async function runHost(shared: Shared, host: string, lines: readonly string[], s
 
 export async function runBatch(
   shared: Shared,
-  hosts: readonly string[],
+  hosts: readonly HostArgument[],
   lines: readonly string[],
   parallel: number,
 ): Promise<number> {

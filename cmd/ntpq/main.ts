@@ -1,4 +1,6 @@
+import { DEFAULT_VERSION } from "../../lib/control/client.ts";
 import { asFailure, Failure } from "../../lib/failure.ts";
+import type { HostArgument } from "../../lib/net/host.ts";
 import { NameCache } from "../../lib/net/names.ts";
 import { chosenFamily } from "../../lib/options/common.ts";
 import { bindSyslog } from "../../lib/sys/log_sinks.ts";
@@ -11,6 +13,7 @@ import { runBatch } from "./batch.ts";
 import { parseStatement, type Statement } from "./command_line.ts";
 import { openKeyring } from "./credentials.ts";
 import { runExporter } from "./monitor/exporter.ts";
+import { applyPresetCommands } from "./monitor/presets.ts";
 import { runWatch } from "./monitor/watch.ts";
 import { DEFAULT_TIMEOUT_SECONDS, definition, type Ntpq } from "./options.ts";
 import { openCommandInput, runPrompt } from "./prompt.ts";
@@ -21,7 +24,9 @@ import type { Shared } from "./session.ts";
 /** Their effects reach beyond one host, so hosts must take turns. */
 const SERIAL_COMMANDS = ["quit", "exit", "logging", "debug"];
 
-function share({ options, log }: Ntpq, hosts: readonly string[]): Shared {
+const LOCALHOST: HostArgument = { text: "localhost" };
+
+function share({ options, log }: Ntpq, hosts: readonly HostArgument[]): Shared {
   const network = openNetwork(log, { anySource: options.unconnected });
   let width: Promise<number> | undefined;
   const shared: Shared = {
@@ -35,11 +40,14 @@ function share({ options, log }: Ntpq, hosts: readonly string[]): Shared {
     stopped: false,
     preferences: {
       timeoutMs: (options.timeout ?? DEFAULT_TIMEOUT_SECONDS) * 1000,
+      version: DEFAULT_VERSION,
       hostnames: !options.numeric,
       refid: options.refid,
       units: options.units,
       wide: options.wide,
       width: options.width ?? STANDARD_WIDTH,
+      plusSigns: options.width === undefined,
+      trueSizes: options.width !== undefined,
       oldRv: options["old-rv"],
     },
     serverColumn: hosts.length > 1
@@ -69,15 +77,20 @@ function keepRightsFor(statements?: readonly Statement[]): void {
   if (any(({ name }) => name === "logging")) bindSyslog("ntpq");
 }
 
+async function monitor(invocation: Ntpq, named: readonly HostArgument[], shared: Shared): Promise<number> {
+  const presetHost = await applyPresetCommands(invocation, shared);
+  const hosts = named.length > 0 ? named : [presetHost ?? LOCALHOST];
+  return await (invocation.options.watch === undefined ? runExporter : runWatch)(invocation, hosts, shared);
+}
+
 function run(invocation: Ntpq): Promise<number> {
-  const { options, operands, settings } = invocation;
-  const named = withHostsFile(operands, options["hosts-file"]);
-  const hosts = named.length > 0 ? named : ["localhost"];
+  const { options, settings } = invocation;
+  const named = withHostsFile(invocation.hosts, options["hosts-file"]);
+  const hosts = named.length > 0 ? named : [LOCALHOST];
   const shared = share(invocation, hosts);
-  if (options.prometheus || options.listen !== undefined) {
-    return runExporter(invocation, hosts, shared);
+  if (options.prometheus || options.listen !== undefined || options.watch !== undefined) {
+    return monitor(invocation, named, shared);
   }
-  if (options.watch !== undefined) return runWatch(invocation, hosts, shared);
 
   const commands = settings.filter(({ name }) => name === "command" || name === "peers");
   const lines = commands.map(({ text }) => typeof text === "string" ? text : "peers");
@@ -94,7 +107,7 @@ function run(invocation: Ntpq): Promise<number> {
   const input = openCommandInput(options.interactive);
   keepRightsFor();
   invocation.confine();
-  return runPrompt(shared, hosts[0], lines, input);
+  return runPrompt(shared, hosts[0].text, lines, input);
 }
 
 export const command = defineCommand(definition, run);

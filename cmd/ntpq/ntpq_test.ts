@@ -7,7 +7,7 @@ import { billboard, interval } from "./render/billboard.ts";
 import { readingRecord } from "./render/records.ts";
 import { cookedText } from "./render/variables.ts";
 
-const style = { refid: "ipv4", units: false, wide: false, width: 80, version: 2 };
+const style = { refid: "ipv4", units: false, wide: false, width: 80, version: 2, plusSigns: true };
 const reading = (data) => ({ association: 1, subject: "peer", status: 0, variables: parseVariables(data) });
 
 Deno.test("variables are cooked and wrapped as classic 4.2.8p18 does it", () => {

@@ -1,16 +1,16 @@
 import { asFailure } from "../../lib/failure.ts";
 import { addressBytes } from "../../lib/net/address.ts";
-import { hostLabel, parseHost, resolveHost } from "../../lib/net/host.ts";
+import { type HostArgument, hostLabel, parseHostArgument, resolveHost } from "../../lib/net/host.ts";
 import type { Shared } from "./session.ts";
 
 /** With several hosts, a billboard's first column is as wide as the longest of them, the way that it would be shown. */
 export async function serverWidth(
-  hosts: readonly string[],
+  hosts: readonly HostArgument[],
   { network, family, names, preferences }: Shared,
 ): Promise<number> {
-  const shown = await Promise.all(hosts.map(async (text) => {
+  const shown = await Promise.all(hosts.map(async (argument) => {
     try {
-      const host = parseHost(text);
+      const host = parseHostArgument(argument);
       const [{ address }] = await resolveHost(host, network.resolver, family);
       return hostLabel({ ...host, name: address });
     } catch (error) {

@@ -1,5 +1,5 @@
 /** What ntpq remembers from one command to the next. Each host of a batch has a session of its own. */
-import { type Ask, type ClientSettings, ControlClient, DEFAULT_VERSION } from "../../lib/control/client.ts";
+import { type Ask, type ClientSettings, ControlClient } from "../../lib/control/client.ts";
 import { Timeout } from "../../lib/control/errors.ts";
 import type { Association } from "../../lib/control/peers.ts";
 import { Failure } from "../../lib/failure.ts";
@@ -13,7 +13,7 @@ import type { Progress } from "../../lib/sys/progress.ts";
 import { Credentials, type Keyring } from "./credentials.ts";
 import type { Style } from "./render/style.ts";
 
-export interface Preferences extends Omit<Style, "names" | "version"> {
+export interface Preferences extends Omit<Style, "names"> {
   timeoutMs: number;
   hostnames: boolean;
   oldRv: boolean;
@@ -41,7 +41,7 @@ export class Interrupted extends Failure {}
 const SECOND_CHANCE = 0.05;
 
 export class Session {
-  readonly settings: Preferences & { version: number; delayMs: number; raw: boolean; alwaysAuthenticate: boolean };
+  readonly settings: Preferences & { delayMs: number; raw: boolean; alwaysAuthenticate: boolean };
   readonly credentials: Credentials;
   /** The list of `addvars`. */
   readonly variables = new Map<string, string>();
@@ -61,7 +61,6 @@ export class Session {
   constructor(readonly shared: Shared, readonly batch: boolean) {
     this.settings = {
       ...shared.preferences,
-      version: DEFAULT_VERSION,
       delayMs: 20,
       raw: false,
       alwaysAuthenticate: false,

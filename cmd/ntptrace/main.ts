@@ -1,21 +1,21 @@
 import { type ControlClient, withDaemon } from "../../lib/control/client.ts";
+import { Meanings } from "../../lib/control/meanings.ts";
 import { OPCODE } from "../../lib/control/message.ts";
 import { readSystem, type SystemState } from "../../lib/control/system.ts";
-import { parseVariables } from "../../lib/control/variables.ts";
 import { asFailure, EXIT, Failure } from "../../lib/failure.ts";
-import { formatEndpoint, isRefclock, NTP_PORT, parseEndpoint } from "../../lib/net/address.ts";
+import { formatEndpoint, isRefclock, NTP_PORT } from "../../lib/net/address.ts";
 import { type Host, parseHost } from "../../lib/net/host.ts";
 import { NameCache } from "../../lib/net/names.ts";
+import { UNSYNCHRONIZED_STRATUM } from "../../lib/packet/packet.ts";
 import { openNetwork } from "../../lib/sys/network.ts";
 import { print } from "../../lib/sys/stdio.ts";
 import { printable } from "../../lib/text/printable.ts";
 import { defineCommand } from "../command.ts";
 import { definition } from "./options.ts";
 
-const UNSYNCHRONIZED_STRATUM = 16;
-
 function hopLine(name: string, { stratum, offset, rootDistance, refid = "" }: SystemState): string {
-  const seconds = (milliseconds = NaN): string => (milliseconds / 1000).toFixed(6);
+  const seconds = (milliseconds?: number): string =>
+    milliseconds === undefined ? "unknown" : (milliseconds / 1000).toFixed(6);
   const source = stratum === 1 ? `, refid '${printable(refid)}'` : "";
   return `${name}: stratum ${stratum}, offset ${seconds(offset)}, synch distance ${seconds(rootDistance)}${source}\n`;
 }
@@ -27,9 +27,9 @@ async function upstreamOf(
 ): Promise<Host | undefined> {
   if (stratum === 1) return undefined;
   if (stratum === 0 || stratum >= UNSYNCHRONIZED_STRATUM) throw new Failure(`${endpoint.address} is not synchronized`);
-  if (peer === 0) throw new Failure(`${endpoint.address} follows no server`);
-  const values = new Map(parseVariables((await ask({ opcode: OPCODE.readVariables, association: peer })).data));
-  const address = parseEndpoint(values.get("srcadr") ?? "")?.address;
+  if (!peer) throw new Failure(`${endpoint.address} follows no server`);
+  const { data } = await ask({ opcode: OPCODE.readVariables, association: peer });
+  const address = new Meanings("peer", data).address("srcadr");
   if (!address) throw new Failure(`${endpoint.address} doesn't say which server it follows`);
   return isRefclock(address) ? undefined : { name: address, port: NTP_PORT };
 }

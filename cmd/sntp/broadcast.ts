@@ -14,9 +14,14 @@ export async function hearBroadcast(target: Target, network: Network, options: S
     const heard = Promise.withResolvers<Answer>();
     let dropped: string | undefined;
     const stop = await listenToGroup(group, ({ bytes, receivedAt }, from) => {
-      const verdict = judge(bytes, { signer: options.signer });
-      if (verdict.kind !== "reply") return void (dropped = verdict.kind === "kiss" ? verdict.code : verdict.reason);
-      const sample = measure(receivedAt, { ...verdict.packet, receive: verdict.packet.transmit }, receivedAt);
+      const verdict = judge(bytes, options);
+      if (verdict.kind !== "reply") {
+        dropped = verdict.kind === "kiss" ? verdict.code : verdict.reason;
+        return;
+      }
+      const packet = { ...verdict.packet, receive: verdict.packet.transmit };
+      const exchange = { sentAt: receivedAt, packet, receivedAt, interleaved: false };
+      const sample = measure(exchange, network.clock.unixSeconds());
       heard.resolve({ target, endpoint: from, outcome: { kind: "sample", sample } });
     });
     const answer = await within(network.clock, options.timeoutMs, heard.promise).finally(stop);

@@ -1,6 +1,6 @@
 import { EXIT, Failure } from "../../lib/failure.ts";
 import { NTP_PORT } from "../../lib/net/address.ts";
-import { parseHost } from "../../lib/net/host.ts";
+import { parseHost, parseHostArgument } from "../../lib/net/host.ts";
 import { chosenFamily } from "../../lib/options/common.ts";
 import { isVote, type Vote } from "../../lib/packet/selection.ts";
 import { type Answer, describeSource, survey, type SurveyOptions } from "../../lib/packet/survey.ts";
@@ -47,9 +47,9 @@ function correctClock(hosts: Answer[][], adjust: Adjust | undefined, reporter: R
 }
 
 async function run(invocation: Sntp): Promise<number> {
-  const { options, operands, log } = invocation;
+  const { options, log } = invocation;
   const targets = [
-    ...withHostsFile(operands, options["hosts-file"]).map((text) => parseHost(text)),
+    ...withHostsFile(invocation.hosts, options["hosts-file"]).map(parseHostArgument),
     ...options.concurrent.map((text) => ({ ...parseHost(text), concurrent: true })),
   ];
   const broadcasts = options.broadcast.map((text) => parseHost(text));
@@ -73,6 +73,7 @@ async function run(invocation: Sntp): Promise<number> {
     gapMs: options.gap,
     staggerMs: options.gap,
     interleave: options.xleave,
+    maxDistance: options["max-distance"],
     family: chosenFamily(options),
     parallel: options.parallel,
     signer,

@@ -1,4 +1,4 @@
-import { familyOptions, fleetOptions, keyOptions } from "../../lib/options/common.ts";
+import { distanceOptions, familyOptions, fleetOptions, keyOptions } from "../../lib/options/common.ts";
 import type { Definition } from "../../lib/options/table.ts";
 import { file, integer, seconds, text } from "../../lib/options/values.ts";
 
@@ -65,6 +65,7 @@ export const definition = {
       help: "Take this many samples from each address, and keep the best",
     },
     "xleave": { help: "Use interleaved mode where the server has it: four packets, and far less error" },
+    ...distanceOptions,
     ...fleetOptions,
   },
 } as const satisfies Definition;

@@ -1,31 +1,26 @@
+import type { Sample } from "../../lib/packet/sample.ts";
 import type { Vote } from "../../lib/packet/selection.ts";
 import { describeSource } from "../../lib/packet/survey.ts";
 import type { Adjustment } from "../../lib/sys/set_clock.ts";
 import { jsonLine } from "../../lib/text/printable.ts";
 import { isoDay, minutesEast, timeOfDay, zoneText } from "../../lib/time/calendar.ts";
-import {
-  type Duration,
-  NANOSECONDS,
-  type Timestamp,
-  toDate,
-  toNanoseconds,
-  toSeconds,
-  toUnixNanoseconds,
-} from "../../lib/time/timestamp.ts";
+import { type Duration, NANOSECONDS, toNanoseconds, toSeconds, toUnixNanoseconds } from "../../lib/time/timestamp.ts";
 import { offsetText } from "../adjust.ts";
 
 const LEAP_WORDS = ["no-leap", "add-leap", "del-leap"];
 
-function localTime(timestamp: Timestamp): { day: string; time: string; minutesWest: number } {
-  const date = toDate(timestamp);
-  const microseconds = String(toUnixNanoseconds(timestamp) % NANOSECONDS / 1000n).padStart(6, "0");
+function localTime({ receivedAt, localUnixSeconds }: Sample): { day: string; time: string; minutesWest: number } {
+  // The clock may have been stepped since.
+  const nanoseconds = toUnixNanoseconds(receivedAt, new Date(localUnixSeconds * 1000));
+  const date = new Date(Number(nanoseconds / 1_000_000n));
+  const microseconds = String(nanoseconds % NANOSECONDS / 1000n).padStart(6, "0");
   return { day: isoDay(date), time: `${timeOfDay(date)}.${microseconds}`, minutesWest: -minutesEast(date) };
 }
 
 /** Classic's line. Its zone has the reverse of the usual sign. */
 export function textLine(vote: Vote): string {
-  const { receivedAt, rootDistance, stratum, leap } = vote.outcome.sample;
-  const { day, time, minutesWest } = localTime(receivedAt);
+  const { rootDistance, packet: { stratum, leap } } = vote.outcome.sample;
+  const { day, time, minutesWest } = localTime(vote.outcome.sample);
   const estimate = `${offsetText(vote)} +/- ${toSeconds(rootDistance).toFixed(6)}`;
   return `${day} ${time} (${zoneText(minutesWest)}) ${estimate} ${describeSource(vote)} s${stratum} ${
     LEAP_WORDS[leap]
@@ -47,15 +42,15 @@ export interface Decision {
 
 /** ntpdig's keys, and then ours. */
 export function jsonRecord({ target, endpoint, outcome: { sample } }: Vote, decision?: Decision): string {
-  const { day, time, minutesWest } = localTime(sample.receivedAt);
+  const { day, time, minutesWest } = localTime(sample);
   return jsonLine({
     time: `${day}T${time}${zoneText(-minutesWest)}`,
     offset: exactSeconds(sample.offset),
     precision: exactSeconds(sample.rootDistance),
     host: target.name,
     ip: endpoint.address,
-    stratum: sample.stratum,
-    leap: LEAP_WORDS[sample.leap],
+    stratum: sample.packet.stratum,
+    leap: LEAP_WORDS[sample.packet.leap],
     adjusted: decision?.adjusted ?? false,
     delay: exactSeconds(sample.delay),
     port: endpoint.port,

@@ -1,4 +1,4 @@
-/** A mode 6 conversation with one daemon. Requests may overlap; each is tried twice, or once for each address. */
+/** A mode 6 conversation with one daemon. Requests may overlap, and each is tried again after a loss. */
 import { asFailure, Failure } from "../failure.ts";
 import type { Endpoint, Family } from "../net/address.ts";
 import { type Host, hostLabel, resolveHost } from "../net/host.ts";
@@ -22,6 +22,8 @@ export type Ask = (request: Request, tries?: number) => Promise<Reply>;
 interface Job extends PromiseWithResolvers<Reply> {
   request: Request;
   macAlignment: Framing["macAlignment"];
+  /** What the caller asked for, if anything. */
+  tries?: number;
   triesLeft: number;
   /** One for each try. A late answer to an earlier try still counts, but two tries' fragments are never mixed. */
   sequences: number[];
@@ -30,6 +32,9 @@ interface Job extends PromiseWithResolvers<Reply> {
 }
 
 const MAX_WINDOW = 32;
+const TRIES = 2;
+/** A daemon that has answered is there, and may be one that takes a request only every few seconds. */
+export const TRIES_ONCE_HEARD = 4;
 /** Fragments leave the daemon in one burst, so a gap this long is a loss. */
 const FRAGMENT_GAP_MS = 500;
 const LAST_FRAGMENT_GAP_MS = 3000;
@@ -37,6 +42,10 @@ const LAST_FRAGMENT_GAP_MS = 3000;
 export class ControlClient {
   /** Whether the daemon has ever answered. */
   heard = false;
+  /** How many requests have gone unanswered for a whole timeout. */
+  losses = 0;
+  /** How many datagrams have been sent. */
+  sent = 0;
 
   #link?: Link;
   #rotation: Rotation;
@@ -62,7 +71,7 @@ export class ControlClient {
     return this.#rotation.candidates;
   }
 
-  readonly ask: Ask = async (request, tries = 2) => {
+  readonly ask: Ask = async (request, tries) => {
     const macAlignment = this.#macAlignment;
     try {
       return await this.#enqueue(request, macAlignment, tries);
@@ -83,10 +92,16 @@ export class ControlClient {
     this.#link = undefined;
   }
 
-  #enqueue(request: Request, macAlignment: Job["macAlignment"], tries: number): Promise<Reply> {
-    const triesLeft = Math.max(tries, this.endpoints.length);
-    const startedAt = this.network.clock.elapsed();
-    const job = { ...Promise.withResolvers<Reply>(), request, macAlignment, triesLeft, sequences: [], startedAt };
+  #enqueue(request: Request, macAlignment: Job["macAlignment"], tries?: number): Promise<Reply> {
+    const job: Job = {
+      ...Promise.withResolvers<Reply>(),
+      request,
+      macAlignment,
+      tries,
+      triesLeft: Math.max(tries ?? (this.heard ? TRIES_ONCE_HEARD : TRIES), this.endpoints.length),
+      sequences: [],
+      startedAt: this.network.clock.elapsed(),
+    };
     this.#queue.push(job);
     this.#pump();
     return job.promise;
@@ -116,6 +131,7 @@ export class ControlClient {
     });
     job.sequences.push(sequence);
     job.triesLeft--;
+    this.sent++;
     this.#tries.set(sequence, { job, reassembly: new Reassembly() });
     this.#inFlight.add(job);
     this.#link ??= this.network.connect(this.endpoints[0], {
@@ -145,6 +161,7 @@ export class ControlClient {
       if (reply) {
         this.#window = Math.min(MAX_WINDOW, this.#window + 1);
         this.#settle(job, reply);
+        this.#renewTries();
       } else if (first && reassembly.started && this.#inFlight.has(job)) {
         // Set once a try, so that a trickle of fragments cannot keep a request alive.
         const gap = job.triesLeft > 0 ? FRAGMENT_GAP_MS : LAST_FRAGMENT_GAP_MS;
@@ -152,11 +169,22 @@ export class ControlClient {
       }
     } catch (error) {
       this.#settle(job, asFailure(error));
+      this.#renewTries();
     }
     this.#pump();
   }
 
+  /** While the daemon answers other requests, a lost one has only been waiting its turn. */
+  #renewTries(): void {
+    const now = this.network.clock.elapsed();
+    for (const job of [...this.#inFlight, ...this.#queue.slice(0, MAX_WINDOW)]) {
+      job.triesLeft = Math.max(job.triesLeft, (job.tries ?? TRIES_ONCE_HEARD) - 1);
+      job.startedAt = now;
+    }
+  }
+
   #expire(job: Job): void {
+    this.losses++;
     // A daemon that limits its rate drops the end of a burst.
     this.#window = Math.max(1, this.#window >> 1);
     if (job.triesLeft <= 0) return this.close(this.#timeout(job));
@@ -174,8 +202,12 @@ export class ControlClient {
       return new Timeout(`${this.name}: timed out with incomplete data`);
     }
     const seconds = +((this.network.clock.elapsed() - startedAt) / 1000).toFixed(1);
-    const hint = this.heard ? "" : ` (chronyd doesn't answer ntpq; ntpd may have "restrict noquery")`;
-    return new Timeout(`${this.name}: timed out, nothing received in ${seconds} s${hint}`);
+    return new Timeout(
+      this.heard
+        ? `${this.name}: timed out: it answered, and then stopped for ${seconds} s (it may limit its rate)`
+        : `${this.name}: timed out, nothing received in ${seconds} s ` +
+          `(chronyd doesn't answer ntpq; ntpd may have "restrict noquery")`,
+    );
   }
 
   #unreachable(error: Unreachable): void {
@@ -207,10 +239,10 @@ export class ControlClient {
 export async function withDaemon<T>(
   host: Host,
   network: Network,
-  { timeoutMs, family }: { timeoutMs: number; family?: Family },
+  { timeoutMs, family, version = DEFAULT_VERSION }: { timeoutMs: number; family?: Family; version?: number },
   work: (client: ControlClient) => Promise<T>,
 ): Promise<T> {
   const endpoints = await resolveHost(host, network.resolver, family);
-  const client = new ControlClient(hostLabel(host), endpoints, network, { timeoutMs, version: DEFAULT_VERSION });
+  const client = new ControlClient(hostLabel(host), endpoints, network, { timeoutMs, version });
   return await work(client).finally(() => client.close());
 }

@@ -142,6 +142,6 @@ property("any variables are read, as a list, a peer and a page of clients", [var
 });
 
 property("any answer on chronyd's port is read", [fc.uint8Array({ minLength: 60, maxLength: 100 })], (tail) => {
-  const tracking = decodeTracking(Uint8Array.of(6, 2, 0, 0, 0, 33, 0, 5, ...Array(12).fill(0), ...tail), 0);
+  const tracking = decodeTracking(Uint8Array.of(6, 2, 0, 0, 0, 33, 0, 5, ...Array(12).fill(0), ...tail), 0, 0);
   return !tracking || Number.isFinite(tracking.correctionSeconds);
 });

@@ -1,7 +1,8 @@
 /** One reply to a request for the list of clients. */
 import { Failure } from "../failure.ts";
-import { type Endpoint, parseEndpoint } from "../net/address.ts";
+import type { Endpoint } from "../net/address.ts";
 import { parseTimestamp, type Timestamp } from "../time/timestamp.ts";
+import { endpointIn } from "./meanings.ts";
 import { indexedRows, parseNumber, parseUnsigned, type Row } from "./variables.ts";
 
 export interface Client extends Endpoint {
@@ -21,7 +22,7 @@ const FIELDS = ["addr", "first", "last", "ct", "mv", "rs", "sc", "dr"];
 const TAIL_LENGTH = 2000;
 
 function parseClient(row: Row): Client {
-  const endpoint = parseEndpoint(row.addr ?? "");
+  const endpoint = endpointIn(row.addr);
   const first = parseTimestamp(row.first ?? "");
   const last = parseTimestamp(row.last ?? "");
   const count = parseUnsigned(row.ct);

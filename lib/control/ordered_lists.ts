@@ -1,7 +1,8 @@
 /** A daemon's interfaces and access rules. Reading either needs a key. */
 import { Failure } from "../failure.ts";
-import { addressBytes, type Endpoint, isUnspecified, parseEndpoint } from "../net/address.ts";
+import { addressBytes, type Endpoint, isUnspecified } from "../net/address.ts";
 import type { Ask } from "./client.ts";
+import { endpointIn } from "./meanings.ts";
 import { OPCODE } from "./message.ts";
 import { indexedRows, parseNumber, type Row, unquote } from "./variables.ts";
 
@@ -36,8 +37,8 @@ async function readRows(ask: Ask, data: string, fields: string): Promise<[number
   return indexedRows(reply.data, fields.split(" "));
 }
 
-function endpointIn(row: Row, name: string): Endpoint {
-  const endpoint = parseEndpoint(row[name] ?? "");
+function requireEndpoint(row: Row, name: string): Endpoint {
+  const endpoint = endpointIn(row[name]);
   if (!endpoint) throw new Failure(`the daemon sent a row without a valid "${name}"`);
   return endpoint;
 }
@@ -45,12 +46,12 @@ function endpointIn(row: Row, name: string): Endpoint {
 export async function readInterfaces(ask: Ask): Promise<Interface[]> {
   return (await readRows(ask, "ifstats", "addr bcast en flags mc name pc rx tl tx txerr up")).map(([index, row]) => {
     const number = (name: string): number | undefined => parseNumber(row[name]);
-    const broadcast = parseEndpoint(row.bcast ?? "");
+    const broadcast = endpointIn(row.bcast);
     return {
       index,
       name: unquote(row.name ?? ""),
       enabled: number("en") !== 0,
-      endpoint: endpointIn(row, "addr"),
+      endpoint: requireEndpoint(row, "addr"),
       broadcast: broadcast && !isUnspecified(broadcast.address) ? broadcast : undefined,
       flags: number("flags"),
       ttl: number("tl"),
@@ -66,14 +67,14 @@ export async function readInterfaces(ask: Ask): Promise<Interface[]> {
 
 export async function readRestrictions(ask: Ask): Promise<Restriction[]> {
   return (await readRows(ask, "addr_restrictions", "addr mask hits flags")).map(([, row]) => {
-    const mask = endpointIn(row, "mask").address;
+    const mask = requireEndpoint(row, "mask").address;
     const bits = Array.from(addressBytes(mask)!, (byte) => byte.toString(2).padStart(8, "0")).join("");
     return {
-      address: endpointIn(row, "addr").address,
+      address: requireEndpoint(row, "addr").address,
       mask,
       prefixLength: /^(1*)0*$/.exec(bits)?.[1].length,
       hits: parseNumber(row.hits),
-      flags: row.flags ?? "",
+      flags: unquote(row.flags ?? ""),
     };
   });
 }

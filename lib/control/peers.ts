@@ -1,14 +1,15 @@
 /** A daemon's associations, and the record of each that billboards and metrics are made from. */
 import { Failure } from "../failure.ts";
 import { LIMITS } from "../limits.ts";
-import { isMulticast, isRefclock, isUnspecified, parseEndpoint } from "../net/address.ts";
-import { between, parseTimestamp, type Timestamp, toSeconds, wholeSeconds } from "../time/timestamp.ts";
+import { isMulticast, isRefclock, isUnspecified } from "../net/address.ts";
+import { MODE } from "../packet/packet.ts";
+import { between, type Timestamp, toSeconds } from "../time/timestamp.ts";
 import type { Ask } from "./client.ts";
 import { ERROR_CODE, unlessRefused } from "./errors.ts";
+import { Meanings } from "./meanings.ts";
 import { OPCODE } from "./message.ts";
 import type { Reply } from "./reassembly.ts";
 import { peerStatus } from "./status.ts";
-import { parseNumber, parseUnsigned, parseVariables, unquote } from "./variables.ts";
 
 export interface Association {
   id: number;
@@ -35,10 +36,28 @@ export interface Peer extends Association {
   dispersion?: number;
   /** It takes its time from this daemon. */
   loops: boolean;
+  /** It has a variable that only NTPsec sends. */
+  fromNtpsec: boolean;
 }
 
 const FLASH_LOOP = 0x800;
 const DEFAULT_POLL = 4;
+const BROADCAST_CLIENT_MODE = 6;
+
+type AddressTypes = readonly (readonly [type: string, fits: (address: string) => boolean])[];
+
+const TYPE_BY_MODE = new Map<number | undefined, string>([
+  [MODE.active, "s"],
+  [MODE.passive, "S"],
+  [BROADCAST_CLIENT_MODE, "b"],
+]);
+const CLIENT_TYPES: AddressTypes = [["l", isRefclock], ["p", isUnspecified], ["a", isMulticast]];
+const TYPES_BY_LOCAL_ADDRESS: AddressTypes = [
+  ["m", isMulticast],
+  ["b", (address) => address.endsWith(".255")],
+  ["l", (address) => address === "127.0.0.1"],
+  ["-", (address) => address === "0.0.0.0"],
+];
 
 export async function readAssociations(ask: Ask): Promise<Association[]> {
   const { data } = await ask({ opcode: OPCODE.readStatus });
@@ -57,13 +76,13 @@ export function isListed({ status }: Association): boolean {
   return configured || reachable;
 }
 
+/** From the daemon's own mode toward the peer, or on an old daemon from the address on which it hears it. */
 function typeOf(mode: number | undefined, address = "0.0.0.0", local?: string): string {
-  if (mode === 3) return isRefclock(address) ? "l" : isUnspecified(address) ? "p" : isMulticast(address) ? "a" : "u";
-  if (mode === 5) return isMulticast(address) ? "M" : "B";
-  const byMode = mode === 1 ? "s" : mode === 2 ? "S" : mode === 6 ? "b" : undefined;
+  if (mode === MODE.client) return CLIENT_TYPES.find(([, fits]) => fits(address))?.[0] ?? "u";
+  if (mode === MODE.broadcast) return isMulticast(address) ? "M" : "B";
+  const byMode = TYPE_BY_MODE.get(mode);
   if (byMode || local === undefined) return byMode ?? "?";
-  if (isMulticast(local)) return "m";
-  return local.endsWith(".255") ? "b" : local === "127.0.0.1" ? "l" : local === "0.0.0.0" ? "-" : "u";
+  return TYPES_BY_LOCAL_ADDRESS.find(([, fits]) => fits(local))?.[0] ?? "u";
 }
 
 /** Between whole seconds, as classic counts. */
@@ -73,46 +92,59 @@ function ageSeconds(then: Timestamp, now: Timestamp): number {
 }
 
 export function parsePeer(id: number, { status, data }: Reply, now: Timestamp): Peer {
-  const values = new Map(parseVariables(data));
-  if (values.size === 0) throw new Failure(`No information returned for association ${id}`);
-  const number = (name: string): number | undefined => parseNumber(values.get(name));
-  const unsigned = (name: string): number | undefined => parseUnsigned(values.get(name));
-  const addressIn = (name: string): string | undefined => parseEndpoint(values.get(name) ?? "")?.address;
-  const poll = (name: string): number => (number(name) ?? 0) < 0 ? DEFAULT_POLL : number(name) ?? 0;
-  const address = addressIn("srcadr") ?? addressIn("peeradr");
-  const localAddress = addressIn("dstadr");
-  const heard = ["rec", "reftime"].map((name) => parseTimestamp(values.get(name) ?? ""))
-    .find((time) => time && wholeSeconds(time) !== 0);
+  const values = new Meanings("peer", data);
+  if (values.isEmpty) throw new Failure(`No information returned for association ${id}`);
+  const poll = (name: string): number => {
+    const exponent = values.number(name) ?? 0;
+    return exponent < 0 ? DEFAULT_POLL : exponent;
+  };
+  const address = values.address("srcadr");
+  const localAddress = values.address("dstadr");
+  const heard = values.time("rec") ?? values.time("reftime");
   return {
     id,
     status,
     address,
-    configuredName: unquote(values.get("srchost") ?? "") || undefined,
+    configuredName: values.text("srchost") || undefined,
     localAddress,
-    refid: values.get("refid"),
-    stratum: unsigned("stratum") ?? 0,
-    type: typeOf(unsigned("hmode"), address, localAddress),
+    refid: values.refid,
+    stratum: values.unsigned("stratum") ?? 0,
+    type: typeOf(values.unsigned("hmode"), address, localAddress),
     ageSeconds: heard === undefined ? undefined : ageSeconds(heard, now),
     pollSeconds: 2 ** Math.min(poll("hpoll"), poll("ppoll"), 30),
-    reach: unsigned("reach") ?? 0,
-    delay: number("delay"),
-    offset: number("offset"),
-    jitter: number("jitter"),
-    dispersion: number("dispersion") ?? number("rootdisp"),
-    loops: Boolean((unsigned("flash") ?? 0) & FLASH_LOOP),
+    reach: values.unsigned("reach") ?? 0,
+    delay: values.number("delay"),
+    offset: values.number("offset"),
+    jitter: values.number("jitter"),
+    dispersion: values.number("dispersion") ?? values.number("rootdisp"),
+    loops: Boolean((values.unsigned("flash") ?? 0) & FLASH_LOOP),
+    fromNtpsec: values.raw("ntscookies") !== undefined,
   };
 }
 
-/** All are asked for at once. One that the daemon has dropped since it was listed is left out. */
+/** A daemon reports zeros for a peer that it has never heard, or whose figures it has thrown away. */
+export function isMeasured({ reach, ageSeconds, delay }: Peer): boolean {
+  return reach > 0 || (ageSeconds !== undefined && Boolean(delay));
+}
+
+/** It has both a name of the daemon's and an address worth showing, unlike a pool or a reference clock. */
+export function isNamedServer({ configuredName, address }: Peer): boolean {
+  return Boolean(configuredName && address && !isUnspecified(address) && !isRefclock(address));
+}
+
+/** Undefined if the daemon has dropped it since it was listed. */
+export async function readPeer(ask: Ask, id: number, now: () => Timestamp): Promise<Peer | undefined> {
+  const reply = await ask({ opcode: OPCODE.readVariables, association: id })
+    .catch(unlessRefused(ERROR_CODE.badAssociation));
+  return reply && parsePeer(id, reply, now());
+}
+
+/** All are asked for at once. */
 export async function readPeers(
   ask: Ask,
   associations: readonly Association[],
   now: () => Timestamp,
 ): Promise<Peer[]> {
-  const peers = await Promise.all(associations.map(async ({ id }) => {
-    const reply = await ask({ opcode: OPCODE.readVariables, association: id })
-      .catch(unlessRefused(ERROR_CODE.badAssociation));
-    return reply ? [parsePeer(id, reply, now())] : [];
-  }));
-  return peers.flat();
+  const peers = await Promise.all(associations.map(({ id }) => readPeer(ask, id, now)));
+  return peers.filter((peer) => peer !== undefined);
 }

@@ -28,6 +28,17 @@ export const SELECTIONS = [
   { name: "pps.peer", tally: "o" },
 ] as const;
 
+export const SELECTION = {
+  rejected: 0,
+  falseticker: 1,
+  excess: 2,
+  outlier: 3,
+  candidate: 4,
+  backup: 5,
+  systemPeer: 6,
+  ppsPeer: 7,
+} as const;
+
 export interface PeerStatus {
   configured: boolean;
   authenticationEnabled: boolean;
@@ -46,6 +57,11 @@ export function leapOf(systemStatus: number): number {
   return systemStatus >> 14;
 }
 
+export function sourceOf(systemStatus: number): string {
+  const source = systemStatus >> 8 & 0x3f;
+  return SOURCES[source] ?? String(source);
+}
+
 export function peerStatus(word: number): PeerStatus {
   return {
     configured: Boolean(word & 0x8000),
@@ -62,13 +78,10 @@ export function peerStatus(word: number): PeerStatus {
 /** The parts of a line such as `leap_none, sync_ntp, 1 event, clock_sync`. */
 export function statusWords(subject: Subject, word: number): string[] {
   const count = eventCount(word);
-  const events = count === 0 ? "no events" : count === 1 ? "1 event" : `${count} events`;
+  const events = `${count || "no"} event${count === 1 ? "" : "s"}`;
   const event = word & 0xf;
   if (subject === "clock") return [events, `clk_${CLOCK_EVENTS[event] ?? event}`];
-  if (subject === "system") {
-    const source = word >> 8 & 0x3f;
-    return [LEAPS[leapOf(word)], `sync_${SOURCES[source] ?? source}`, events, SYSTEM_EVENTS[event]];
-  }
+  if (subject === "system") return [LEAPS[leapOf(word)], `sync_${sourceOf(word)}`, events, SYSTEM_EVENTS[event]];
   const flags = names("conf authenb auth reach bcast").filter((_, index) => word & 0x8000 >> index);
   const { selection, lastEvent } = peerStatus(word);
   // With no flag set, classic's line starts with a comma.

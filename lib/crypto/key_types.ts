@@ -23,6 +23,8 @@ export const KEY_TYPES = {
 export type KeyType = keyof typeof KEY_TYPES;
 export const KEY_TYPE_NAMES = Object.keys(KEY_TYPES) as KeyType[];
 
+export const MAX_KEY_ID = 2 ** 32 - 1;
+
 export interface Key {
   id: number;
   type: KeyType;

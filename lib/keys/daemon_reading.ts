@@ -1,13 +1,12 @@
 /**
- * What each daemon makes of one line of a key file, its quirks included. key_file.ts reads what the writer meant;
- * this is for finding where the two differ. No message quotes the line: any word of it may be a secret.
+ * What each daemon makes of one line of a key file, its quirks included.
+ * No message quotes the line: any word of it may be a secret.
  */
 import { type Key, type KeyType, keyTypeNamed } from "../crypto/key_types.ts";
 import { asFailure, Failure } from "../failure.ts";
 import { addressBytes } from "../net/address.ts";
-import { concat, utf8 } from "../text/bytes.ts";
-import { type Dialect, typesOf } from "./dialects.ts";
-import { MAX_TEXT_SECRET } from "./key_file.ts";
+import { concat, fromLatin1 } from "../text/bytes.ts";
+import { type Dialect, MAX_TEXT_SECRET, typesOf } from "./dialects.ts";
 import { fixedSecretBytes } from "./key_writer.ts";
 
 export interface Note {
@@ -58,11 +57,11 @@ function readType(word: string, dialect: Dialect): KeyType {
   throw new Refusal(cause, "error", false);
 }
 
-function textBytes(text: string): Uint8Array {
+function textBytes(text: string, remark: Remark): Uint8Array {
   if (/[^!-~]/.test(text)) {
-    throw new Refusal("has a character that isn't printable ASCII; write the secret in hexadecimal", "error", false);
+    remark("warning", "has a character that isn't printable ASCII, whose bytes depend on how the file was saved");
   }
-  return utf8(text);
+  return fromLatin1(text);
 }
 
 function readNtpdSecret(word: string, { format, daemon, maxSecretBytes }: Dialect, remark: Remark): Uint8Array {
@@ -71,7 +70,7 @@ function readNtpdSecret(word: string, { format, daemon, maxSecretBytes }: Dialec
     if (looksLikeHex(word)) {
       remark("warning", `looks like hexadecimal, but ${daemon} reads up to ${MAX_TEXT_SECRET} characters as text`);
     }
-    return textBytes(word);
+    return textBytes(word, remark);
   }
   if (SECRET_PREFIX.test(word)) throw new Refusal(`has chrony's prefix, which ${daemon} doesn't know`);
   const digits = format === "ntpsec" ? word.slice(0, 2 * maxSecretBytes) : word;
@@ -128,7 +127,7 @@ function readChronySecret(word: string, remark: Remark): Uint8Array {
     }
     return Uint8Array.fromHex(body);
   }
-  if (prefix) return textBytes(body);
+  if (prefix) return textBytes(body, remark);
   if (SECRET_PREFIX.test(body)) {
     remark("error", "has a prefix that isn't in capitals, which chronyd takes as part of the secret");
   } else if (looksLikeHex(body)) {
@@ -137,7 +136,7 @@ function readChronySecret(word: string, remark: Remark): Uint8Array {
   } else if (body.includes("#")) {
     remark("warning", "has a # in its secret, which chronyd keeps and ntpd takes for a comment; put ASCII: before it");
   }
-  return textBytes(body);
+  return textBytes(body, remark);
 }
 
 function readChronyKey(id: number, words: string[], dialect: Dialect, remark: Remark): Pick<Reading, "key"> {
@@ -161,7 +160,7 @@ function wordsOf(line: string, { format }: Dialect): string[] {
   return /^[#!;%]/.test(words[0] ?? "") ? [] : words;
 }
 
-/** Undefined for a line that the daemon passes over. */
+/** `line` has one character a byte. Undefined for a line that the daemon passes over. */
 export function readAs(dialect: Dialect, line: string): Reading | undefined {
   const { format, daemon, maxId } = dialect;
   const [idWord, ...words] = wordsOf(line, dialect);

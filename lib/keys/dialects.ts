@@ -1,12 +1,14 @@
 /** What each daemon allows in a key file: classic ntpd 4.2.8p18, NTPsec 1.2 and chrony 4. */
-import { KEY_TYPE_NAMES, KEY_TYPES, type KeyType } from "../crypto/key_types.ts";
-import { MAX_KEY_ID } from "./key_file.ts";
+import { KEY_TYPE_NAMES, KEY_TYPES, type KeyType, MAX_KEY_ID } from "../crypto/key_types.ts";
 
 export const FORMATS = ["classic", "ntpsec", "chrony"] as const;
 export type Format = typeof FORMATS[number];
 
 /** Higher IDs are Autokey's. */
 export const MAX_NTPD_KEY_ID = 65_535;
+
+/** To ntpd, anything longer is hexadecimal. */
+export const MAX_TEXT_SECRET = 20;
 
 export interface Dialect {
   format: Format;
@@ -49,12 +51,16 @@ export const DIALECTS: Record<Format, Dialect> = {
       ...asNamed(DIGESTS),
       MD5: ["MD5", "M"],
       SHA1: ["SHA1", "SHA-1"],
+      SHA224: ["SHA224", "SHA-224", "SHA2-224"],
+      SHA256: ["SHA256", "SHA-256", "SHA2-256"],
+      SHA384: ["SHA384", "SHA-384", "SHA2-384"],
+      SHA512: ["SHA512", "SHA-512", "SHA2-512"],
       RIPEMD160: ["RIPEMD160", "RMD160"],
       AES128CMAC: ["AES-128", "AES", "AES128CMAC"],
       AES192CMAC: ["AES-192"],
       AES256CMAC: ["AES-256"],
     },
-    otherTypes: /^(MD[24]|MDC2|SM[34]|SHA2?-\d+|BLAKE2[BS]\d+|WHIRLPOOL|DES(-EDE3?)?|(CAMELLIA|ARIA)-\d+)$/i,
+    otherTypes: /^(MD[24]|MDC2|SM[34]|BLAKE2[BS]\d+|WHIRLPOOL|DES(-EDE3?)?|(CAMELLIA|ARIA)-\d+)$/i,
   },
   chrony: {
     format: "chrony",
@@ -72,6 +78,12 @@ export const DIALECTS: Record<Format, Dialect> = {
   },
 };
 
+/** The daemon that the file's or its folder's name speaks of, if any. */
+export function dialectNamedIn(path: string): Dialect | undefined {
+  const named = /.*(chrony|ntpsec)/i.exec(path.split("/").slice(-2).join("/"))?.[1];
+  return named ? DIALECTS[named.toLowerCase() as Format] : undefined;
+}
+
 export const typesOf = ({ types }: Dialect): KeyType[] => KEY_TYPE_NAMES.filter((type) => types[type]);
 
 /** NTPv4 cuts a digest to this, but classic ntpd 4.2.8p18 wants it whole. */
@@ -83,9 +95,11 @@ export function caveat({ format, daemon }: Dialect, type: KeyType): string | und
   return `${daemon} 4.2.8p18 loads ${type} keys but accepts no packet signed with one; AES128CMAC works`;
 }
 
-/** The lines that make a daemon use the file at `path`, whose keys are 1 to `count`. */
-export function configuration({ format }: Dialect, path: string, count: number): string[] {
-  const client = `# On a client: server HOST key ${count}`;
+/** The lines that make a daemon use the file at `path`, whose keys are 1 to `count`. The last is of type `type`. */
+export function configuration({ format }: Dialect, path: string, count: number, type: KeyType): string[] {
+  // With a long digest chronyd falls back to NTPv3 and sends it whole, and only another chronyd takes that.
+  const pinsVersion = format !== "chrony" && KEY_TYPES[type].digestBytes > MAX_MAC_BYTES;
+  const client = `# On a client: server HOST key ${count}${pinsVersion ? " version 4" : ""}`;
   if (format === "chrony") return [`keyfile ${path}`, client];
   const keys = /^[\w/.+@-]+$/.test(path) ? path : `"${path}"`;
   return [`keys ${keys}`, `trustedkey ${count === 1 ? 1 : `(1 ... ${count})`}`, client];

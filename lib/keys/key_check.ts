@@ -1,9 +1,9 @@
 /** Finds what one daemon would reject in a key file, or read otherwise than it looks. */
 import type { Key, KeyType } from "../crypto/key_types.ts";
 import { latin1 } from "../text/bytes.ts";
-import { type Line, textLines } from "../text/lines.ts";
+import { asBytes, type Line, textLines } from "../text/lines.ts";
 import { type Note, readAs, type Reading, sameKey } from "./daemon_reading.ts";
-import { caveat, type Dialect, DIALECTS, type Format } from "./dialects.ts";
+import { caveat, type Dialect, dialectNamedIn, DIALECTS, type Format } from "./dialects.ts";
 
 /** `place` is `FILE:LINE`, or `FILE` for the file as a whole. */
 export type Finding = Note & { place: string };
@@ -24,8 +24,8 @@ const HIDDEN_FORMS: readonly (readonly [RegExp, string])[] = [
 
 /** For when nobody says whose file it is. */
 export function likelyDialect(path: string, bytes: Uint8Array): Dialect {
-  const named = /.*(chrony|ntpsec)/i.exec(path.split("/").slice(-2).join("/"))?.[1].toLowerCase() as Format | undefined;
-  if (named) return DIALECTS[named];
+  const named = dialectNamedIn(path);
+  if (named) return named;
   const has = (pattern: RegExp): boolean => textLines(bytes, path).some(({ text }) => pattern.test(text));
   if (!/(^|\/)ntp\.keys$/.test(path) && has(/^[^#]* (HEX|ASCII):/)) return DIALECTS.chrony;
   return DIALECTS[has(/^\d+ +AES(-\d+)? /i) ? "ntpsec" : "classic"];
@@ -94,7 +94,7 @@ export function checkKeyFile(
   const firstUses = new Map<number, { key: Key; line: Line }>();
   for (const number of form ? lines.keys() : rawLines.map((_, index) => index + 1)) {
     const line = lines.get(number);
-    const seen = line && readAs(dialect, line.text);
+    const seen = line && readAs(dialect, asBytes(line));
     if (rawLines[number - 1]) add(`${path}:${number}`, hiddenFault(rawLines[number - 1], seen, dialect));
     if (!seen) continue;
     add(line.place, withConsequence(seen, dialect));

@@ -1,7 +1,7 @@
 /** Writes the keys of one daemon's file in another's dialect. */
 import type { Key } from "../crypto/key_types.ts";
 import { asFailure } from "../failure.ts";
-import type { Line } from "../text/lines.ts";
+import { asBytes, type Line } from "../text/lines.ts";
 import { readAs, type Reading, sameKey } from "./daemon_reading.ts";
 import { caveat, type Dialect, DIALECTS, FORMATS } from "./dialects.ts";
 import type { Finding } from "./key_check.ts";
@@ -10,7 +10,8 @@ import { keyLine } from "./key_writer.ts";
 const agree = (readings: readonly Reading[]): boolean => readings.every(({ key }) => sameKey(key, readings[0].key));
 
 /** With no source named: a prefix decides, and otherwise the daemons that load the line must agree on it. */
-function readUnlabelled({ text }: Line, target: Dialect): Reading | undefined {
+function readUnlabelled(line: Line, target: Dialect): Reading | undefined {
+  const text = asBytes(line);
   const formats = /^\S+ +(\S+ +)?(HEX|ASCII):/.test(text) ? ["chrony"] as const : FORMATS;
   const readings = formats.map((format) => ({ format, reading: readAs(DIALECTS[format], text) }));
   if (readings.some(({ reading }) => !reading)) return undefined;
@@ -37,7 +38,7 @@ export function convertKeys(
   const converted = new Map<number, string>();
   const findings: Finding[] = [];
   for (const line of lines) {
-    const reading = source ? readAs(source, line.text) : readUnlabelled(line, target);
+    const reading = source ? readAs(source, asBytes(line)) : readUnlabelled(line, target);
     if (!reading) continue;
     const { place } = line;
     const { key, addresses, notes } = reading;

@@ -43,7 +43,6 @@ Deno.test("a key that cannot be expressed is named, and spoils no other", () => 
       ["70000 MD5 word", "classic", /IDs up to 65535/],
       ["7 RIPEMD160 word", "chrony", /chronyd has no RIPEMD160 keys/],
       ["7 MD5 word 192.0.2.1", "chrony", /cannot limit a key to some addresses/],
-      ["7 MD5 caf\u00e9", "chrony", /isn't printable ASCII/],
       ["7 MD4 word", "chrony", /rare type/],
       ["7 MD5 one\n7 MD5 two", "chrony", /also on line 1, and differs/],
     ]
@@ -70,7 +69,8 @@ property("a written key is read back the same, by its daemon and by our clients"
   const length = fixedSecretBytes(type) ?? bytes.length;
   const key = { id, type, secret: Uint8Array.from({ length }, (_, index) => bytes[index % bytes.length]) };
   const line = orOwnError(() => keyLine(key, DIALECTS[format]));
-  return !line || sameKey(readAs(DIALECTS[format], line).key, key) && sameKey(parseKeyFile(linesOf(line))[0].key, key);
+  return !line ||
+    sameKey(readAs(DIALECTS[format], line).key, key) && sameKey(parseKeyFile(linesOf(line), "keys")[0].key, key);
 });
 
 property("any file converts to lines that the daemon loads, or gives our own error", [

@@ -1,15 +1,17 @@
 /** Reads a key file in classic's, NTPsec's or chrony's dialect. No message here quotes a line: it may be a secret. */
-import { type Key, keyTypeNamed } from "../crypto/key_types.ts";
+import { type Key, keyTypeNamed, MAX_KEY_ID } from "../crypto/key_types.ts";
 import { asFailure, Failure } from "../failure.ts";
 import { utf8 } from "../text/bytes.ts";
-import { type Line, withoutComment } from "../text/lines.ts";
-
-export const MAX_KEY_ID = 2 ** 32 - 1;
-/** Without a prefix, anything longer is hexadecimal. */
-export const MAX_TEXT_SECRET = 20;
+import { asBytes, type Line, withoutComment } from "../text/lines.ts";
+import { readAs, sameKey } from "./daemon_reading.ts";
+import { type Dialect, dialectNamedIn, DIALECTS, MAX_TEXT_SECRET } from "./dialects.ts";
 
 /** A bad line has an ID too where it can be read, so that asking for that key reports the fault. */
-export type Entry = { line: Line; id: number; key: Key } | { line: Line; id?: number; fault: string };
+export type Entry = { line: Line; id: number; key: Key; addresses?: string } | {
+  line: Line;
+  id?: number;
+  fault: string;
+};
 
 /** A prefix decides between text and hexadecimal, and otherwise the length does. A failure reads on from a subject. */
 export function decodeSecret(word: string): Uint8Array {
@@ -25,7 +27,7 @@ export function decodeSecret(word: string): Uint8Array {
   return Uint8Array.fromHex(body);
 }
 
-function parseKey(id: number, fields: string[]): Key {
+function parseKey(id: number, fields: string[]): { key: Key; addresses?: string } {
   if (fields.length === 0 || (fields.length === 1 && keyTypeNamed(fields[0]))) throw new Failure("has no secret");
   // chrony lets MD5 go unsaid.
   const [typeName, secret, ...rest] = fields.length === 1 ? ["MD5", ...fields] : fields;
@@ -34,7 +36,7 @@ function parseKey(id: number, fields: string[]): Key {
   if (!rest.every((word) => /^[0-9a-f.:/,]+$/i.test(word) && /[.:]/.test(word))) {
     throw new Failure("has more after its secret than a list of addresses; a secret cannot hold a space");
   }
-  return { id, type, secret: decodeSecret(secret) };
+  return { key: { id, type, secret: decodeSecret(secret) }, addresses: rest.join(",") || undefined };
 }
 
 function fieldsOf(text: string): string[] {
@@ -43,26 +45,48 @@ function fieldsOf(text: string): string[] {
   return (literal + withoutComment(text.slice(literal.length))).split(/ +/);
 }
 
-export function parseKeyFile(lines: readonly Line[]): Entry[] {
-  return lines.filter(({ text }) => !/^[#!;%]/.test(text)).map((line) => {
-    const [idText, ...fields] = fieldsOf(line.text);
-    const id = Number(idText);
-    if (!/^\d+$/.test(idText) || id < 1 || id > MAX_KEY_ID) {
-      return { line, fault: `the line doesn't start with a key ID from 1 to ${MAX_KEY_ID}` };
-    }
-    try {
-      return { line, id, key: parseKey(id, fields) };
-    } catch (error) {
-      return { line, id, fault: `key ${id} ${asFailure(error).message}` };
-    }
-  });
+/** What the line's writer must have meant, whichever daemon it was for. */
+function plainEntry(line: Line): Entry {
+  const [idText, ...fields] = fieldsOf(line.text);
+  const id = Number(idText);
+  if (!/^\d+$/.test(idText) || id < 1 || id > MAX_KEY_ID) {
+    return { line, fault: `the line doesn't start with a key ID from 1 to ${MAX_KEY_ID}` };
+  }
+  try {
+    return { line, id, ...parseKey(id, fields) };
+  } catch (error) {
+    return { line, id, fault: `key ${id} ${asFailure(error).message}` };
+  }
+}
+
+function daemonEntry(line: Line, dialect: Dialect): Entry | undefined {
+  const { key, addresses } = readAs(dialect, asBytes(line)) ?? {};
+  return key && { line, id: key.id, key, addresses };
+}
+
+/** The daemon whose file it is has the first word. Then comes the plain meaning, and then any daemon that has one. */
+function entryOf(line: Line, owner?: Dialect): Entry {
+  const asOwnerReads = owner && daemonEntry(line, owner);
+  if (asOwnerReads) return asOwnerReads;
+  const plain = plainEntry(line);
+  if ("key" in plain) return plain;
+  return Object.values(DIALECTS).values().map((dialect) => daemonEntry(line, dialect)).find((entry) => entry) ?? plain;
+}
+
+export function parseKeyFile(lines: readonly Line[], path: string): Entry[] {
+  const owner = dialectNamedIn(path);
+  const entries = lines.filter(({ text }) => !/^[#!;%]/.test(text)).map((line) => entryOf(line, owner));
+  if (owner?.format !== "ntpsec") return entries;
+  // There, a later key replaces one of the same ID.
+  const last = new Map(entries.filter((entry) => "key" in entry).map((entry) => [entry.id, entry]));
+  return entries.filter((entry) => entry === (last.get(entry.id!) ?? entry));
 }
 
 export function findKey(entries: readonly Entry[], id: number, path: string): Key {
   let found: { line: Line; key: Key } | undefined;
   for (const entry of entries.filter((entry) => entry.id === id)) {
     if ("fault" in entry) throw new Failure(`${entry.line.place}: ${entry.fault}`);
-    if (found && (found.key.type !== entry.key.type || found.key.secret.join() !== entry.key.secret.join())) {
+    if (found && !sameKey(found.key, entry.key)) {
       throw new Failure(`${entry.line.place}: key ${id} differs from the key ${id} on line ${found.line.number}`);
     }
     found = entry;

@@ -4,8 +4,8 @@ import { Failure } from "../failure.ts";
 import { textLines } from "../text/lines.ts";
 import { findKey, parseKeyFile } from "./key_file.ts";
 
-const entriesOf = (text) => parseKeyFile(textLines(new TextEncoder().encode(text), "keys"));
-const keyIn = (text) => findKey(entriesOf(text), 1, "keys");
+const entriesOf = (text, path = "keys") => parseKeyFile(textLines(new TextEncoder().encode(text), path), path);
+const keyIn = (text, path = "keys") => findKey(entriesOf(text, path), 1, path);
 
 Deno.test("a prefix decides between text and hexadecimal, and otherwise the length does", () => {
   for (
@@ -20,12 +20,29 @@ Deno.test("a prefix decides between text and hexadecimal, and otherwise the leng
   ) assertEquals(keyIn(line), { id: 1, type, secret: new TextEncoder().encode(secret) }, line);
 });
 
+Deno.test("a line that only a daemon can make sense of is read as that daemon does", () => {
+  const hex = "41".repeat(11);
+  for (
+    const [path, lines, secret] of [
+      ["keys", "1 MD5 ThisIsALongPassphraseOfText", "ThisIsALongPassphraseOfText"],
+      ["keys", "+1 MD5 p\u00e4ss", "p\u00e4ss"],
+      ["ntp.keys", `1 SHA1 ${hex}4`, "A".repeat(11) + "@"],
+      ["/etc/ntpsec/ntp.keys", `1 SHA1 ${hex}4`, "A".repeat(11)],
+      ["/etc/ntpsec/ntp.keys", "1 MD5 first\n1 MD5 last", "last"],
+      ["chrony.keys", `1 SHA1 ${hex}`, hex],
+      ["/etc/chrony/keys", "1 MD5 left#right", "left#right"],
+    ]
+  ) assertEquals(new TextDecoder().decode(keyIn(lines, path).secret), secret, lines);
+  const legacy = textLines(Uint8Array.of(...new TextEncoder().encode("1 MD5 p"), 0xe4), "keys");
+  assertEquals(parseKeyFile(legacy, "keys")[0].key.secret, Uint8Array.of(0x70, 0xe4));
+});
+
 Deno.test("a bad key is reported with its line and cause", () => {
   for (
-    const [line, cause] of [["1 MD5", "has no secret"], ["1 MD5 HEX:123", "has an odd number"], [
-      "1 MD5 HEX:",
-      "is empty",
-    ], ["1 x MD5", "has an unknown type"]]
+    const [line, cause] of [["1 MD5", "has no secret"], [`1 MD5 HEX:${"1".repeat(21)}`, "has an odd number"], [
+      "1 x MD5",
+      "has an unknown type",
+    ]]
   ) {
     assertThrows(() => keyIn(`2 MD5 fine\n${line}`), Failure, `keys:2: key 1 ${cause}`);
   }

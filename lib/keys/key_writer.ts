@@ -2,8 +2,7 @@
 import { type Key, KEY_TYPES, type KeyType } from "../crypto/key_types.ts";
 import { Failure } from "../failure.ts";
 import { latin1, utf8 } from "../text/bytes.ts";
-import { type Dialect, DIALECTS, typesOf } from "./dialects.ts";
-import { MAX_TEXT_SECRET } from "./key_file.ts";
+import { type Dialect, DIALECTS, MAX_TEXT_SECRET, typesOf } from "./dialects.ts";
 
 /** A CMAC has one size of secret. */
 export function fixedSecretBytes(type: KeyType): number | undefined {

@@ -18,6 +18,18 @@ export interface Host {
   /** A name or an address, without brackets or port. */
   name: string;
   port: number;
+  /** Asked for this host alone. It overrides the command's. */
+  family?: Family;
+}
+
+/** A host that is yet to be parsed, so that a bad one can fail in its turn. */
+export interface HostArgument {
+  text: string;
+  family?: Family;
+}
+
+export function parseHostArgument({ text, family }: HostArgument): Host {
+  return { ...parseHost(text), family };
 }
 
 /** Takes a name, an address, `host:port` or `[v6]:port`. */
@@ -51,8 +63,9 @@ async function addressesOf(name: string, resolver: Resolver, family?: Family): P
   return [literal];
 }
 
-export async function resolveHost({ name, port }: Host, resolver: Resolver, family?: Family): Promise<Endpoint[]> {
-  const addresses = [...new Set(await addressesOf(name, resolver, family))];
+export async function resolveHost(host: Host, resolver: Resolver, family?: Family): Promise<Endpoint[]> {
+  const { name, port } = host;
+  const addresses = [...new Set(await addressesOf(name, resolver, host.family ?? family))];
   return addresses.slice(0, LIMITS.addressesPerName).map((address) => ({ address, port }));
 }
 

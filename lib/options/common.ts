@@ -1,9 +1,10 @@
 /** Options that several commands share. */
-import { MAX_KEY_ID } from "../keys/key_file.ts";
+import { MAX_KEY_ID } from "../crypto/key_types.ts";
 import { parseChannel } from "../log/channel.ts";
 import type { Family } from "../net/address.ts";
+import { DEFAULT_MAX_DISTANCE } from "../packet/packet.ts";
 import { type Definition, namesOf, type OptionTable } from "./table.ts";
-import { file, integer, keyword } from "./values.ts";
+import { file, integer, keyword, seconds } from "./values.ts";
 
 /** Every command has these. */
 export const standardOptions = {
@@ -37,8 +38,8 @@ export const standardOptions = {
 } as const satisfies OptionTable;
 
 export const familyOptions = {
-  ipv4: { short: "4", conflicts: ["ipv6"], help: "Use IPv4 only" },
-  ipv6: { short: "6", help: "Use IPv6 only" },
+  ipv4: { short: "4", conflicts: ["ipv6"], positional: true, help: "Use IPv4 only" },
+  ipv6: { short: "6", positional: true, help: "Use IPv6 only" },
 } as const satisfies OptionTable;
 
 export const keyOptions = {
@@ -50,13 +51,25 @@ export const keyOptions = {
   keyfile: { short: "k", value: file, help: "Take the key from this file instead of /etc/ntp.keys" },
 } as const satisfies OptionTable;
 
+export const distanceOptions = {
+  "max-distance": {
+    value: seconds({ min: 0.001 }),
+    default: DEFAULT_MAX_DISTANCE,
+    yields: true,
+    help: "Refuse a server that admits to this much error",
+  },
+} as const satisfies OptionTable;
+
 export const fleetOptions = {
   "hosts-file": { value: file, help: "Also ask the hosts in this file, one a line; - is standard input" },
   "parallel": { value: integer({ min: 1, max: 900 }), default: 64, help: "Ask this many hosts at a time" },
 } as const satisfies OptionTable;
 
+export const FAMILY_BY_OPTION: ReadonlyMap<string | undefined, Family> = new Map([["ipv4", 4], ["ipv6", 6]]);
+
 export function chosenFamily({ ipv4, ipv6 }: { ipv4: boolean; ipv6: boolean }): Family | undefined {
-  return ipv4 ? 4 : ipv6 ? 6 : undefined;
+  if (ipv4) return 4;
+  return ipv6 ? 6 : undefined;
 }
 
 /** A command's own options and then the standard ones, which give up any name that the command uses itself. */

@@ -6,6 +6,8 @@ import { dashed, namesOf, type OptionTable, type Setting } from "./table.ts";
 export interface CommandLine {
   settings: Setting[];
   operands: string[];
+  /** For each operand, the name of the last positional option that stands between it and the first. */
+  qualifiers: (string | undefined)[];
 }
 
 /** Maps each spelling to its option's long name. */
@@ -15,9 +17,11 @@ export function spellings(table: OptionTable): Map<string, string> {
   );
 }
 
-function findLong(word: string, known: Map<string, string>): string | undefined {
+function findLong(word: string, known: Map<string, string>, table: OptionTable): string | undefined {
   const longNames = [...known.keys()].filter((spelling) => spelling.length > 1);
-  const candidates = namesFor(word, longNames);
+  const fitting = namesFor(word, longNames);
+  const older = fitting.filter((spelling) => !table[known.get(spelling)!].yields);
+  const candidates = older.length > 0 ? older : fitting;
   // --pass means --password, however many longer names have since been built on that one.
   const stem = candidates.find((name) => candidates.every((other) => `${other}-`.startsWith(`${name}-`)));
   const matches = new Set((stem ? [stem] : candidates).map((spelling) => known.get(spelling)!));
@@ -27,8 +31,9 @@ function findLong(word: string, known: Map<string, string>): string | undefined 
 
 export function parseCommandLine(table: OptionTable, args: readonly string[]): CommandLine {
   const known = spellings(table);
-  const settings: Setting[] = [];
-  const operands: string[] = [];
+  const line: CommandLine = { settings: [], operands: [], qualifiers: [] };
+  const { settings } = line;
+  let settingsBeforeLastOperand = 0;
   let next = 0;
 
   const valueFor = (name: string, written: string, attached?: string): string => {
@@ -42,8 +47,8 @@ export function parseCommandLine(table: OptionTable, args: readonly string[]): C
   const readLong = (arg: string): Setting => {
     const [, word, attached] = /^--([^=]*)(?:=(.*))?$/s.exec(arg)!;
     const lower = word.toLowerCase().replaceAll("_", "-");
-    const positive = findLong(lower, known);
-    const name = positive ?? (/^no-./.test(lower) ? findLong(lower.slice(3), known) : undefined);
+    const positive = findLong(lower, known, table);
+    const name = positive ?? (/^no-./.test(lower) ? findLong(lower.slice(3), known, table) : undefined);
     if (name === undefined) throw new Failure(`unknown option --${word} (try --help)`);
     if (positive && table[name].value) return { name, text: valueFor(name, dashed(name), attached) };
     if (attached !== undefined) throw new Failure(`--${word} takes no value`);
@@ -60,12 +65,28 @@ export function parseCommandLine(table: OptionTable, args: readonly string[]): C
     }
   };
 
+  const addOperand = (operand: string): void => {
+    let qualifier = line.qualifiers.at(-1);
+    if (line.operands.length > 0) {
+      for (const setting of settings.splice(settingsBeforeLastOperand)) {
+        if (table[setting.name].positional && setting.text === true) qualifier = setting.name;
+        else settings.push(setting);
+      }
+    }
+    line.operands.push(operand);
+    line.qualifiers.push(qualifier);
+    settingsBeforeLastOperand = settings.length;
+  };
+
   while (next < args.length) {
     const arg = args[next++];
-    if (arg === "--") return { settings, operands: operands.concat(args.slice(next)) };
+    if (arg === "--") {
+      args.slice(next).forEach(addOperand);
+      break;
+    }
     if (arg.startsWith("--")) settings.push(readLong(arg));
     else if (/^-./s.test(arg)) readCluster(arg);
-    else operands.push(arg);
+    else addOperand(arg);
   }
-  return { settings, operands };
+  return line;
 }

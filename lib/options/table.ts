@@ -26,6 +26,10 @@ export interface Option {
   secret?: true | RegExp;
   /** An action rather than a setting, so never preset or saved. */
   commandLineOnly?: true;
+  /** Newer than its neighbours, so an abbreviation that fits one of them too keeps meaning that one. */
+  yields?: true;
+  /** Between two operands, it applies only to those that follow. */
+  positional?: true;
   help: string;
 }
 

@@ -6,12 +6,19 @@ import { HEADER_BYTES } from "./packet.ts";
 
 const KEY_ID_BYTES = 4;
 /** A longer one would be taken for an extension field (RFC 7822, section 7.5). */
-export const SHORT_DIGEST_BYTES = 20;
+const SHORT_DIGEST_BYTES = 20;
 
 export function withMac(packet: Uint8Array, signer: Signer, digestBytes: number = SHORT_DIGEST_BYTES): Uint8Array {
   const keyId = new Uint8Array(KEY_ID_BYTES);
   viewOf(keyId).setUint32(0, signer.keyId);
   return concat(packet, keyId, signer.digest(packet).subarray(0, digestBytes));
+}
+
+/** Before NTPv4 there are no extension fields, and the digest goes whole. */
+export function withTimeMac(header: Uint8Array, signer?: Signer): Uint8Array {
+  if (!signer) return header;
+  const version = header[0] >> 3 & 7;
+  return withMac(header, signer, version < 4 ? Infinity : SHORT_DIGEST_BYTES);
 }
 
 /** Extension fields, and then perhaps a MAC that we didn't ask for. */

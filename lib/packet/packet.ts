@@ -3,8 +3,13 @@ import { latin1, viewOf } from "../text/bytes.ts";
 import type { Duration, Timestamp } from "../time/timestamp.ts";
 
 export const HEADER_BYTES = 48;
-export const MODE = { client: 3, server: 4, broadcast: 5, control: 6 } as const;
+export const MODE = { active: 1, passive: 2, client: 3, server: 4, broadcast: 5, control: 6 } as const;
 export const LEAP_UNSYNCHRONIZED = 3;
+export const MAX_STRATUM = 15;
+/** How a stratum of 0 on the wire is shown. */
+export const UNSYNCHRONIZED_STRATUM = 16;
+/** RFC 5905's MAXDISP, in seconds. */
+export const DEFAULT_MAX_DISTANCE = 16;
 
 export interface Packet {
   leap: number;
@@ -17,6 +22,8 @@ export interface Packet {
   rootDispersion: Duration;
   /** Four bytes, one a character. */
   referenceId: string;
+  /** When the sender last corrected its clock. */
+  reference: Timestamp;
   origin: Timestamp;
   receive: Timestamp;
   transmit: Timestamp;
@@ -35,7 +42,7 @@ export function encodeRequest({ version, origin, receive, transmit }: Request): 
 export function decodePacket(bytes: Uint8Array): Packet | undefined {
   if (bytes.length < HEADER_BYTES || bytes.length % 4 !== 0) return undefined;
   const view = viewOf(bytes);
-  const short = (at: number): Duration => BigInt(view.getUint32(at)) << 16n as Duration;
+  const short = (units: number): Duration => BigInt(units) << 16n as Duration;
   const timestamp = (at: number): Timestamp => view.getBigUint64(at) as Timestamp;
   return {
     leap: bytes[0] >> 6,
@@ -43,9 +50,11 @@ export function decodePacket(bytes: Uint8Array): Packet | undefined {
     mode: bytes[0] & 7,
     stratum: bytes[1],
     precision: view.getInt8(3),
-    rootDelay: short(4),
-    rootDispersion: short(8),
+    // Signed in NTPv3, and real servers still send slightly negative ones.
+    rootDelay: short(Math.max(0, view.getInt32(4))),
+    rootDispersion: short(view.getUint32(8)),
     referenceId: latin1(bytes.subarray(12, 16)),
+    reference: timestamp(16),
     origin: timestamp(24),
     receive: timestamp(32),
     transmit: timestamp(40),

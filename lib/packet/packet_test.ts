@@ -10,7 +10,7 @@ import { measure } from "./sample.ts";
 import { majority, select } from "./selection.ts";
 import { judge } from "./verdict.ts";
 
-const seconds = (value) => BigInt(value * 2 ** 32);
+const seconds = (value) => BigInt(Math.round(value * 2 ** 32));
 // Laid out by RFC 5905's figure 8: version 4, server, stratum 2, precision -20, root delay 0.5, root dispersion 0.25.
 const REPLY = Uint8Array.fromHex(
   "240206ec0000800000004000c0000201" + "0000000100000000" + "1122334455667788" + "0000006900000000" +
@@ -21,7 +21,11 @@ const signer = await signerFor({ id: 1, type: "MD5", secret: new Uint8Array([1])
 
 Deno.test("offset, delay and root distance follow RFC 5905", () => {
   // T1 = 100, T2 = 105, T3 = 106, T4 = 103.
-  const { offset, delay, rootDistance } = measure(seconds(100), decodePacket(REPLY), seconds(103));
+  const { offset, delay, rootDistance } = measure({
+    sentAt: seconds(100),
+    packet: decodePacket(REPLY),
+    receivedAt: seconds(103),
+  }, 0);
   assertEquals([offset, delay, rootDistance].map(toSeconds), [4, 2, (2 + 0.5) / 2 + 0.25 + 2 ** -20]);
 });
 
@@ -33,12 +37,21 @@ Deno.test("an extension field is allowed, but a broken one is not", () => {
 const interval = (offset, distance) => ({ offset: seconds(offset), rootDistance: seconds(distance) });
 
 Deno.test("the majority is those whose intervals share a point", () => {
-  const offsetsOf = (...pairs) => majority(pairs, (pair) => interval(...pair)).map(([offset]) => offset);
+  const offsetsOf = (...pairs) => majority(pairs, (pair) => interval(...pair))?.members.map(([offset]) => offset) ?? [];
   assertEquals(offsetsOf([10, 2], [12, 1], [11, 1], [30, 1]), [10, 12, 11]);
   assertEquals(offsetsOf([0, 1], [5, 1]), []);
   assertEquals(offsetsOf([0, 0], [2 ** -8, 0], [2 ** -6, 0]), [0, 2 ** -8], "within MINDISP, all agree");
   assertEquals(offsetsOf([0, 1], [1, 1], [8, 1], [9, 1]), []);
   assertEquals(offsetsOf([0, 1], [5, 10], [10, 1]), [], "a vague server doesn't settle a dispute");
+});
+
+Deno.test("servers that nearly agree give their median, or of two the one nearer our clock", () => {
+  const chosen = (...offsets) => majority(offsets, (offset) => interval(offset, 0.001))?.best;
+  assertEquals(chosen(86400.008, 86400), 86400);
+  assertEquals(chosen(-86400.008, -86400), -86400);
+  assertEquals(chosen(3600, 3600.008, 3600.004), 3600.004);
+  assertEquals(chosen(0, 0.1, 0.19), 0.1);
+  assertEquals(chosen(0, 0.129), undefined);
 });
 
 Deno.test("a name with many addresses has one vote, unless it is a pool", () => {
@@ -69,7 +82,8 @@ const damaged = (bytes) =>
 
 property("any time packet gets a verdict, and a believed one gives a sample", [damaged(REPLY)], (bytes) => {
   const verdict = judge(bytes, { request });
-  return verdict.kind !== "reply" || measure(0n, verdict.packet, 1n).rootDistance > 0n;
+  return verdict.kind !== "reply" ||
+    measure({ sentAt: 0n, packet: verdict.packet, receivedAt: 1n }, 0).rootDistance > 0n;
 });
 
 const SIGNED = withMac(REPLY, signer);

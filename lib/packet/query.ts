@@ -1,14 +1,13 @@
 /** Asks one address for the time. */
-import type { Signer } from "../crypto/signer.ts";
 import type { Endpoint } from "../net/address.ts";
-import type { Listener, Network } from "../net/network.ts";
+import type { Network } from "../net/network.ts";
 import { between, NEVER, type Timestamp } from "../time/timestamp.ts";
-import { SHORT_DIGEST_BYTES, withMac } from "./authentication.ts";
-import { encodeRequest, type Packet, type Request } from "./packet.ts";
-import { measure, type Sample, tightest } from "./sample.ts";
-import { judge } from "./verdict.ts";
+import { Conversation, type Miss } from "./conversation.ts";
+import type { Request } from "./packet.ts";
+import { type Exchange, measure, type Sample, tightest } from "./sample.ts";
+import type { Expectation } from "./verdict.ts";
 
-export interface QueryOptions {
+export interface QueryOptions extends Omit<Expectation, "request"> {
   version: number;
   timeoutMs: number;
   samples: number;
@@ -17,24 +16,17 @@ export interface QueryOptions {
   /** From one of an address's packets to the next. */
   gapMs?: number;
   interleave?: boolean;
-  signer?: Signer;
+  /** A further check of the best sample. It gives the reason for refusing it, if there is one. */
+  objection?(sample: Sample): string | undefined;
 }
 
-export type Miss =
-  | { kind: "kiss"; code: string }
-  | { kind: "unusable"; reason: string; sample?: Sample } // with what the server claimed, for showing only
-  | { kind: "unreachable"; reason: string }
-  | { kind: "silence"; dropped?: string }; // with why the last datagram, if any, wasn't believed
-
-export type Outcome = { kind: "sample"; sample: Sample } | Miss;
-
-interface Exchange {
-  kind: "exchange";
-  sentAt: Timestamp;
-  packet: Packet;
-  receivedAt: Timestamp;
-  interleaved: boolean;
+/** All that was sent and heard, for ntpdate's dump. */
+export interface History {
+  sent: number;
+  samples: Sample[];
 }
+
+export type Outcome = ({ kind: "sample"; sample: Sample } | Miss) & { history?: History };
 
 /** chronyd's third reply is its first interleaved one, and the fourth gives a second sample to choose from. */
 const INTERLEAVED_PACKETS = 4;
@@ -46,86 +38,62 @@ function cookie(): Timestamp {
   return crypto.getRandomValues(new BigUint64Array(1))[0] as Timestamp;
 }
 
-function openConversation(to: Endpoint, { connect, clock }: Network, signer?: Signer): {
-  ask(request: Request, timeoutMs: number): Promise<Exchange | Miss>;
-  close(): void;
-} {
-  let current: Listener | undefined;
-  const link = connect(to, {
-    timed: true,
-    datagram: (datagram) => current?.datagram(datagram),
-    unreachable: (error) => current?.unreachable(error),
-  });
-  const ask = (request: Request, timeoutMs: number): Promise<Exchange | Miss> =>
-    new Promise((resolve) => {
-      let dropped: string | undefined;
-      const cancel = clock.after(timeoutMs, () => finish({ kind: "silence", dropped }));
-      const finish = (result: Exchange | Miss): void => {
-        current = undefined;
-        cancel();
-        resolve(result);
-      };
-      current = {
-        datagram({ bytes, receivedAt }) {
-          const verdict = judge(bytes, { request, signer });
-          if (verdict.kind === "stray") dropped = verdict.reason;
-          else if (verdict.kind === "kiss") finish(verdict);
-          else if (verdict.kind === "unusable") {
-            const sample = verdict.packet.transmit === NEVER
-              ? undefined
-              : measure(link.sentAt(), verdict.packet, receivedAt);
-            finish({ kind: "unusable", reason: verdict.reason, sample });
-          } else finish({ ...verdict, kind: "exchange", sentAt: link.sentAt(), receivedAt });
-        },
-        unreachable: (error) => finish({ kind: "unreachable", reason: error.message }),
-      };
-      const header = encodeRequest(request);
-      link.send(signer ? withMac(header, signer, request.version < 4 ? Infinity : SHORT_DIGEST_BYTES) : header);
-    });
-  return { ask, close: link.close };
+function nextRequest({ version, interleave }: QueryOptions, previous?: Exchange): Request {
+  if (!interleave || !previous) return { version, origin: NEVER, receive: NEVER, transmit: cookie() };
+  return { version, origin: previous.packet.receive, receive: cookie(), transmit: cookie() };
+}
+
+function mostPackets({ samples, tries = 0, interleave }: QueryOptions, answered: boolean): number {
+  if (!answered) return Math.max(samples, tries);
+  return interleave ? Math.max(samples, INTERLEAVED_PACKETS) : samples;
 }
 
 /** An interleaved reply carries the true send time of the reply before it (RFC 9769, section 2). */
-function sampleFrom(exchange: Exchange, previous?: Exchange): Sample | undefined {
-  if (!exchange.interleaved) return measure(exchange.sentAt, exchange.packet, exchange.receivedAt);
-  const { transmit } = exchange.packet;
-  if (!previous || between(previous.packet.receive, transmit) < 0n || between(transmit, exchange.packet.receive) < 0n) {
-    return undefined;
-  }
-  return measure(previous.sentAt, { ...exchange.packet, receive: previous.packet.receive }, previous.receivedAt, true);
+export function completed(exchange: Exchange, previous?: Exchange): Exchange | undefined {
+  if (!exchange.interleaved) return exchange;
+  if (!previous) return undefined;
+  const { receive, transmit } = exchange.packet;
+  if (between(previous.packet.receive, transmit) < 0n || between(transmit, receive) < 0n) return undefined;
+  return { ...previous, packet: { ...exchange.packet, receive: previous.packet.receive }, interleaved: true };
 }
 
-export async function query(to: Endpoint, network: Network, options: QueryOptions): Promise<Outcome> {
-  const { version, interleave, samples: wanted } = options;
-  const conversation = openConversation(to, network, options.signer);
-  const samples: Sample[] = [];
+/** Stops at the first miss that isn't worth another try. */
+async function takeSamples(to: Endpoint, network: Network, options: QueryOptions): Promise<[History, Miss]> {
+  const { clock } = network;
+  const conversation = new Conversation(to, network, options);
+  const history: History = { sent: 0, samples: [] };
   let { timeoutMs } = options;
   let previous: Exchange | undefined;
   let miss: Miss = { kind: "silence" };
   let started = -Infinity;
-  const mostPackets = (): number =>
-    Math.max(wanted, !previous ? options.tries ?? 0 : interleave ? INTERLEAVED_PACKETS : 0);
-  for (let sent = 0; sent < mostPackets(); sent++) {
-    await network.clock.sleep(started + (options.gapMs ?? 0) - network.clock.elapsed());
-    const origin = interleave && previous ? previous.packet.receive : NEVER;
-    started = network.clock.elapsed();
-    const request = { version, origin, receive: origin === NEVER ? NEVER : cookie(), transmit: cookie() };
-    const result = await conversation.ask(request, timeoutMs);
+  while (history.sent < mostPackets(options, previous !== undefined)) {
+    await clock.sleep(started + (options.gapMs ?? 0) - clock.elapsed());
+    started = clock.elapsed();
+    history.sent++;
+    const result = await conversation.ask(nextRequest(options, previous), timeoutMs);
     if (result.kind !== "exchange") {
       miss = result;
-      if (result.kind === "silence" && samples.length === 0) continue;
+      if (result.kind === "silence" && history.samples.length === 0) continue;
       break;
     }
-    const sample = sampleFrom(result, previous);
-    if (sample) samples.push(sample);
-    previous = result;
-    timeoutMs = Math.min(options.timeoutMs, Math.max(MIN_PATIENCE_MS, 4 * (network.clock.elapsed() - started)));
+    const whole = completed(result.exchange, previous);
+    if (whole) history.samples.push(measure(whole, clock.unixSeconds()));
+    previous = result.exchange;
+    timeoutMs = Math.min(options.timeoutMs, Math.max(MIN_PATIENCE_MS, 4 * (clock.elapsed() - started)));
   }
   conversation.close();
+  return [history, miss];
+}
+
+export async function query(to: Endpoint, network: Network, options: QueryOptions): Promise<Outcome> {
+  const [history, miss] = await takeSamples(to, network, options);
+  const { samples } = history;
   // Being told to go away counts even after an answer.
-  if (samples.length === 0 || (miss.kind === "kiss" && isDenial(miss.code))) return miss;
+  if (samples.length === 0 || (miss.kind === "kiss" && isDenial(miss.code))) return { ...miss, history };
   const precise = samples.filter((sample) => sample.interleaved);
-  return { kind: "sample", sample: tightest(precise.length > 0 ? precise : samples, (sample) => sample) };
+  const sample = tightest(precise.length > 0 ? precise : samples, (sample) => sample);
+  const reason = options.objection?.(sample);
+  return reason ? { kind: "unusable", reason, sample, history } : { kind: "sample", sample, history };
 }
 
 /** The kiss codes after which a server must not be asked again (RFC 5905, section 7.4). */
@@ -133,9 +101,12 @@ export function isDenial(code: string): boolean {
   return code === "DENY" || code === "RSTR";
 }
 
+function kissMeaning(code: string): string {
+  if (isDenial(code)) return "refuses us";
+  return code === "RATE" ? "wants fewer requests" : "gives no time";
+}
+
 export function describeMiss(miss: Miss): string {
   if (miss.kind === "silence") return miss.dropped ? `a reply was dropped: ${miss.dropped}` : "no answer";
-  if (miss.kind !== "kiss") return miss.reason;
-  const meaning = isDenial(miss.code) ? "refuses us" : miss.code === "RATE" ? "wants fewer requests" : "gives no time";
-  return `KOD code ${miss.code}: the server ${meaning}`;
+  return miss.kind === "kiss" ? `KOD code ${miss.code}: the server ${kissMeaning(miss.code)}` : miss.reason;
 }

@@ -1,34 +1,38 @@
 /** Offset, delay and error bound from four timestamps (RFC 5905, section 8). */
-import { between, type Duration, type Timestamp } from "../time/timestamp.ts";
+import { between, type Duration, inLikelyEra, type Timestamp } from "../time/timestamp.ts";
 import type { Packet } from "./packet.ts";
 
-export interface Sample {
+/** A request and its reply. Both times are the local clock's. */
+export interface Exchange {
+  sentAt: Timestamp;
+  packet: Packet;
+  receivedAt: Timestamp;
+  interleaved: boolean;
+}
+
+export interface Sample extends Exchange {
   /** What to add to the local clock. */
   offset: Duration;
   delay: Duration;
   /** The true offset lies within this of `offset`, if the server tells the truth. */
   rootDistance: Duration;
-  /** By the local clock. */
-  receivedAt: Timestamp;
-  stratum: number;
-  leap: number;
-  interleaved: boolean;
+  /** The local clock's date at the time, which says what era its timestamps are in. */
+  localUnixSeconds: number;
 }
 
-export function measure(sentAt: Timestamp, reply: Packet, receivedAt: Timestamp, interleaved = false): Sample {
-  const outward = between(sentAt, reply.receive);
-  const back = between(reply.transmit, receivedAt);
-  const delay = outward + back;
-  const precision = 1n << BigInt(Math.max(0, 32 + reply.precision));
+export function measure(exchange: Exchange, localUnixSeconds: number): Sample {
+  const { sentAt, packet, receivedAt } = exchange;
+  const delay = between(sentAt, receivedAt) - between(packet.receive, packet.transmit);
+  const offset = between(sentAt, packet.receive) - delay / 2n;
+  const precision = 1n << BigInt(Math.max(0, 32 + packet.precision));
+  // A negative delay means that some timestamp is wrong by that much, so it must not shrink the bound.
+  const pathDelay = delay < 0n ? -delay : delay;
   return {
-    offset: (outward - back) / 2n as Duration,
+    ...exchange,
+    localUnixSeconds,
+    offset: inLikelyEra(offset as Duration, localUnixSeconds),
     delay: delay as Duration,
-    // A negative delay means that some timestamp is wrong by that much, so it must not shrink the bound.
-    rootDistance: ((delay < 0n ? -delay : delay) + reply.rootDelay) / 2n + reply.rootDispersion + precision as Duration,
-    receivedAt,
-    stratum: reply.stratum,
-    leap: reply.leap,
-    interleaved,
+    rootDistance: (pathDelay + packet.rootDelay) / 2n + packet.rootDispersion + precision as Duration,
   };
 }
 

@@ -2,7 +2,15 @@
 import type { Signer } from "../crypto/signer.ts";
 import { NEVER, toSeconds } from "../time/timestamp.ts";
 import { trailerFault } from "./authentication.ts";
-import { decodePacket, LEAP_UNSYNCHRONIZED, MODE, type Packet, type Request } from "./packet.ts";
+import {
+  decodePacket,
+  DEFAULT_MAX_DISTANCE,
+  LEAP_UNSYNCHRONIZED,
+  MAX_STRATUM,
+  MODE,
+  type Packet,
+  type Request,
+} from "./packet.ts";
 
 export type Verdict =
   | { kind: "reply"; packet: Packet; interleaved: boolean }
@@ -10,26 +18,36 @@ export type Verdict =
   | { kind: "unusable"; packet: Packet; reason: string } // from this server, so stop waiting
   | { kind: "stray"; reason: string }; // anyone could have sent it, so keep waiting
 
-const MAX_STRATUM = 15;
-/** RFC 5905's MAXDISP. */
-const MAX_DISTANCE_SECONDS = 16;
+export interface Expectation {
+  /** Left out where a broadcast is expected. */
+  request?: Request;
+  signer?: Signer;
+  /** The error in seconds from which a server that admits to it is refused. */
+  maxDistance?: number;
+}
 
-function unusableBecause(packet: Packet): string | undefined {
+/** Some devices answer a client as if it were a peer, and classic's clients let them. */
+const REPLY_MODES: readonly number[] = [MODE.server, MODE.passive];
+
+function unusableBecause(packet: Packet, maxDistance: number): string | undefined {
   if (packet.leap === LEAP_UNSYNCHRONIZED || packet.stratum === 0) return "the server is not synchronized";
   if (packet.stratum > MAX_STRATUM) return `the server is not synchronized (stratum ${packet.stratum})`;
-  if (packet.transmit === NEVER || (packet.mode === MODE.server && packet.receive === NEVER)) {
+  if (packet.transmit === NEVER || (packet.mode !== MODE.broadcast && packet.receive === NEVER)) {
     return "the server sent a time of zero";
   }
   const distance = toSeconds(packet.rootDelay) / 2 + toSeconds(packet.rootDispersion) + 2 ** packet.precision;
-  if (distance >= MAX_DISTANCE_SECONDS) return `the server admits to an error of ${MAX_DISTANCE_SECONDS} s or more`;
+  if (distance < maxDistance) return undefined;
+  return `the server admits to an error of ${+distance.toFixed(3)} s, and the limit is ${maxDistance} s; ` +
+    `--max-distance ${Math.floor(distance) + 1} would accept it`;
 }
 
-/** Without a `request`, a broadcast is expected. */
-export function judge(bytes: Uint8Array, { request, signer }: { request?: Request; signer?: Signer }): Verdict {
+export function judge(bytes: Uint8Array, expectation: Expectation): Verdict {
+  const { request, signer, maxDistance = DEFAULT_MAX_DISTANCE } = expectation;
   const stray = (reason: string): Verdict => ({ kind: "stray", reason });
   const packet = decodePacket(bytes);
   if (!packet) return stray("its length is wrong");
-  if (packet.mode !== (request ? MODE.server : MODE.broadcast)) return stray(`its mode is ${packet.mode}`);
+  const modes = request ? REPLY_MODES : [MODE.broadcast];
+  if (!modes.includes(packet.mode)) return stray(`its mode is ${packet.mode}`);
   if (packet.version !== request?.version && (packet.version < 1 || packet.version > 4)) {
     return stray(`its version is ${packet.version}`);
   }
@@ -41,6 +59,6 @@ export function judge(bytes: Uint8Array, { request, signer }: { request?: Reques
   if (packet.stratum === 0 && /^(?!INIT|STEP)[A-Z]{4}$/.test(packet.referenceId)) {
     return { kind: "kiss", code: packet.referenceId };
   }
-  const reason = unusableBecause(packet);
+  const reason = unusableBecause(packet, maxDistance);
   return reason ? { kind: "unusable", packet, reason } : { kind: "reply", packet, interleaved };
 }

@@ -16,6 +16,7 @@ function lightTimer(milliseconds: number, action: () => void): () => void {
 
 export const systemClock: Clock = {
   now: () => fromUnixNanoseconds(Temporal.Now.instant().epochNanoseconds),
+  unixSeconds: () => Date.now() / 1000,
   elapsed: () => performance.now(),
   after(milliseconds, action) {
     const whole = Math.min(Math.max(0, Math.ceil(milliseconds)), 2 ** 31 - 1);

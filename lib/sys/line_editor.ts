@@ -1,4 +1,5 @@
 /** A prompt with editing, history and completion, by Node.js's readline. */
+import { holdTerminal, prepareJobControl, suspendJob } from "./job_control.ts";
 import { rawMode, readKey } from "./terminal.ts";
 import { exitOnSignals, nodeProcess } from "./process.ts";
 import { printError, terminalSize } from "./stdio.ts";
@@ -13,7 +14,7 @@ export interface EditorOptions {
 /** The part of node:readline's interface that is used here. */
 interface Readline {
   history: string[];
-  prompt(): void;
+  prompt(preserveCursor?: boolean): void;
   write(text: string | null, key?: { ctrl: boolean; name: string }): void;
   on(event: string, listener: (line: string) => void): void;
 }
@@ -53,8 +54,8 @@ export class LineEditor {
       printError("^C\r\n");
       this.#readline.prompt();
     });
-    // Stopping the process would leave the terminal raw.
-    this.#readline.on("SIGTSTP", () => {});
+    this.#readline.on("SIGTSTP", suspendJob);
+    prepareJobControl();
     exitOnSignals(["SIGHUP", "SIGTERM"]);
   }
 
@@ -62,12 +63,13 @@ export class LineEditor {
   async read(): Promise<string | undefined> {
     const restore = rawMode(Deno.stdin);
     this.#outcome = undefined;
-    this.#readline.prompt();
+    const stopPrompting = holdTerminal({ take: () => this.#readline.prompt(true), release() {} });
     while (!this.#outcome) {
       const key = await readKey();
       if (key === undefined) break;
       this.#keys.emit("data", new Uint8Array([key]));
     }
+    stopPrompting();
     restore();
     return (this.#outcome as { line?: string } | undefined)?.line;
   }

@@ -1,7 +1,8 @@
 /** The keyboard: single keys, and answers that must not be echoed. */
 import { EXIT } from "../failure.ts";
 import { readLine } from "./input.ts";
-import { atExit, exit } from "./process.ts";
+import { holdTerminal, prepareJobControl, suspendJob } from "./job_control.ts";
+import { exit } from "./process.ts";
 import { isTerminal, printError } from "./stdio.ts";
 
 const INTERRUPTED = 130;
@@ -10,17 +11,16 @@ type Terminal = Pick<Deno.FsFile, "readSync" | "setRaw">;
 
 /** Returns the function that undoes it, which an exit also does. With `cbreak`, Ctrl-C is still a signal. */
 export function rawMode(terminal: Terminal, cbreak = false): () => void {
-  const restore = (): void => {
-    forget();
-    try {
-      terminal.setRaw(false);
-    } catch {
-      // The terminal has hung up.
-    }
-  };
-  const forget = atExit(restore);
-  terminal.setRaw(true, { cbreak });
-  return restore;
+  return holdTerminal({
+    take: () => terminal.setRaw(true, { cbreak }),
+    release() {
+      try {
+        terminal.setRaw(false);
+      } catch {
+        // The terminal has hung up.
+      }
+    },
+  });
 }
 
 /** One byte, so that what is typed ahead stays for whoever reads next. Undefined once the terminal is gone. */
@@ -40,28 +40,38 @@ export function quitOnKey(): boolean {
   return true;
 }
 
+const KEY = { interrupt: 0x03, endOfFile: 0x04, suspend: 0x1a };
+const ENDING_KEYS = [0x0d, 0x0a, KEY.endOfFile];
+/** Ctrl-U, Delete and Backspace. */
+const ERASED_BY_KEY = new Map([[0x15, Infinity], [0x7f, 1], [0x08, 1]]);
+
 function typeAt(terminal: Terminal, prompt: string, echo: boolean): string {
   const restore = rawMode(terminal);
   // Only now, so that nothing typed in answer to the prompt can be echoed.
   printError(prompt);
   const typed: number[] = [];
-  const key = new Uint8Array(1);
-  while (terminal.readSync(key) && !"\r\n\x04".includes(String.fromCharCode(key[0]))) {
-    if (key[0] === 0x03) {
+  const text = (): string => new TextDecoder().decode(new Uint8Array(typed));
+  const show = (shown: string): void => printError(echo ? shown : "");
+  const buffer = new Uint8Array(1);
+  while (terminal.readSync(buffer) && !ENDING_KEYS.includes(buffer[0])) {
+    const [key] = buffer;
+    if (key === KEY.interrupt) {
       printError("\r\n");
       exit(INTERRUPTED);
+    } else if (key === KEY.suspend) {
+      suspendJob();
+      printError(prompt);
+      show(text());
+    } else if (ERASED_BY_KEY.has(key)) {
+      show("\b \b".repeat(typed.splice(-ERASED_BY_KEY.get(key)!).length));
+    } else {
+      typed.push(key);
+      show(String.fromCharCode(key));
     }
-    const erased = key[0] === 0x15
-      ? typed.splice(0)
-      : key[0] === 0x7f || key[0] === 0x08
-      ? typed.splice(-1)
-      : undefined;
-    if (!erased) typed.push(key[0]);
-    if (echo) printError(erased ? "\b \b".repeat(erased.length) : String.fromCharCode(key[0]));
   }
   restore();
   printError("\n");
-  return new TextDecoder().decode(new Uint8Array(typed));
+  return text();
 }
 
 let controllingTerminal: Deno.FsFile | undefined;
@@ -73,6 +83,7 @@ export function openTerminal(): void {
   } catch {
     // There is none, so answers come from standard input.
   }
+  if (isTerminal("stdin") || controllingTerminal) prepareJobControl();
 }
 
 /** Asks at the terminal if there is one, as `getpass` does, and otherwise takes a line of standard input. */

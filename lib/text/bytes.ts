@@ -13,6 +13,10 @@ export function latin1(bytes: Uint8Array): string {
   return text;
 }
 
+export function fromLatin1(text: string): Uint8Array {
+  return Uint8Array.from(text, (character) => character.charCodeAt(0));
+}
+
 export function utf8(text: string): Uint8Array {
   return new TextEncoder().encode(text);
 }

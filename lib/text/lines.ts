@@ -1,7 +1,7 @@
 /** The one reader of text files: however an editor saved a file, it gives the same lines. */
 import { Failure } from "../failure.ts";
 import { LIMITS } from "../limits.ts";
-import { latin1, utf8 } from "./bytes.ts";
+import { fromLatin1, latin1, utf8 } from "./bytes.ts";
 
 export interface Line {
   /** `FILE:LINE`, for messages. */
@@ -9,6 +9,8 @@ export interface Line {
   number: number;
   /** Trimmed, with every kind of space made a plain one. */
   text: string;
+  /** Only where the code page is unknown: the line's own bytes, one a character. */
+  bytes?: string;
 }
 
 /** Stands for a byte of some legacy code page: harmless in a comment, and ambiguous anywhere else. */
@@ -25,7 +27,7 @@ function wideEncoding([a, b, c, d]: Uint8Array): string | undefined {
 /** Line by line, because a file that several editors touched may mix encodings. */
 function decodeNarrow(line: string): string {
   if (!/[\x80-\xff]/.test(line)) return line;
-  const decoded = new TextDecoder().decode(Uint8Array.from(line, (character) => character.charCodeAt(0)));
+  const decoded = new TextDecoder().decode(fromLatin1(line));
   if (!decoded.includes(UNKNOWN)) return decoded;
   return line.replace(/^\xef\xbb\xbf/, "").replace(/\xc2?\xa0/g, " ").replace(/[\x80-\xff]/g, UNKNOWN);
 }
@@ -41,6 +43,7 @@ export function rawLines(bytes: Uint8Array): string[] {
 export function textLines(bytes: Uint8Array, path: string): Line[] {
   const lines: Line[] = [];
   const all = rawLines(bytes);
+  let undecoded: string[] | undefined;
   if (all.length > LIMITS.lines) throw new Failure(`${path}: has more than ${LIMITS.lines} lines`);
   all.forEach((raw, index) => {
     if (raw === "") return;
@@ -51,9 +54,20 @@ export function textLines(bytes: Uint8Array, path: string): Line[] {
     }
     // Joined files have a byte-order mark in the middle, and old DOS editors end with Ctrl-Z.
     const text = raw.replace(/[\ufeff\u200b]|\x1a$/g, "").replace(/\s/g, " ").trim();
-    if (text) lines.push({ place, number: index + 1, text });
+    if (text === "") return;
+    const line: Line = { place, number: index + 1, text };
+    if (text.includes(UNKNOWN) && !wideEncoding(bytes)) {
+      undecoded ??= latin1(bytes).split(LINE_BREAK);
+      line.bytes = undecoded[index];
+    }
+    lines.push(line);
   });
   return lines;
+}
+
+/** The line as a program sees it that knows no encodings: one character a byte. */
+export function asBytes({ text, bytes }: Line): string {
+  return bytes ?? latin1(utf8(text));
 }
 
 export function withoutComment(text: string): string {

@@ -2,6 +2,8 @@ import type { Timestamp } from "./timestamp.ts";
 
 export interface Clock {
   now(): Timestamp;
+  /** The same time, coarsely, but with its era. */
+  unixSeconds(): number;
   /** Milliseconds on a clock that is never stepped. */
   elapsed(): number;
   /** A deadline for a wait on the network. Returns the function that calls it off. */

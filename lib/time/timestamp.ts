@@ -6,6 +6,10 @@ export type Duration = bigint & { readonly unit: "duration" };
 export const NEVER = 0n as Timestamp;
 export const UNIX_EPOCH_SECONDS = 2_208_988_800;
 export const NANOSECONDS = 1_000_000_000n;
+/** The start of 2020. No true time is earlier. */
+export const EARLIEST_UNIX_SECONDS = 1_577_836_800;
+const ERA_SECONDS = 2 ** 32;
+const YEAR_SECONDS = 366 * 86_400;
 const UNIX_EPOCH = BigInt(UNIX_EPOCH_SECONDS) << 32n;
 
 /** Wrapping makes this right across an era boundary, up to 68 years apart (RFC 5905, section 6). */
@@ -17,6 +21,14 @@ export function toSeconds(duration: Duration): number {
   return Number(duration) / 2 ** 32;
 }
 
+export function fromSeconds(seconds: number): Duration {
+  return BigInt(Math.round(seconds * 2 ** 32)) as Duration;
+}
+
+function isWithinAYear(duration: Duration): boolean {
+  return Math.abs(toSeconds(duration)) <= YEAR_SECONDS;
+}
+
 export function toNanoseconds(duration: Duration): bigint {
   return (duration * NANOSECONDS + (1n << 31n)) >> 32n;
 }
@@ -25,13 +37,31 @@ export function fromUnixNanoseconds(nanoseconds: bigint): Timestamp {
   return BigInt.asUintN(64, UNIX_EPOCH + ((nanoseconds << 32n) + NANOSECONDS / 2n) / NANOSECONDS) as Timestamp;
 }
 
-/** Takes the era that puts the time between 1970 and 2106, which also suits a clock that has lost its battery. */
-export function toUnixNanoseconds(timestamp: Timestamp): bigint {
-  return toNanoseconds(BigInt.asUintN(64, timestamp - UNIX_EPOCH) as Duration);
+/**
+ * For showing a clock's reading: within a year of `today` if it can be, and otherwise between 1970 and 2106, which
+ * suits a clock that has lost its battery.
+ */
+export function toUnixNanoseconds(timestamp: Timestamp, today: Date = new Date()): bigint {
+  const now = fromSeconds(today.getTime() / 1000);
+  const ahead = between(UNIX_EPOCH + now as Timestamp, timestamp);
+  const sinceEpoch = isWithinAYear(ahead) ? now + ahead : BigInt.asUintN(64, timestamp - UNIX_EPOCH);
+  return toNanoseconds(sinceEpoch as Duration);
 }
 
 export function toDate(timestamp: Timestamp): Date {
   return new Date(Number(toUnixNanoseconds(timestamp) / 1_000_000n));
+}
+
+/**
+ * Timestamps give an offset only up to whole eras. Unless the two clocks agree within a year, ours may be the one that
+ * is decades out, so take the era that puts the server's date in the 136 years from 2020.
+ */
+export function inLikelyEra(offset: Duration, localUnixSeconds: number): Duration {
+  const nearest = BigInt.asIntN(64, offset) as Duration;
+  if (isWithinAYear(nearest)) return nearest;
+  const serverUnixSeconds = localUnixSeconds + toSeconds(nearest);
+  const erasOff = Math.floor((serverUnixSeconds - EARLIEST_UNIX_SECONDS) / ERA_SECONDS);
+  return nearest - (BigInt(erasOff) << 64n) as Duration;
 }
 
 export function wholeSeconds(timestamp: Timestamp): number {

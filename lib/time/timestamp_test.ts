@@ -1,6 +1,14 @@
 import { assertEquals } from "@std/assert";
 import { fc, property } from "../../tests/support/property.ts";
-import { between, fromUnixNanoseconds, parseTimestamp, toDate, toSeconds, toUnixNanoseconds } from "./timestamp.ts";
+import {
+  between,
+  fromUnixNanoseconds,
+  inLikelyEra,
+  parseTimestamp,
+  toDate,
+  toSeconds,
+  toUnixNanoseconds,
+} from "./timestamp.ts";
 
 const at = (iso) => fromUnixNanoseconds(BigInt(Date.parse(iso)) * 1_000_000n);
 
@@ -24,6 +32,22 @@ Deno.test("a difference is right across the end of the first era", () => {
 Deno.test("a daemon's timestamp is read exactly", () => {
   assertEquals(parseTimestamp("0xeed024d4.ccfc692f"), 0xeed024d4ccfc692fn);
   assertEquals(parseTimestamp("0xeed024d4"), undefined);
+});
+
+Deno.test("an offset takes the era from 2020 on, unless the clocks agree within a year", () => {
+  for (
+    const [ours, theirs, meant] of [
+      ["2099-01-01", "2027-01-01", "2027-01-01"],
+      ["1970-01-01", "2155-01-01", "2155-01-01"],
+      ["2026-01-01", "2020-01-01", "2020-01-01"],
+      ["2026-01-01", "2019-12-31", "2156-02-06T06:28:16Z"],
+      ["1970-01-01", "1970-12-01", "1970-12-01"],
+      ["2200-01-01", "2199-02-01", "2199-02-01"],
+    ]
+  ) {
+    const offset = inLikelyEra(between(at(ours), at(theirs)), Date.parse(ours) / 1000);
+    assertEquals(new Date(Date.parse(ours) + toSeconds(offset) * 1000), new Date(meant));
+  }
 });
 
 property(

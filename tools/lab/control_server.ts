@@ -2,10 +2,11 @@
 import { ntpTime, type Scripted, type ScriptOptions, startScripted } from "./scripted.ts";
 import { timeReply, type TimeScript } from "./time_server.ts";
 
-type Variables = Record<string, string | number>;
+type Variables = Record<string, string | number | undefined>;
 
 export interface ControlScript extends ScriptOptions, Pick<TimeScript, "key"> {
   status?: number;
+  /** A variable that is given as undefined is one that it lacks. */
   system?: Variables;
   peers?: { id: number; status?: number; variables?: Variables }[];
   /** Answers first: with data, with an error code, or with undefined to leave it to the above. */
@@ -68,8 +69,9 @@ function answer(
   const peer = peers.find(({ id }) => id === association);
   if (association && !peer) return BAD_ASSOCIATION;
   const known = peer ? { ...peerVariables(peer.id), ...peer.variables } : { ...SYSTEM, ...script.system };
-  const names = data ? data.split(",").map((name) => name.trim()) : Object.keys(known);
-  if (names.some((name) => !Object.hasOwn(known, name))) return UNKNOWN_VARIABLE;
+  const had = Object.keys(known).filter((name) => known[name] !== undefined);
+  const names = data ? data.split(",").map((name) => name.trim()) : had;
+  if (names.some((name) => !had.includes(name))) return UNKNOWN_VARIABLE;
   return [peer ? statusOf(peer) : status, names.map((name) => `${name}=${known[name]}`).join(", ") + "\r\n"];
 }
 

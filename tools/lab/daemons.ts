@@ -3,7 +3,7 @@ import { run } from "../run.ts";
 import { isIsolated } from "./isolation.ts";
 
 const LOCAL_ADDRESS = "192.0.2.1";
-const UPSTREAM_ADDRESS = "192.0.2.11";
+export const UPSTREAM_ADDRESS = "192.0.2.11";
 export const UPSTREAM_ADDRESS_6 = "2001:db8::11";
 
 export interface Daemon extends AsyncDisposable {
@@ -69,7 +69,7 @@ async function onceListening(daemon: Daemon, port: number): Promise<Daemon> {
   return daemon;
 }
 
-function chronyd(folder: string, directives: readonly string[]): string[] {
+export function chronyd(folder: string, directives: readonly string[]): string[] {
   // -x: it never tries to set the clock.
   return [
     "chronyd",
@@ -92,14 +92,12 @@ export async function startChronyd(directives: readonly string[] = SERVER_DIRECT
   return onceListening(await startProcess((folder) => chronyd(folder, directives)), port);
 }
 
-/** A stratum 1 chronyd behind a veth pair, because ntpd refuses a server on loopback. */
-export async function startUpstream(directives: readonly string[] = []): Promise<Daemon> {
+/** A server behind a veth pair, because ntpd refuses one on loopback. */
+export async function startFarServer(command: (folder: string) => string[]): Promise<Daemon> {
   const script = `echo ready; until ip link show far >/dev/null 2>&1; do sleep 0.02; done
     ip address add ${UPSTREAM_ADDRESS}/24 broadcast + dev far && ip address add ${UPSTREAM_ADDRESS_6}/64 dev far nodad
     ip link set far up && ip route add default dev far && exec "$@"`;
-  const daemon = await startProcess((
-    folder,
-  ) => ["unshare", "-n", "sh", "-c", script, "sh", ...chronyd(folder, [...SERVER_DIRECTIVES, ...directives])]);
+  const daemon = await startProcess((folder) => ["unshare", "-n", "sh", "-c", script, "sh", ...command(folder)]);
   await eventually("a second namespace", () => daemon.log().includes("ready"));
   await run("sh", [
     "-ec",
@@ -111,14 +109,21 @@ export async function startUpstream(directives: readonly string[] = []): Promise
   return onceListening(daemon, 123);
 }
 
+/** A stratum 1 chronyd there. */
+export function startUpstream(directives: readonly string[] = []): Promise<Daemon> {
+  return startFarServer((folder) => chronyd(folder, [...SERVER_DIRECTIVES, ...directives]));
+}
+
 export const FOLLOW_UPSTREAM = `server ${UPSTREAM_ADDRESS} iburst minpoll 3`;
 
+export function ntpsec(folder: string, configuration: readonly string[]): string[] {
+  const lines = ["disable kernel", "restrict 127.0.0.1", "restrict ::1", ...configuration];
+  Deno.writeTextFileSync(`${folder}/ntp.conf`, lines.join("\n") + "\n");
+  return ["ntpd", "-n", "-c", `${folder}/ntp.conf`];
+}
+
 export async function startNtpsec(configuration: readonly string[] = []): Promise<Daemon> {
-  const daemon = await startProcess(async (folder) => {
-    const lines = ["disable kernel", "restrict 127.0.0.1", "restrict ::1", ...configuration];
-    await Deno.writeTextFile(`${folder}/ntp.conf`, lines.join("\n") + "\n");
-    return ["ntpd", "-n", "-c", `${folder}/ntp.conf`];
-  });
+  const daemon = await startProcess((folder) => ntpsec(folder, configuration));
   await onceListening(daemon, 123);
   // It binds the wildcard address first, and ignores what arrives there.
   await eventually("ntpd's interfaces", () => daemon.log().includes("Listening on routing socket"));

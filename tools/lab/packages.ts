@@ -53,7 +53,7 @@ export async function fetchPackages(names: readonly string[]): Promise<void> {
   // One broken source among several fails the update, and may not matter.
   await apt(["update"]).catch((error) => console.error(error.message));
   // Always these, so that their files are in one known place even where they are installed too.
-  const wanted = new Set(missing.filter((name) => /^(ntpsec|munin)/.test(name)));
+  const wanted = new Set(missing.filter((name) => /^(ntpsec|munin|busybox)/.test(name)));
   for (const name of missing) {
     const plan = await apt(["install", "--simulate", "--no-install-recommends", "--no-upgrade", name]);
     for (const [, needed] of plan.matchAll(/^Inst (\S+) \(/gm)) wanted.add(needed);

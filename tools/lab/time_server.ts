@@ -9,6 +9,10 @@ export interface TimeScript extends ScriptOptions {
   stratum?: number;
   refid?: string;
   rootDispersion?: number;
+  /** The field's 32 bits. */
+  rootDelayWord?: number;
+  /** Seconds since it last corrected its clock. */
+  referenceAge?: number;
   key?: { id: number; digest: string; secret: Uint8Array | string };
 }
 
@@ -20,7 +24,9 @@ export function timeReply(request: Uint8Array, script: TimeScript): Uint8Array {
   view.setUint32(8, rootDispersion * 65536);
   reply.set(new TextEncoder().encode(refid), 12);
   reply.set(request.subarray(40, 48), 24);
-  for (const field of [16, 32, 40]) view.setBigUint64(field, ntpTime(offset));
+  view.setUint32(4, script.rootDelayWord ?? 0);
+  view.setBigUint64(16, ntpTime(offset - (script.referenceAge ?? 0)));
+  for (const field of [32, 40]) view.setBigUint64(field, ntpTime(offset));
   if (!key) return reply;
   const digest = createHash(key.digest).update(key.secret).update(reply).digest().subarray(0, 20);
   return new Uint8Array([...reply, key.id >> 24, key.id >> 16, key.id >> 8, key.id, ...digest]);

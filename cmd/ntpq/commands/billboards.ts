@@ -1,5 +1,6 @@
 /** The lists of associations and of peers. */
-import { isListed, readAssociations, readPeers } from "../../../lib/control/peers.ts";
+import { isListed, isNamedServer, type Peer, readAssociations, readPeers } from "../../../lib/control/peers.ts";
+import { isNtpsec } from "../../../lib/control/system.ts";
 import { familyOf } from "../../../lib/net/address.ts";
 import { associationRecord, associationTable } from "../render/associations.ts";
 import { billboard, type Layout, peerRecord } from "../render/billboard.ts";
@@ -24,6 +25,13 @@ function associations(name: string, help: string, { all = false, reread = true }
   };
 }
 
+/** Only where it matters, and the peers' own variables don't tell, is it worth another round trip. */
+async function settleDialect(session: Session, rows: Peer[]): Promise<void> {
+  const inDoubt = rows.filter((peer) => isNamedServer(peer) && !peer.fromNtpsec);
+  if (inDoubt.length === 0 || !await isNtpsec(session.ask)) return;
+  for (const peer of inDoubt) peer.fromNtpsec = true;
+}
+
 function peers(name: string, help: string, layout: Layout, { all = false } = {}): QueryCommand {
   return {
     names: [name],
@@ -37,6 +45,7 @@ function peers(name: string, help: string, layout: Layout, { all = false } = {})
       const wanted = session.associations.filter((association) => all || isListed(association));
       const rows = (await readPeers(session.ask, wanted, shared.network.clock.now))
         .filter(({ address }) => !family || (address && familyOf(address) === family));
+      if (!settings.hostnames && !shared.json) await settleDialect(session, rows);
       const several = shared.json ? undefined : shared.serverColumn;
       const [style, column] = await Promise.all([
         session.style(rows.flatMap((peer) => [peer.address, several && peer.localAddress])),

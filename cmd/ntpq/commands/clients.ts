@@ -1,8 +1,7 @@
 /** `mrulist`: its arguments, and what happens on Ctrl-C. */
-import { ERROR_CODE, unlessRefused } from "../../../lib/control/errors.ts";
-import { OPCODE } from "../../../lib/control/message.ts";
 import { MruList } from "../../../lib/control/mru.ts";
 import type { Client } from "../../../lib/control/mru_page.ts";
+import { isNtpsec } from "../../../lib/control/system.ts";
 import { parseUnsigned } from "../../../lib/control/variables.ts";
 import { Failure } from "../../../lib/failure.ts";
 import { addressBytes, parseEndpoint } from "../../../lib/net/address.ts";
@@ -80,13 +79,10 @@ function sorted(clients: Client[], order?: string): Client[] {
 }
 
 async function daemonFilters(session: Session, { filters, flags }: Wishes): Promise<[string[], RateFlags]> {
-  const version = await session.ask({ opcode: OPCODE.readVariables, data: "version" }).catch(
-    unlessRefused(ERROR_CODE.unknownVariable),
-  );
-  const isNtpsec = /ntpsec/i.test(version?.data ?? "");
-  const unsupported = isNtpsec ? undefined : NTPSEC_FILTERS.find((name) => filters.has(name));
+  const dialect = await isNtpsec(session.ask) ? "ntpsec" : "classic";
+  const unsupported = dialect === "ntpsec" ? undefined : NTPSEC_FILTERS.find((name) => filters.has(name));
   if (unsupported) throw new Mistake(`Only NTPsec can filter by ${unsupported}`);
-  const rateFlags = RATE_FLAGS[isNtpsec ? "ntpsec" : "classic"];
+  const rateFlags = RATE_FLAGS[dialect];
   const anyOf = flags.reduce((mask, flag) => mask | rateFlags[flag], Number(filters.get("resany") ?? 0));
   if (anyOf) filters.set("resany", `0x${hex(anyOf)}`);
   return [[...filters].map((pair) => pair.join("=")), rateFlags];

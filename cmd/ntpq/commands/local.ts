@@ -35,13 +35,14 @@ async function poll(session: Session, [count = "1", verbose]: string[]): Promise
       version: 4,
       timeoutMs: settings.timeoutMs,
       samples: 1,
+      maxDistance: Infinity,
       signer,
     });
     if (outcome.kind === "sample") samples.push(outcome.sample);
     else if (samples.length === 0 && endpoints.length > 1) endpoints.shift();
     else failure = new Failure(`${session.label}: ${describeMiss(outcome)}`);
   }
-  const records = samples.map(({ offset, delay, rootDistance, stratum, leap }) => ({
+  const records = samples.map(({ offset, delay, rootDistance, packet: { stratum, leap } }) => ({
     offset_ms: toSeconds(offset) * 1000,
     delay_ms: toSeconds(delay) * 1000,
     root_distance_ms: toSeconds(rootDistance) * 1000,

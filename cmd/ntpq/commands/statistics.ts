@@ -1,5 +1,6 @@
 import type { Ask } from "../../../lib/control/client.ts";
 import { ERROR_CODE, Refusal, unlessRefused } from "../../../lib/control/errors.ts";
+import { olderNames } from "../../../lib/control/meanings.ts";
 import { OPCODE } from "../../../lib/control/message.ts";
 import type { Reply } from "../../../lib/control/reassembly.ts";
 import { parseVariables } from "../../../lib/control/variables.ts";
@@ -21,7 +22,8 @@ async function readKnown(ask: Ask, association: number, { rows, perPeer }: Displ
     const reply = await read(names);
     if (reply) return [reply];
   }
-  const replies = (await Promise.all(namesWithout().map(read))).filter((reply) => reply !== undefined);
+  const everyName = namesWithout().flatMap((name) => [name, ...olderNames(perPeer ? "peer" : "system", name)]);
+  const replies = (await Promise.all(everyName.map(read))).filter((reply) => reply !== undefined);
   if (replies.length === 0) throw new Refusal(ERROR_CODE.unknownVariable, association);
   return replies;
 }

@@ -1,6 +1,7 @@
 /** `--prometheus`, printed once or served. */
 import { EXIT, Failure } from "../../../lib/failure.ts";
-import { canonicalAddress, type Endpoint, formatEndpoint, parsePort, splitPort } from "../../../lib/net/address.ts";
+import { canonicalAddress, formatEndpoint, parsePort, splitPort } from "../../../lib/net/address.ts";
+import type { HostArgument } from "../../../lib/net/host.ts";
 import { serve } from "../../../lib/sys/http.ts";
 import { exit, onSignal } from "../../../lib/sys/process.ts";
 import { print } from "../../../lib/sys/stdio.ts";
@@ -9,14 +10,17 @@ import type { Shared } from "../session.ts";
 import { metricsText } from "./metrics.ts";
 import { snapshots } from "./snapshot.ts";
 
-function parseListen(text: string): Endpoint {
+/** The first of each pair is required, and the second is served where the machine has IPv6. */
+const BOTH_FAMILIES = new Map([["", ["0.0.0.0", "::"]], ["localhost", ["127.0.0.1", "::1"]]]);
+
+function parseListen(text: string): { addresses: string[]; port: number } {
   const { host, port: digits = "" } = splitPort(text);
   const port = parsePort(digits);
-  const address = host === "" ? "0.0.0.0" : host === "localhost" ? "127.0.0.1" : canonicalAddress(host);
-  if (!address || port === undefined) {
+  const addresses = BOTH_FAMILIES.get(host) ?? [canonicalAddress(host)].filter((address) => address !== undefined);
+  if (addresses.length === 0 || port === undefined) {
     throw new Failure(`--listen must be ADDRESS:PORT, such as 127.0.0.1:9559, [::]:9559 or :9559 (got "${text}")`);
   }
-  return { address, port };
+  return { addresses, port };
 }
 
 function plainText(status: number, body: string, headers: Record<string, string> = {}): Response {
@@ -28,10 +32,10 @@ function plainText(status: number, body: string, headers: Record<string, string>
 
 export async function runExporter(
   { options, log, confine }: Ntpq,
-  hosts: readonly string[],
+  hosts: readonly HostArgument[],
   shared: Shared,
 ): Promise<number> {
-  const take = snapshots(hosts, shared, options);
+  const take = snapshots(hosts, shared, { parallel: options.parallel, once: options.listen === undefined });
   if (options.listen === undefined) {
     confine();
     const taken = await take((text) => shared.progress.show(text));

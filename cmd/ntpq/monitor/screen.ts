@@ -1,10 +1,12 @@
 /** One frame of `--watch`. */
+import { AILMENTS, type Health, systemPeer } from "../../../lib/control/health.ts";
 import type { Peer } from "../../../lib/control/peers.ts";
 import { peerStatus, SELECTIONS } from "../../../lib/control/status.ts";
-import { LEAP_UNSYNCHRONIZED } from "../../../lib/packet/packet.ts";
 import { oneLine } from "../../../lib/text/printable.ts";
-import { billboardLines, peerName } from "../render/billboard.ts";
-import { STANDARD_WIDTH, type Style, withUnit } from "../render/style.ts";
+import { billboardLines, NAME_WIDTH, peerName } from "../render/billboard.ts";
+import { RULE, STANDARD_WIDTH, type Style, withBriefUnit } from "../render/style.ts";
+import type { DaemonState } from "./host_monitor.ts";
+import { shorten } from "./shorten.ts";
 import type { Snapshot } from "./snapshot.ts";
 
 /** Recent offsets, oldest first, by `historyKey`. */
@@ -17,12 +19,19 @@ export interface Screen {
   style: Style;
 }
 
+type State = Health | "down";
 type Tone = keyof typeof TONES;
 type Line = readonly [text: string, tone?: Tone];
 
 const TONES = { title: "1", good: "32", fair: "36", doubtful: "33", bad: "31", quiet: "2" };
 const BARS = "▁▂▃▄▅▆▇█";
 const MIN_SPARKLINE = 8;
+const MAX_SPARKLINE = 60;
+const LARGE_MS = 10_000;
+const FIGURE_WIDTHS = [3, 9, 9, 6];
+
+/** Worst first. A daemon that vouches for a time that it doesn't have misleads its clients, as a dead one cannot. */
+const STATE_TONES: Record<State, Tone> = { adrift: "bad", local: "bad", down: "bad", unsync: "doubtful", ok: "good" };
 
 /** By the selection field, as `SELECTIONS` is. */
 const MEANINGS: readonly Line[] = [
@@ -47,7 +56,7 @@ function sparkline(values: readonly number[] = [], width: number): string {
   return shown.map((value) => BARS[high === low ? 3 : Math.round((value - low) / (high - low) * 7)]).join("");
 }
 
-const time = (milliseconds?: number): string => milliseconds === undefined ? "-" : withUnit(milliseconds, 3);
+const time = (milliseconds?: number): string => milliseconds === undefined ? "-" : withBriefUnit(milliseconds);
 
 function legend(columns: number): Line[] {
   const lines = [""];
@@ -59,30 +68,66 @@ function legend(columns: number): Line[] {
   return lines.map((line) => [line.trimEnd(), "quiet"]);
 }
 
+function summary({ system, health }: DaemonState): Line {
+  if (health === "unsync") return ["not synchronized", "bad"];
+  const figures = `stratum ${system.stratum}, offset ${time(system.offset)}, root distance ${
+    time(system.rootDistance)
+  }`;
+  return health === "ok" ? [figures] : [`${health}: it ${AILMENTS[health]}; ${figures}`, "bad"];
+}
+
+const longest = (texts: readonly string[]): number => texts.reduce((most, { length }) => Math.max(most, length), 0);
+
+/** A figure that would overflow its column takes a unit. */
+function billboardOf(peers: readonly Peer[], nameWidth: number, style: Style): string[] {
+  const names = peers.map((peer) => peerName(peer, style));
+  const shown = style.wide ? names : shorten(names, nameWidth);
+  const width = STANDARD_WIDTH + nameWidth - NAME_WIDTH;
+  const rows = peers.map((peer, index) => {
+    const isLarge = [peer.delay, peer.offset, peer.jitter].some((value = 0) => Math.abs(value) >= LARGE_MS);
+    const named = { ...peer, configuredName: shown[index], fromNtpsec: false };
+    return billboardLines([named], "refid", { ...style, width, units: style.units || isLarge }).at(-1)!;
+  });
+  return [...billboardLines([], "refid", { ...style, width }), ...rows];
+}
+
 function peerLines(snapshot: Snapshot, history: History, { columns, style }: Screen): [top: Line[], rows: Line[]] {
   if ("error" in snapshot) return [[[oneLine(snapshot.error), "bad"]], []];
-  const { host, system, peers } = snapshot;
-  const summary: Line = system.leap === LEAP_UNSYNCHRONIZED
-    ? ["not synchronized", "bad"]
-    : [`stratum ${system.stratum ?? "-"}, offset ${time(system.offset)}, root distance ${time(system.rootDistance)}`];
-  const full = billboardLines(peers, "refid", { ...style, wide: false, width: STANDARD_WIDTH });
+  const { host, peers } = snapshot;
+  const spare = columns - RULE.length - 1 - MIN_SPARKLINE;
+  const wanted = longest(peers.map((peer) => peerName(peer, style)));
+  const nameWidth = Math.max(NAME_WIDTH, Math.min(wanted, NAME_WIDTH + spare));
   // Where the sparkline wouldn't fit, it takes the place of the refid column.
-  const narrow = columns < full[1].length + 1 + MIN_SPARKLINE;
-  const [heading, rule, ...rows] = full.map((line) => narrow ? line.slice(0, 16) + line.slice(32) : line);
-  const room = Math.min(columns - rule.length - 1, 60);
+  const withoutRefid = (line: string): string => line.replace(/^(.{16}).{16}(?=.*$(?!\n))/m, "$1");
+  const [heading, rule, ...rows] = billboardOf(peers, nameWidth, style).map((line) =>
+    spare < 0 ? withoutRefid(line) : line
+  );
+  const room = Math.min(columns - rule.length - 1, MAX_SPARKLINE);
   return [
-    [summary, [""], [`${heading} offsets`], [rule + "=".repeat(Math.max(0, room + 1))]],
-    peers.map((peer, index) => [
-      `${rows[index]} ${sparkline(history.get(historyKey(host, peer)), room)}`,
-      MEANINGS[peerStatus(peer.status).selection][1],
-    ]),
+    [summary(snapshot), [""], [`${heading} offsets`], [rule + "=".repeat(Math.max(0, room + 1))]],
+    peers.flatMap((peer, index) => {
+      const text = `${rows[index]} ${sparkline(history.get(historyKey(host, peer)), room)}`;
+      return text.split("\n").map((line): Line => [line, MEANINGS[peerStatus(peer.status).selection][1]]);
+    }),
   ];
 }
 
-/** Greater is worse. */
-function badness(snapshot: Snapshot): number {
-  if ("error" in snapshot) return Number.MAX_VALUE;
-  return snapshot.system.leap === LEAP_UNSYNCHRONIZED ? Number.MAX_VALUE / 2 : Math.abs(snapshot.system.offset ?? 0);
+const stateOf = (snapshot: Snapshot): State => "error" in snapshot ? "down" : snapshot.health;
+
+function worstFirst(a: Snapshot, b: Snapshot): number {
+  const rank = (snapshot: Snapshot): number => Object.keys(STATE_TONES).indexOf(stateOf(snapshot));
+  const size = (snapshot: Snapshot): number => "error" in snapshot ? 0 : Math.abs(snapshot.system.offset ?? 0);
+  return rank(a) - rank(b) || size(b) - size(a);
+}
+
+function followedName(snapshot: Snapshot, style: Style): string {
+  const followed = "error" in snapshot ? undefined : systemPeer(snapshot.system, snapshot.peers);
+  return followed ? peerName(followed, style) : "-";
+}
+
+function hostFigures({ system, peers }: DaemonState): string[] {
+  const reached = `${peers.filter(({ reach }) => reach > 0).length}/${peers.length}`;
+  return [String(system.stratum), time(system.offset), time(system.rootDistance), reached];
 }
 
 function hostLines(
@@ -90,30 +135,26 @@ function hostLines(
   history: History,
   { columns, style }: Screen,
 ): [top: Line[], rows: Line[]] {
-  const hostWidth = Math.min(
-    snapshots.reduce((most, { host }) => Math.max(most, host.length), 4),
-    Math.max(15, columns - 66),
-  );
-  const row = (host: string, state: string, ...figures: string[]): string =>
-    `${host.slice(0, hostWidth).padEnd(hostWidth)} ${state.padEnd(6)}` +
-    figures.map((figure, index) =>
-      index < 4 ? figure.padStart([3, 9, 9, 6][index]) : ` ${figure.slice(0, 15).padEnd(15)} `
-    ).join("");
-  const heading = row("host", "state", "st", "offset", "distance", "peers", "follows");
-  const rows = snapshots.toSorted((a, b) => badness(b) - badness(a)).map((snapshot): Line => {
-    if ("error" in snapshot) return [`${row(snapshot.host, "down")} ${oneLine(snapshot.error)}`, "bad"];
-    const { host, system, peers } = snapshot;
-    const synchronized = system.leap !== LEAP_UNSYNCHRONIZED;
-    const followed = peers.find(({ id }) => id === system.peer);
-    const reached = `${peers.filter(({ reach }) => reach > 0).length}/${peers.length}`;
-    const figures = [String(system.stratum ?? "-"), time(system.offset), time(system.rootDistance), reached];
-    const text = row(host, synchronized ? "ok" : "unsync", ...figures, followed ? peerName(followed, style) : "-");
-    return [
-      text + sparkline(history.get(historyKey(host)), Math.min(60, columns - heading.length)),
-      synchronized ? "good" : "doubtful",
-    ];
+  const sorted = snapshots.toSorted(worstFirst);
+  const fitted = (names: string[], least: number, most: number): string[] => {
+    const width = Math.max(least, style.wide ? longest(names) : Math.min(longest(names), most));
+    return shorten(names, width).map((name) => name.padEnd(width));
+  };
+  const hosts = fitted(sorted.map(({ host }) => host), "host".length, Math.max(NAME_WIDTH, columns - 66));
+  const follows = fitted(sorted.map((each) => followedName(each, style)), NAME_WIDTH, columns - hosts[0].length - 51);
+  const start = (host: string, state: string): string => `${host.padEnd(hosts[0].length)} ${state.padEnd(6)}`;
+  const rest = (figures: string[], name: string): string =>
+    figures.map((figure, index) => figure.padStart(FIGURE_WIDTHS[index])).join("") +
+    ` ${name.padEnd(follows[0].length)} `;
+  const heading = start("host", "state") + rest(["st", "offset", "distance", "peers"], "follows");
+  const room = Math.min(MAX_SPARKLINE, columns - heading.length);
+  const rows = sorted.map((snapshot, index): Line => {
+    const details = "error" in snapshot
+      ? ` ${oneLine(snapshot.error)}`
+      : rest(hostFigures(snapshot), follows[index]) + sparkline(history.get(historyKey(snapshot.host)), room);
+    return [start(hosts[index], stateOf(snapshot)) + details, STATE_TONES[stateOf(snapshot)]];
   });
-  return [[[""], [heading + "offsets"], ["=".repeat(Math.min(columns, heading.length + 60))]], rows];
+  return [[[""], [heading + "offsets"], ["=".repeat(heading.length + Math.max(0, room))]], rows];
 }
 
 /** No more lines than the screen has rows, and none wider than it. */

@@ -1,55 +1,47 @@
-/** Everything that monitoring wants from each host, in two round trips. */
-import { type ControlClient, withDaemon } from "../../../lib/control/client.ts";
-import { isListed, type Peer, readAssociations, readPeers } from "../../../lib/control/peers.ts";
-import { readSystem, type SystemState } from "../../../lib/control/system.ts";
-import { asFailure, Failure } from "../../../lib/failure.ts";
+/** What monitoring shows of each host. */
+import { asFailure } from "../../../lib/failure.ts";
 import { limiter } from "../../../lib/limiter.ts";
-import { type Host, parseHost } from "../../../lib/net/host.ts";
-import { within } from "../../../lib/time/clock.ts";
-import { MONITOR_TIMEOUT_SECONDS } from "../options.ts";
+import { type HostArgument, parseHostArgument } from "../../../lib/net/host.ts";
 import type { Shared } from "../session.ts";
+import { type DaemonState, HostMonitor } from "./host_monitor.ts";
 
-export type Snapshot = { host: string } & ({ system: SystemState; peers: Peer[] } | { error: string });
+export type Snapshot = { host: string } & (DaemonState | { error: string });
 
 /** In timeouts: a slow lookup, or a daemon that trickles its answers, must not hold up everyone's figures. */
 const HOST_DEADLINE = 4;
+/** A single snapshot has no later one to complete it, so it waits up to this many deadlines for a slow daemon. */
+const DEADLINES_WHEN_ONCE = 8;
+
+async function readPatiently(monitor: HostMonitor, deadlineMs: number): Promise<DaemonState> {
+  for (let waited = 1; waited < DEADLINES_WHEN_ONCE; waited++) {
+    const reading = monitor.read(deadlineMs);
+    await reading.catch(asFailure);
+    if (!monitor.isMidway) return reading;
+  }
+  return monitor.read(deadlineMs);
+}
 
 /** Returns the function that takes one snapshot of every host. A host that is listed twice counts once. */
 export function snapshots(
-  hosts: readonly string[],
-  { network, family, log }: Shared,
-  { timeout = MONITOR_TIMEOUT_SECONDS, parallel }: { timeout?: number; parallel: number },
+  hosts: readonly HostArgument[],
+  shared: Shared,
+  { parallel, once = false }: { parallel: number; once?: boolean },
 ): (onProgress?: (text: string) => void) => Promise<Snapshot[]> {
-  const targets = [...new Set(hosts)].map((text) => [text, parseHost(text)] as const);
-  const timeoutMs = timeout * 1000;
-  const read = async (target: Host): Promise<{ system: SystemState; peers: Peer[] }> => {
-    let open: ControlClient | undefined;
-    const reading = withDaemon(target, network, { timeoutMs, family }, (client) => {
-      const { ask } = open = client;
-      const listed = readAssociations(ask).then((all) => readPeers(ask, all.filter(isListed), network.clock.now));
-      return Promise.all([readSystem(ask), listed]);
-    });
-    const [system, peers] = await within(network.clock, HOST_DEADLINE * timeoutMs, reading) ?? [];
-    open?.close();
-    if (!system || !peers) throw new Failure(open ? "it answers too slowly" : "its name takes too long to resolve");
-    if (system.stratum === undefined) throw new Failure("it reports no stratum");
-    return { system, peers };
+  const monitors = [...new Map(hosts.map((host) => [host.text, new HostMonitor(parseHostArgument(host), shared)]))];
+  const deadlineMs = HOST_DEADLINE * shared.preferences.timeoutMs;
+  const snapshotOf = async (host: string, monitor: HostMonitor): Promise<Snapshot> => {
+    try {
+      return { host, ...await (once ? readPatiently(monitor, deadlineMs) : monitor.read(deadlineMs)) };
+    } catch (error) {
+      const { message } = asFailure(error);
+      shared.log.write("net", "info", `${host} is down: ${message}`);
+      return { host, error: message };
+    }
   };
   return (onProgress) => {
     const inTurn = limiter(parallel);
     let finished = 0;
-    return Promise.all(targets.map(([host, target]) =>
-      inTurn(async (): Promise<Snapshot> => {
-        try {
-          return { host, ...await read(target) };
-        } catch (error) {
-          const { message } = asFailure(error);
-          log.write("net", "info", `${host} is down: ${message}`);
-          return { host, error: message };
-        } finally {
-          onProgress?.(`${++finished} of ${targets.length} hosts`);
-        }
-      })
-    ));
+    const count = (): void => onProgress?.(`${++finished} of ${monitors.length} hosts`);
+    return Promise.all(monitors.map(([host, monitor]) => inTurn(() => snapshotOf(host, monitor).finally(count))));
   };
 }

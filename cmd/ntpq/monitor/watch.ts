@@ -1,11 +1,12 @@
 /** `--watch`: asks again and again, and redraws. */
+import type { HostArgument } from "../../../lib/net/host.ts";
+import { holdTerminal, prepareJobControl } from "../../../lib/sys/job_control.ts";
 import { quitOnKey } from "../../../lib/sys/terminal.ts";
-import { atExit, exitOnSignals, onSignal, variable } from "../../../lib/sys/process.ts";
+import { exitOnSignals, onSignal, variable } from "../../../lib/sys/process.ts";
 import { isTerminal, print, terminalSize } from "../../../lib/sys/stdio.ts";
 import { joinLines } from "../../../lib/text/printable.ts";
 import { timeOfDay } from "../../../lib/time/calendar.ts";
 import type { Ntpq } from "../options.ts";
-import { DEFAULT_VERSION } from "../../../lib/control/client.ts";
 import type { Shared } from "../session.ts";
 import { frame, type History, historyKey } from "./screen.ts";
 import { type Snapshot, snapshots } from "./snapshot.ts";
@@ -32,23 +33,32 @@ function extended(history: History, taken: readonly Snapshot[]): History {
   return next;
 }
 
-export async function runWatch({ options, confine }: Ntpq, hosts: readonly string[], shared: Shared): Promise<never> {
+function showScreen(redraw: () => void): void {
+  print(ENTER_SCREEN);
+  redraw();
+}
+
+export async function runWatch(
+  { options, confine }: Ntpq,
+  hosts: readonly HostArgument[],
+  shared: Shared,
+): Promise<never> {
   const take = snapshots(hosts, shared, options);
   const fullScreen = isTerminal("stdout") && variable("TERM") !== "dumb";
   const colour = fullScreen && !variable("NO_COLOR");
+  if (fullScreen) prepareJobControl();
   confine();
   exitOnSignals();
 
-  const subject = new Set(hosts).size === 1 ? hosts[0] : `${new Set(hosts).size} hosts, worst first`;
+  const { size: count } = new Set(hosts.map(({ text }) => text));
+  const subject = count === 1 ? hosts[0].text : `${count} hosts, worst first`;
   let lines = (_size: typeof UNBOUNDED): string[] => [`Asking ${subject}...`];
   // A line is cleared before it is drawn: clearing after a full one would take its last character.
   const redraw = (): void => print(`\x1b[H${lines(terminalSize()).map((line) => `\x1b[2K${line}`).join("\r\n")}\x1b[J`);
   const quits = fullScreen && quitOnKey();
   if (fullScreen) {
-    print(ENTER_SCREEN);
-    atExit(() => print(LEAVE_SCREEN));
+    holdTerminal({ take: () => showScreen(redraw), release: () => print(LEAVE_SCREEN) });
     onSignal("SIGWINCH", redraw);
-    redraw();
   }
 
   const { clock } = shared.network;
@@ -59,10 +69,10 @@ export async function runWatch({ options, confine }: Ntpq, hosts: readonly strin
     const taken = await take();
     const addresses = taken.flatMap((each) => "peers" in each ? each.peers.map(({ address }) => address) : []);
     const names = shared.preferences.hostnames ? await shared.names.lookUp(addresses) : undefined;
-    const style = { ...shared.preferences, version: DEFAULT_VERSION, names };
+    const style = { ...shared.preferences, names };
     history = extended(history, taken);
     const title = `${subject}  ${timeOfDay(new Date())}  every ${options.watch} s${quits ? "  q quits" : ""}`;
-    lines = (size) => frame(title, taken, history, { ...size, colour, style });
+    lines = (size) => frame(title, taken, history, { ...size, columns: options.width ?? size.columns, colour, style });
     if (fullScreen) redraw();
     else print(joinLines([...lines(UNBOUNDED), ""]));
     await clock.sleep(Math.max(1, started + options.watch! * 1000 - clock.elapsed()));

@@ -1,5 +1,5 @@
 /** The peers billboard, column for column as classic prints it. */
-import type { Peer } from "../../../lib/control/peers.ts";
+import { isNamedServer, type Peer } from "../../../lib/control/peers.ts";
 import { peerStatus, SELECTIONS } from "../../../lib/control/status.ts";
 import { addressBytes, isRefclock, isUnspecified, parseEndpoint } from "../../../lib/net/address.ts";
 import { joinLines, printable, signed } from "../../../lib/text/printable.ts";
@@ -12,7 +12,7 @@ import {
   STANDARD_WIDTH,
   type Style,
   throughFixedPoint,
-  withUnit,
+  withBriefUnit,
 } from "./style.ts";
 
 /** What the second column holds, or that the name comes last. */
@@ -25,7 +25,8 @@ export interface ServerColumn {
   label: string;
 }
 
-const NAME_WIDTH = 15;
+export const NAME_WIDTH = 15;
+const TIME_WIDTH = 7;
 const FIGURES = " st t when poll reach   delay   offset";
 const HEADINGS: Record<Exclude<Layout, "nameLast">, string> = {
   refid: `          refid     ${FIGURES}  jitter`,
@@ -68,19 +69,34 @@ function secondColumn(peer: Peer, layout: Layout, style: Style): string {
   return refidText(peer, style.refid === "hash", false).padEnd(NAME_WIDTH);
 }
 
-function figures(peer: Peer, layout: Layout, { units }: Style): string {
-  const plain = (value = 0): string => units ? withUnit(value, 3) : throughFixedPoint(value).toFixed(3);
-  const offset = units ? withUnit(peer.offset ?? 0, 3) : signed(throughFixedPoint(peer.offset ?? 0), 3);
-  const spread = layout === "local" ? peer.dispersion : peer.jitter ?? peer.dispersion;
-  const polling = `${cell(interval(peer.ageSeconds), 4)} ${cell(interval(peer.pollSeconds), 4)}  ${
-    peer.reach.toString(8).padStart(3)
-  }`;
-  const times = `${cell(plain(peer.delay), 7)} ${cell(offset, 8, 7)} ${cell(plain(spread), 7)}`;
-  return ` ${String(peer.stratum).padStart(2)} ${peer.type} ${polling}  ${times}`;
+/** Seven characters, or more where that would lose the size. */
+function timeCell(milliseconds: number, { units, trueSizes }: Style, withPlus = false): string {
+  if (units) return withBriefUnit(milliseconds);
+  const value = throughFixedPoint(milliseconds);
+  const text = withPlus ? signed(value, 3) : value.toFixed(3);
+  return text.slice(0, trueSizes ? Math.max(TIME_WIDTH, text.indexOf(".") + 2) : TIME_WIDTH);
 }
 
-export function peerName({ configuredName, address = "0.0.0.0" }: Peer, style: Style): string {
-  return configuredName ? printable(configuredName) : hostText(address, style);
+function figures(peer: Peer, layout: Layout, style: Style): string {
+  const spread = layout === "local" ? peer.dispersion : peer.jitter ?? peer.dispersion;
+  const columns = [
+    String(peer.stratum).padStart(3),
+    peer.type,
+    cell(interval(peer.ageSeconds), 4),
+    cell(interval(peer.pollSeconds), 4),
+    peer.reach.toString(8).padStart(4),
+    timeCell(peer.delay ?? 0, style).padStart(TIME_WIDTH + 1),
+    timeCell(peer.offset ?? 0, style, style.plusSigns).padStart(TIME_WIDTH + 1),
+    timeCell(spread ?? 0, style).padStart(TIME_WIDTH),
+  ];
+  return columns.join(" ").replace(/^(?=\d)/, " ");
+}
+
+/** NTPsec names every server that was configured by name, and its users expect addresses of `-n`. */
+export function peerName(peer: Peer, style: Style): string {
+  const { configuredName, address = "0.0.0.0" } = peer;
+  const addressWanted = !style.names && peer.fromNtpsec && isNamedServer(peer);
+  return configuredName && !addressWanted ? printable(configuredName) : hostText(address, style);
 }
 
 /** Classic's opeers repeats its word for each host. */

@@ -1,4 +1,5 @@
 /** Variables as JSON. */
+import { currentName, refidIn } from "../../../lib/control/meanings.ts";
 import { statusWords } from "../../../lib/control/status.ts";
 import { parseNumber, unquote, type Variable } from "../../../lib/control/variables.ts";
 import { NEVER, parseTimestamp, toUnixNanoseconds } from "../../../lib/time/timestamp.ts";
@@ -13,15 +14,16 @@ function typedValue([name, value]: Variable): unknown {
   }
   if (FILTER_NAMES.includes(name)) return filterValues(value) ?? value;
   // A reference ID such as "1E3" is no number.
-  return name === "refid" ? value : parseNumber(value) ?? unquote(value);
+  return name === "refid" ? refidIn(value) : parseNumber(value) ?? unquote(value);
 }
 
 export function readingRecord({ association, subject, status, variables }: Reading): unknown {
+  const units = variables.map(([name]) => [name, UNITS.get(currentName(subject, name))]);
   return {
     association,
     status,
     status_words: statusWords(subject, status).filter((word) => word),
     variables: Object.fromEntries(variables.map((variable) => [variable[0], typedValue(variable)])),
-    units: Object.fromEntries(variables.flatMap(([name]) => UNITS.has(name) ? [[name, UNITS.get(name)]] : [])),
+    units: Object.fromEntries(units.filter(([, unit]) => unit)),
   };
 }

@@ -1,5 +1,6 @@
+import { endpointIn, Meanings, refidIn } from "../../../lib/control/meanings.ts";
 import { parseUnsigned, unquote } from "../../../lib/control/variables.ts";
-import { formatEndpoint, isRefclock, isUnspecified, parseEndpoint } from "../../../lib/net/address.ts";
+import { formatEndpoint, isRefclock, isUnspecified } from "../../../lib/net/address.ts";
 import { joinLines, printable } from "../../../lib/text/printable.ts";
 import type { Display } from "../commands/displays.ts";
 import { hostText, refidHash, type Style } from "./style.ts";
@@ -8,7 +9,7 @@ import { cookedValue, type Reading, statusLine } from "./variables.ts";
 const MODES = ["unspec", "sym_active", "sym_passive", "client", "server", "broadcast", "control", "private", "bclient"];
 
 function endpointText(value: string, portValue: string | undefined, style: Style): string {
-  const parsed = parseEndpoint(value);
+  const parsed = endpointIn(value);
   if (!parsed) return printable(value);
   const { address } = parsed;
   const port = parseUnsigned(portValue) ?? parsed.port;
@@ -16,19 +17,20 @@ function endpointText(value: string, portValue: string | undefined, style: Style
   return hostText(address, style) + (isRefclock(address) ? "" : `:${port}`);
 }
 
-function valueText(name: string, values: ReadonlyMap<string, string>, style: Style): string {
-  const value = values.get(name)!;
-  if (name.endsWith("adr")) return endpointText(value, values.get(name.replace(/adr$/, "port")), style);
+function valueText(name: string, values: Meanings, style: Style): string {
+  const value = values.raw(name)!;
+  if (name.endsWith("adr")) return endpointText(value, values.raw(name.replace(/adr$/, "port")), style);
   if (name === "peermode") return MODES[parseUnsigned(value) ?? 0] ?? `mode#${value}`;
   if (name !== "refid") return cookedValue([name, unquote(value)], "system", style);
-  const address = parseEndpoint(value)?.address;
-  return !address ? printable(value) : style.refid === "hash" ? `0x${refidHash(address)}` : address;
+  const address = values.address(name);
+  if (!address) return printable(refidIn(value));
+  return style.refid === "hash" ? `0x${refidHash(address)}` : address;
 }
 
 /** A row is shown only if the daemon has its variable. */
 export function statisticsText({ rows, column, withStatus }: Display, reading: Reading, style: Style): string {
-  const values = new Map(reading.variables);
-  const lines = rows.filter(([name]) => values.has(name)).map(([name, label]) =>
+  const values = new Meanings(reading.subject, reading.variables);
+  const lines = rows.filter(([name]) => values.raw(name) !== undefined).map(([name, label]) =>
     label.padEnd(column) + valueText(name, values, style)
   );
   return (withStatus ? statusLine(reading) : "") + joinLines(lines);

@@ -9,6 +9,10 @@ export interface Style {
   units: boolean;
   wide: boolean;
   width: number;
+  /** Classic signs offsets. Scripts that give NTPsec's `-W` expect NTPsec's numbers, which have no plus. */
+  plusSigns: boolean;
+  /** Classic cuts a figure that is too long for its column, even before the decimal point. */
+  trueSizes: boolean;
   /** Version 1 gave status words another meaning. */
   version: number;
 }
@@ -31,7 +35,8 @@ export function refclockName(address: string): string {
 }
 
 export function hostText(address: string, { names }: Style): string {
-  return !names ? address : isRefclock(address) ? refclockName(address) : names.get(address) ?? address;
+  if (!names) return address;
+  return isRefclock(address) ? refclockName(address) : names.get(address) ?? address;
 }
 
 /** A reference ID that is an address, in hexadecimal. */
@@ -44,17 +49,25 @@ export function throughFixedPoint(milliseconds: number): number {
   return Math.sign(milliseconds) * Math.round(Math.abs(milliseconds) / 1000 * 2 ** 32) / 2 ** 32 * 1000;
 }
 
+/** Each unit's size in milliseconds, largest first. */
+const SHORT_UNITS = [["s", 1e3], ["ms", 1], ["us", 1e-3], ["ns", 1e-6]] as const;
+const LONG_UNITS = [["y", 31_557_600e3], ["d", 86_400e3], ...SHORT_UNITS] as const;
+
+function inUnits(milliseconds: number, digits: number, units: readonly (readonly [string, number])[]): string {
+  const size = Math.abs(+milliseconds.toPrecision(digits)) || 1;
+  const [unit, scale] = units.find(([, scale]) => size >= scale) ?? units.at(-1)!;
+  return `${+(milliseconds / scale).toPrecision(digits)}${unit}`;
+}
+
 /** `192us` for 0.192, to at most `digits` significant digits. */
 export function withUnit(milliseconds: number, digits: number): string {
-  const size = Math.abs(+milliseconds.toPrecision(digits));
-  const [unit, scale] = size >= 1000
-    ? ["s", 1e-3]
-    : size >= 1 || size === 0
-    ? ["ms", 1]
-    : size >= 1e-3
-    ? ["us", 1e3]
-    : ["ns", 1e6];
-  return `${+(milliseconds * scale).toPrecision(digits)}${unit}`;
+  return inUnits(milliseconds, digits, SHORT_UNITS);
+}
+
+/** The same for a narrow column, which seconds would overflow. */
+export function withBriefUnit(milliseconds: number): string {
+  const text = withUnit(milliseconds, 3);
+  return text.length <= 7 ? text : inUnits(milliseconds, 3, LONG_UNITS);
 }
 
 /** As C's `%N.Ms`. */

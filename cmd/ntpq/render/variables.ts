@@ -1,12 +1,13 @@
 /** Variables as text: raw, or cooked as classic does it. */
+import { currentName, endpointIn, refidIn } from "../../../lib/control/meanings.ts";
 import { statusWords, type Subject } from "../../../lib/control/status.ts";
 import { parseNumber, parseUnsigned, type Variable } from "../../../lib/control/variables.ts";
-import { addressBytes, familyOf, isRefclock, parseEndpoint } from "../../../lib/net/address.ts";
+import { addressBytes, familyOf, isRefclock } from "../../../lib/net/address.ts";
 import { hex, latin1 } from "../../../lib/text/bytes.ts";
 import { printable, signed } from "../../../lib/text/printable.ts";
 import { describeTimestamp } from "../../../lib/time/calendar.ts";
 import { parseTimestamp } from "../../../lib/time/timestamp.ts";
-import { cell, hostText, refclockName, refidHash, type Style, throughFixedPoint, withUnit } from "./style.ts";
+import { cell, hostText, refclockName, refidHash, type Style, throughFixedPoint, withBriefUnit } from "./style.ts";
 import { valueWithUnit } from "./units.ts";
 
 export interface Reading {
@@ -41,12 +42,13 @@ function flash(bits: number): string {
 }
 
 const refid: Cook = (value, style, { subject }) => {
-  const address = parseEndpoint(value)?.address;
-  if (!address) return value.length <= 4 ? printable(value) : undefined;
+  const address = endpointIn(value)?.address;
+  if (!address) return refidIn(value).length <= 4 ? printable(refidIn(value)) : undefined;
   if (subject === "clock" && familyOf(address) === 4) {
     return latin1(addressBytes(address)!).split("\0")[0].replace(/[^ -~]/g, "?");
   }
-  return isRefclock(address) ? refclockName(address) : style.refid === "hash" ? `0x${refidHash(address)}` : address;
+  if (isRefclock(address)) return refclockName(address);
+  return style.refid === "hash" ? `0x${refidHash(address)}` : address;
 };
 
 export function filterValues(value: string): number[] | undefined {
@@ -54,17 +56,19 @@ export function filterValues(value: string): number[] | undefined {
   return numbers.every((number) => number !== undefined) ? numbers : undefined;
 }
 
-const filter: Cook = (value, { units }, { name }) => {
+const filter: Cook = (value, { units, plusSigns }, { name }) => {
   const show = (number: number): string => {
-    if (units) return withUnit(number, 3);
-    return name === "filtoffset" ? signed(throughFixedPoint(number), 2) : throughFixedPoint(number).toFixed(2);
+    if (units) return withBriefUnit(number);
+    return name === "filtoffset" && plusSigns
+      ? signed(throughFixedPoint(number), 2)
+      : throughFixedPoint(number).toFixed(2);
   };
   const cells = filterValues(value)?.map((number) => cell(show(number), 7));
   return cells && " ".repeat(11 - name.length) + cells.join(" ");
 };
 
-const withSign: Cook = (value) => printable(value).replace(/^(?=\d)/, "+");
-const host = from(parseEndpoint, ({ address }, style) => hostText(address, style));
+const withSign: Cook = (value, { plusSigns }) => printable(value).replace(/^(?=\d)/, plusSigns ? "+" : "");
+const host = from(endpointIn, ({ address }, style) => hostText(address, style));
 
 const COOKS = new Map<string, Cook>([
   ...TIMESTAMP_NAMES.map((name) => [name, from(parseTimestamp, describeTimestamp)] as const),
@@ -75,21 +79,21 @@ const COOKS = new Map<string, Cook>([
   ["refid", refid],
   ["srcadr", host],
   ["peeradr", host],
-  ["dstadr", from(parseEndpoint, ({ address }) => address)],
+  ["dstadr", from(endpointIn, ({ address }) => address)],
   ["offset", withSign],
   ["frequency", withSign],
 ]);
 
 export function cookedValue([name, value]: Variable, subject: Subject, style: Style): string {
   const cook = COOKS.get(name);
-  return (style.units ? valueWithUnit(name, value) : undefined) ??
+  return (style.units ? valueWithUnit(currentName(subject, name), value) : undefined) ??
     (cook ? cook(value, style, { name, subject }) ?? printable(value) + "?" : printable(value));
 }
 
 /** The addresses that are shown by name. */
 export function addressesIn(variables: readonly Variable[], localToo = false): (string | undefined)[] {
   return variables.filter(([name]) => name === "srcadr" || name === "peeradr" || (localToo && name === "dstadr"))
-    .map(([, value]) => parseEndpoint(value)?.address);
+    .map(([, value]) => endpointIn(value)?.address);
 }
 
 export function statusLine({ association, subject, status }: Reading, raw = false): string {

@@ -1,0 +1,149 @@
+/** An emulated machine with a real Linux kernel: the only place where a clock is really set. It needs no KVM. */
+import { ROOT, run } from "../run.ts";
+import { cpioArchive, type RootFile } from "./cpio.ts";
+import { eventually } from "./daemons.ts";
+import { isIsolated } from "./isolation.ts";
+import { PACKAGE_ROOT } from "./packages.ts";
+
+export const MACHINE_PACKAGES = ["qemu-system-x86", "linux-image-cloud-amd64", "busybox-static"];
+/** The two ends of the machine's network. Servers for it listen on the first. */
+export const OUTSIDE_ADDRESS = "198.51.100.1";
+export const MACHINE_ADDRESS = "198.51.100.2";
+
+export interface Machine extends AsyncDisposable {
+  /** Runs a shell command as root. The output holds standard error too. */
+  run(command: string, seconds?: number): Promise<{ code: number; output: string }>;
+}
+
+/** In the order in which they need one another. */
+const MODULES = [
+  "virtio_ring",
+  "virtio",
+  "virtio_pci_modern_dev",
+  "virtio_pci_legacy_dev",
+  "virtio_pci",
+  "failover",
+  "net_failover",
+  "virtio_net",
+];
+const TAP = "machine";
+const END_MARK = /\[end (\d+)\]\n/;
+
+/** Takes one command a line from the serial port, in Base64, and marks the end of its output. */
+const INIT = `#!/bin/busybox sh
+/bin/busybox --install -s /bin
+export PATH=/usr/local/bin:/bin
+mkdir -p /proc /sys /dev /tmp /run
+mount -t proc proc /proc; mount -t sysfs sys /sys; mount -t devtmpfs dev /dev
+exec </dev/ttyS0 >/dev/ttyS0 2>&1
+stty raw -echo
+for module in /modules/*; do insmod $module; done
+ip link set lo up; ip address add ${MACHINE_ADDRESS}/24 dev eth0; ip link set eth0 up
+echo "[end 0]"
+while read -r line; do
+  sh -c "$(echo "$line" | base64 -d)" </dev/null >/tmp/.output 2>&1
+  status=$?
+  cat /tmp/.output; rm /tmp/.output; echo "[end $status]"
+done
+`;
+
+/** Unpacked, or installed on this machine. */
+async function findFiles(folder: string, name: string): Promise<string[]> {
+  const script = 'find "$0" "$1" -name "$2" 2>/dev/null; true';
+  return (await run("sh", ["-c", script, PACKAGE_ROOT + folder, folder, name])).match(/.+/g) ?? [];
+}
+
+async function kernelFiles(): Promise<{ image: string; modules: Record<string, RootFile> }> {
+  const [image] = await findFiles("/boot", "vmlinuz-*-cloud-amd64");
+  const version = image.replace(/.*vmlinuz-/, "");
+  const available = [
+    ...await findFiles(`/lib/modules/${version}`, "*.ko*"),
+    ...await findFiles(`/usr/lib/modules/${version}`, "*.ko*"),
+  ];
+  const modules: Record<string, RootFile> = {};
+  for (const [order, name] of MODULES.entries()) {
+    // One that is missing is built in.
+    const path = available.find((each) => each.includes(`/${name}.ko`));
+    if (path) modules[`/modules/${order}-${path.replace(/.*\//, "")}`] = { content: await Deno.readFile(path) };
+  }
+  return { image, modules };
+}
+
+/** A program of this machine at `path` in the other, with the libraries that it names. */
+export async function withLibraries(program: string, path: string = program): Promise<Record<string, RootFile>> {
+  const libraries = (await run("ldd", [program], { env: { LD_LIBRARY_PATH: "" } })).match(/\/\S+/g) ?? [];
+  const copy = (from: string): RootFile => ({ content: Deno.readFileSync(from), mode: 0o755 });
+  return { [path]: copy(program), ...Object.fromEntries(libraries.map((library) => [library, copy(library)])) };
+}
+
+async function baseFiles(): Promise<Record<string, RootFile>> {
+  const [busybox] = [...await findFiles("/bin", "busybox"), ...await findFiles("/usr/bin", "busybox")];
+  const links = [...Deno.readDirSync(`${ROOT}/dist/bin`)].map(({ name }) => [
+    `/usr/local/bin/${name}`,
+    { linkTo: "ntpbox" },
+  ]);
+  return {
+    "/init": { content: INIT, mode: 0o755 },
+    "/bin/busybox": { content: await Deno.readFile(busybox), mode: 0o755 },
+    ...await withLibraries(`${ROOT}/dist/ntpbox`, "/usr/local/bin/ntpbox"),
+    ...Object.fromEntries(links),
+  };
+}
+
+async function startEmulator(kernel: string, root: string): Promise<Deno.ChildProcess> {
+  const network = `ip link delete ${TAP} 2>/dev/null || true
+    ip tuntap add ${TAP} mode tap; ip address add ${OUTSIDE_ADDRESS}/24 dev ${TAP}; ip link set ${TAP} up`;
+  await run("sh", ["-ec", network]);
+  const settings = [
+    ["-m", "1536", "-cpu", "max", "-accel", "tcg", "-nodefaults", "-display", "none", "-no-reboot"],
+    ["-L", `${PACKAGE_ROOT}/usr/share/qemu`, "-L", `${PACKAGE_ROOT}/usr/share/seabios`],
+    ["-kernel", kernel, "-initrd", root],
+    // The emulated TSC can be hundreds of ppm off.
+    ["-append", "clocksource=acpi_pm console=ttyS0 loglevel=1 panic=-1 mitigations=off"],
+    ["-chardev", "stdio,id=shell,signal=off", "-serial", "chardev:shell"],
+    ["-netdev", `tap,id=net,ifname=${TAP},script=no,downscript=no`, "-device", "virtio-net-pci,netdev=net,romfile="],
+  ];
+  const env = { QEMU_MODULE_DIR: `${PACKAGE_ROOT}/usr/lib/x86_64-linux-gnu/qemu` };
+  return new Deno.Command("qemu-system-x86_64", { args: settings.flat(), env, stdin: "piped", stdout: "piped" })
+    .spawn();
+}
+
+/** Its root holds BusyBox, the built ntpbox under all its names, and `files`. */
+export async function bootMachine(files: Record<string, RootFile> = {}): Promise<Machine> {
+  if (!isIsolated) throw new Error("the machine runs in a private network only: use deno task test");
+  const { image, modules } = await kernelFiles();
+  const root = await Deno.makeTempFile({ prefix: "ntpbox-root-" });
+  await Deno.writeFile(root, cpioArchive({ ...await baseFiles(), ...modules, ...files }).stream());
+  const emulator = await startEmulator(image, root);
+  const keyboard = emulator.stdin.getWriter();
+  let unread = "";
+  const reading = emulator.stdout.pipeThrough(new TextDecoderStream()).pipeTo(
+    new WritableStream({ write: (text: string) => void (unread += text) }),
+  );
+
+  const outcome = async (seconds: number): ReturnType<Machine["run"]> => {
+    const mark = await eventually("the machine", () => END_MARK.exec(unread), seconds).catch((error) => {
+      throw new Error(`${error.message}\n${unread}`);
+    });
+    const output = unread.slice(0, mark.index);
+    unread = unread.slice(mark.index + mark[0].length);
+    return { code: Number(mark[1]), output };
+  };
+  const machine: Machine = {
+    async run(command, seconds = 120) {
+      const encoder = new TextEncoder();
+      await keyboard.write(encoder.encode(`${encoder.encode(command).toBase64()}\n`));
+      return await outcome(seconds);
+    },
+    async [Symbol.asyncDispose]() {
+      await keyboard.close();
+      emulator.kill("SIGKILL");
+      await Promise.all([emulator.status, reading, Deno.remove(root)]);
+    },
+  };
+  await outcome(180).catch(async (error) => {
+    await machine[Symbol.asyncDispose]();
+    throw error;
+  });
+  return machine;
+}
