@@ -1,6 +1,6 @@
 export const EXIT = { success: 0, failure: 1, noInput: 66, bug: 70 } as const;
 
-/** Something that the user can put right. Any other error that reaches `main.ts` is a bug. */
+/** Something that the user can put right. Any other error that reaches the top is a bug. */
 export class Failure extends Error {
   constructor(message: string, readonly status: number = EXIT.failure) {
     super(message);
@@ -21,4 +21,12 @@ export function at<T>(place: string, work: () => T): T {
     const { message, status } = asFailure(error);
     throw new Failure(`${place}: ${message}`, status);
   }
+}
+
+/** For `.catch`: gives `fallback` in place of a failure, and never swallows a bug. */
+export function orElse<T>(fallback: T): (error: unknown) => T {
+  return (error) => {
+    asFailure(error);
+    return fallback;
+  };
 }

@@ -2,8 +2,8 @@ import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import { COMPILE_FLAGS, compileBinary, writeEntry } from "../tools/build/binary.ts";
 import { pack } from "../tools/build/pack.ts";
 import { startControlServer } from "../tools/lab/control_server.ts";
-import { assertFails, BINARY, exec, labTest, link, output, run, scratch } from "./support/binary.ts";
 import { bareRoot } from "./support/bare_root.ts";
+import { assertFails, BINARY, exec, labTest, link, output, run, scratch } from "./support/binary.ts";
 import { openTerminal } from "./support/terminal.ts";
 
 const NAMES = ["ntp-keygen", "ntp-wait", "ntpdate", "ntpq", "ntptrace", "sntp"];

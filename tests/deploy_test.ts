@@ -47,7 +47,7 @@ labTest(
     );
     assertEquals((await exec("systemd-analyze", ["security", "--offline=yes", "--threshold=20", unit])).code, 0);
 
-    const allowed = new Set(/^SystemCallFilter=(.*)/m.exec(text)[1].split(" "));
+    const allowed = new Set(text.match(/(?<=^SystemCallFilter=).*/gm).join(" ").split(" "));
     for (const name of allowed) {
       if (name.startsWith("@")) {
         (await exec("systemd-analyze", ["syscall-filter", name])).stdout.match(/(?<=^ +)[@\w-]+$/gm).forEach((call) =>

@@ -3,11 +3,9 @@ import { startControlServer } from "../tools/lab/control_server.ts";
 import { ROOT } from "../tools/run.ts";
 import { exec, run, scratch } from "./support/binary.ts";
 
-/** Runs the real command with every right, and as it exits tries each right for real. */
+/** Runs the real command with every right, and as it exits sees which of them Deno still grants. */
 async function usableRights(name, args, folder) {
   const script = `
-    import { main } from "${ROOT}/main.ts";
-    import { command } from "${ROOT}/cmd/${name}/main.ts";
     const self = Deno.execPath();
     const attempts = {
       read: () => Deno.statSync("."),
@@ -19,12 +17,18 @@ async function usableRights(name, args, folder) {
       run: () => new Deno.Command(self, { args: ["--version"] }).outputSync(),
     };
     const works = (attempt) => {
-      try { attempt(); return true; } catch (error) { if (error.name !== "NotCapable") throw error; }
+      try { attempt(); return true; } catch (error) { return error.name !== "NotCapable"; }
     };
     addEventListener("unload", () => console.log("usable:", Object.keys(attempts).filter((right) => works(attempts[right])).join(" ")));
-    main(command, "", Deno.args);`;
+    await import("${ROOT}/main.ts");`;
   const flags = ["-A", "--no-prompt", "--config", `${ROOT}/deno.json`];
-  const { stdout, stderr } = await exec(Deno.execPath(), ["run", ...flags, folder.write("probe.js", script), ...args], {
+  const { stdout, stderr } = await exec(Deno.execPath(), [
+    "run",
+    ...flags,
+    folder.write("probe.js", script),
+    name,
+    ...args,
+  ], {
     cwd: folder.path,
   });
   return /^usable: (.*)$/m.exec(stdout)?.[1] ?? stderr;

@@ -56,20 +56,16 @@ labTest("chronyd authenticates us from its own key file, and interleaves", async
 
 labTest("without libc, Deno's own sockets serve", async () => {
   await using _chronyd = await startChronyd();
-  using folder = scratch();
-  const entry = folder.write(
-    "sntp.js",
-    `import { main } from "${ROOT}/main.ts"; import { command } from "${ROOT}/cmd/sntp/main.ts"; main(command, "", Deno.args);`,
-  );
+  const entry = [`${ROOT}/main.ts`, "sntp"];
   const flags = ["-A", "--deny-ffi", "--config", `${ROOT}/deno.json`];
-  const { stdout, stderr } = await exec(Deno.execPath(), ["run", ...flags, entry, "-dj", "-p2", "localhost"]);
+  const { stdout, stderr } = await exec(Deno.execPath(), ["run", ...flags, ...entry, "-dj", "-p2", "localhost"]);
   assertMatch(stderr, /using portable sockets/);
   assertEquals(jsonLines(stdout).map(({ ip, offset, precision }) => [ip, Math.abs(offset) <= precision]), [[
     "127.0.0.1",
     true,
   ], ["::1", true]]);
   assertFails(
-    await exec(Deno.execPath(), ["run", ...flags, entry, "-S", "localhost"]),
+    await exec(Deno.execPath(), ["run", ...flags, ...entry, "-S", "localhost"]),
     /setting the clock is unsupported/,
   );
 });

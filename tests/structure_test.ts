@@ -1,26 +1,26 @@
 import { assert, assertEquals } from "@std/assert";
-import { COMMAND_NAMES } from "../cmd/names.ts";
+import { COMMANDS } from "../cmd/commands.ts";
 import { ROOT, sourceFiles } from "../tools/run.ts";
 
 const product = sourceFiles().filter((path) => !/^(tools|tests)\/|_test\.ts$/.test(path));
 const text = (path) => Deno.readTextFileSync(`${ROOT}/${path}`);
 
 function importsOf(path, { types = true } = {}) {
-  const source = types ? text(path) : text(path).replace(/^import type [^;]*;/gm, "");
+  const source = types ? text(path) : text(path).replace(/^import type [^;]*;|import\(/gm, "");
   return [...source.matchAll(/(?:from |import\()"(\.[^"]+)"/g)].map(([, target]) =>
     new URL(target, `file:///${path}`).pathname.slice(1)
   );
 }
 
-const commandOf = (path) => COMMAND_NAMES.find((name) => path.startsWith(`cmd/${name}/`));
+const commandOf = (path) => Object.keys(COMMANDS).find((name) => path.startsWith(`cmd/${name}/`));
 
 function breach(from, to) {
   if (!product.includes(to)) return "the product imports only the product";
   if (from.startsWith("lib/") && !to.startsWith("lib/")) return "lib imports only lib";
-  if (from.startsWith("cmd/") && !/^(cmd|lib)\//.test(to)) return "cmd imports only cmd and lib";
+  if (from.startsWith("common/") && !/^(common|lib)\//.test(to)) return "common imports only common and lib";
   if (/^lib\/(?!sys\/)/.test(from) && to.startsWith("lib/sys/")) return "lib is handed what it needs from lib/sys";
-  const readsTables = from === "cmd/definitions.ts" && to.endsWith("/options.ts");
-  if (commandOf(to) && commandOf(to) !== commandOf(from) && !readsTables) return "nothing imports a command";
+  const isTable = from === "cmd/commands.ts";
+  if (commandOf(to) && commandOf(to) !== commandOf(from) && !isTable) return "only the table imports a command";
 }
 
 Deno.test("imports point one way", () => {
@@ -47,4 +47,10 @@ Deno.test("only lib/sys touches the runtime", () => {
     product.filter((path) => !path.startsWith("lib/sys/") && /\bDeno\.\w|getBuiltinModule/.test(text(path))),
     [],
   );
+});
+
+Deno.test("the top level has one source file, and each command one folder and one row", () => {
+  assertEquals(sourceFiles().filter((path) => !path.includes("/")), ["main.ts"]);
+  const entries = [...Deno.readDirSync(`${ROOT}/cmd`)].map(({ name }) => name);
+  assertEquals(entries.sort(), ["commands.ts", ...Object.keys(COMMANDS)].sort());
 });

@@ -1,19 +1,22 @@
-/** deno task bench [speed | accuracy] [--classic FOLDER]: ntpbox beside its peers, on the same servers. */
+/** deno task bench [PART...] [--classic FOLDER] [--baseline BINARY]: ntpbox beside its peers, on the same servers. */
 import { parseArgs } from "@std/cli/parse-args";
 import { benchAccuracy } from "./bench/accuracy.ts";
 import { classic as classicProgram } from "./bench/programs.ts";
 import { benchSpeed } from "./bench/speed.ts";
+import { benchStartup } from "./bench/startup.ts";
 import { buildForThisMachine } from "./build.ts";
 import { isIsolated, prepareIsolation } from "./lab/isolation.ts";
 import { DAEMON_PACKAGES } from "./lab/packages.ts";
 import { tool } from "./run.ts";
 
-const PARTS = new Map([["speed", benchSpeed], ["accuracy", benchAccuracy]]);
+const PARTS = new Map([["speed", benchSpeed], ["startup", benchStartup], ["accuracy", benchAccuracy]]);
 
 await tool("bench", async () => {
-  const { _: named, classic, ...unknown } = parseArgs(Deno.args, { string: ["classic"] });
+  const { _: named, classic, baseline, ...unknown } = parseArgs(Deno.args, { string: ["classic", "baseline"] });
   if (Object.keys(unknown).length > 0 || !named.every((name: string) => PARTS.has(name))) {
-    throw new Error("usage: deno task bench [speed | accuracy] [--classic FOLDER]");
+    throw new Error(
+      `usage: deno task bench [${[...PARTS.keys()].join(" | ")}]... [--classic FOLDER] [--baseline BINARY]`,
+    );
   }
   if (classic !== undefined && !classicProgram("ntpq", classic)) throw new Error(`${classic} holds no ntpq`);
   if (!isIsolated) {
@@ -21,7 +24,9 @@ await tool("bench", async () => {
     await buildForThisMachine();
     return (await isolate(Deno.execPath(), ["run", "-A", import.meta.filename!, ...Deno.args]).spawn().status).code;
   }
+  const absolute = (path?: string): string | undefined => path && Deno.realPathSync(path);
+  const options = { classic: absolute(classic), baseline: absolute(baseline) };
   for (const [name, part] of PARTS) {
-    if (named.length === 0 || named.includes(name)) await part(classic && Deno.realPathSync(classic));
+    if (named.length === 0 || named.includes(name)) await part(options);
   }
 });

@@ -1,6 +1,6 @@
 /** deno task build [--offline] [--target TARGET]: makes dist/ntpbox, its links, manual pages and completions. */
 import { parseArgs } from "@std/cli/parse-args";
-import { COMMAND_NAMES } from "../cmd/names.ts";
+import { COMMAND_NAMES } from "../cmd/commands.ts";
 import { binaryName, compileBinary, OFFLINE_TARGET, offlineBinary, writeEntry } from "./build/binary.ts";
 import { companionFiles } from "./build/companions.ts";
 import { ROOT, tool } from "./run.ts";

@@ -1,10 +1,12 @@
 /** deno task docs: rewrites the generated sections of docs/ from the option and command tables. */
-import { DEFINITIONS, tableOf } from "../cmd/definitions.ts";
+import { allDefinitions, tableOf } from "../cmd/ntpbox/definitions.ts";
 import { COMMANDS, usageOf } from "../cmd/ntpq/commands/table.ts";
 import { standardOptions } from "../lib/options/common.ts";
 import { markdownOptions } from "../lib/options/manual.ts";
 import { joinLines } from "../lib/text/printable.ts";
 import { ROOT, tool } from "./run.ts";
+
+const [, ...DEFINITIONS] = await allDefinitions();
 
 function ntpqCommands(): string {
   const rows = COMMANDS.map((command) => {

@@ -1,5 +1,5 @@
 /** deno task release [TARGET...]: an archive for each target that can be built here, in dist/release. */
-import { COMMAND_NAMES } from "../cmd/names.ts";
+import { COMMAND_NAMES } from "../cmd/commands.ts";
 import { utf8 } from "../lib/text/bytes.ts";
 import { RELEASE_DATE, VERSION } from "../lib/version.ts";
 import { DIST } from "./build.ts";

@@ -29,6 +29,7 @@ export async function tool(name: string, work: () => Promise<number | void>): Pr
 export function sourceFiles(folder = ""): string[] {
   return [...Deno.readDirSync(`${ROOT}/${folder}`)].flatMap(({ name, isDirectory }) => {
     if (/^(\.|dist$|node_modules$)/.test(name)) return [];
-    return isDirectory ? sourceFiles(`${folder}${name}/`) : name.endsWith(".ts") ? [folder + name] : [];
+    if (isDirectory) return sourceFiles(`${folder}${name}/`);
+    return name.endsWith(".ts") ? [folder + name] : [];
   }).sort();
 }

@@ -28,6 +28,31 @@ async function isolation(): Promise<Isolate> {
   }
 }
 
+interface Counts {
+  passed: number;
+  failed: number;
+  ignored: number;
+}
+
+/** Runs the files in one process, and prints one line, or all the output if any failed. */
+async function runGroup(title: string, files: readonly string[], launch: Isolate): Promise<Counts> {
+  const child = launch(Deno.execPath(), ["test", "-A", "--no-check", ...files], {
+    cwd: ROOT,
+    env: { NO_COLOR: "1", RUST_BACKTRACE: "0", DENO_NO_UPDATE_CHECK: "1" },
+    stdin: "null",
+    stdout: "piped",
+    stderr: "piped",
+  }).spawn();
+  // unshare ignores a gentler signal.
+  const timer = setTimeout(() => child.kill("SIGKILL"), FILE_TIMEOUT_MS);
+  const { success, stdout, stderr } = await child.output().finally(() => clearTimeout(timer));
+  const output = new TextDecoder().decode(stdout) + new TextDecoder().decode(stderr);
+  const summary = /^(?:ok|FAILED) \|.*$/m.exec(output)?.[0] ?? "";
+  const count = (word: string): number => Number(new RegExp(`(\\d+) ${word}`).exec(summary)?.[1] ?? 0);
+  console.log(success ? `${title.padEnd(40)} ${summary}` : `${title} FAILED\n${output}`);
+  return { passed: count("passed"), failed: success ? 0 : Math.max(1, count("failed")), ignored: count("ignored") };
+}
+
 await tool("test", async () => {
   const files = sourceFiles().filter((path) => path.endsWith("_test.ts"))
     .filter((path) => Deno.args.length === 0 || Deno.args.some((word) => path.includes(word)));
@@ -35,39 +60,20 @@ await tool("test", async () => {
   const isolate = await isolation();
   await buildForThisMachine();
   // Inside the namespaces there is no network to fetch from.
-  await new Deno.Command(Deno.execPath(), { args: ["install", "--quiet"], cwd: ROOT }).spawn().status;
+  await new Deno.Command(Deno.execPath(), {
+    args: ["install", "--quiet", "--entrypoint", "main.ts", ...files],
+    cwd: ROOT,
+  }).spawn().status;
 
   // Each end-to-end file has a network of its own, and so its own port 123.
   const { endToEnd = [], unit = [] } = Object.groupBy(files, (path) => path.startsWith("tests/") ? "endToEnd" : "unit");
-  const groups = [...endToEnd.map((path) => [path]), ...unit.length > 0 ? [unit] : []];
-  const totals = { passed: 0, failed: 0, ignored: 0 };
   const inTurn = limiter(FILES_AT_ONCE);
-  await Promise.all(groups.map((group) =>
-    inTurn(async () => {
-      const launch = OUTSIDE_NAMESPACES.includes(group[0]) ? unisolated : isolate;
-      const child = launch(Deno.execPath(), ["test", "-A", "--no-check", ...group], {
-        cwd: ROOT,
-        env: { NO_COLOR: "1", RUST_BACKTRACE: "0", DENO_NO_UPDATE_CHECK: "1" },
-        stdin: "null",
-        stdout: "piped",
-        stderr: "piped",
-      }).spawn();
-      // unshare ignores a gentler signal.
-      const timer = setTimeout(() => child.kill("SIGKILL"), FILE_TIMEOUT_MS);
-      const { success, stdout, stderr } = await child.output().finally(() => clearTimeout(timer));
-      const output = new TextDecoder().decode(stdout) + new TextDecoder().decode(stderr);
-      const summary = /^(?:ok|FAILED) \|.*$/m.exec(output)?.[0] ?? "";
-      const count = (word: string): number => Number(new RegExp(`(\\d+) ${word}`).exec(summary)?.[1] ?? 0);
-      totals.passed += count("passed");
-      totals.ignored += count("ignored");
-      totals.failed += success ? 0 : Math.max(1, count("failed"));
-      console.log(
-        success
-          ? `${(group === unit ? "unit tests" : group[0]).padEnd(40)} ${summary}`
-          : `${group[0]} FAILED\n${output}`,
-      );
-    })
-  ));
-  console.log(`${totals.passed} passed, ${totals.failed} failed, ${totals.ignored} skipped`);
-  return totals.failed > 0 ? 1 : 0;
+  const launcherFor = (path: string): Isolate => OUTSIDE_NAMESPACES.includes(path) ? unisolated : isolate;
+  const counts = await Promise.all([
+    ...endToEnd.map((path) => inTurn(() => runGroup(path, [path], launcherFor(path)))),
+    ...unit.length > 0 ? [inTurn(() => runGroup("unit tests", unit, isolate))] : [],
+  ]);
+  const total = (kind: keyof Counts): number => counts.reduce((sum, each) => sum + each[kind], 0);
+  console.log(`${total("passed")} passed, ${total("failed")} failed, ${total("ignored")} skipped`);
+  return total("failed") > 0 ? 1 : 0;
 });

@@ -2,9 +2,9 @@
 import { at } from "../../lib/failure.ts";
 import { fileHeader, fileName, filestamp, ownerName } from "../../lib/keys/generation.ts";
 import type { Logger } from "../../lib/log/logger.ts";
-import { systemClock } from "../../lib/sys/clock.ts";
-import { isTaken, publish } from "../../lib/sys/key_store.ts";
-import { printError } from "../../lib/sys/stdio.ts";
+import { systemClock } from "../../lib/sys/clock/clock.ts";
+import { isTaken, publish } from "../../lib/sys/files/key_store.ts";
+import { printError } from "../../lib/sys/terminal/stdio.ts";
 import { oneLine } from "../../lib/text/printable.ts";
 import type { Keygen } from "./options.ts";
 

@@ -6,10 +6,10 @@ import type { Primitives } from "../../lib/autokey/primitives.ts";
 import type { PrivateKey } from "../../lib/autokey/private_key.ts";
 import { at, Failure } from "../../lib/failure.ts";
 import { filestampIn } from "../../lib/keys/generation.ts";
-import { readLines } from "../../lib/sys/files.ts";
-import { ask } from "../../lib/sys/terminal.ts";
-import { follow } from "../../lib/sys/key_store.ts";
-import { isTerminal } from "../../lib/sys/stdio.ts";
+import { readLines } from "../../lib/sys/files/files.ts";
+import { follow } from "../../lib/sys/files/key_store.ts";
+import { ask } from "../../lib/sys/terminal/keyboard.ts";
+import { isTerminal } from "../../lib/sys/terminal/stdio.ts";
 import { oneLine } from "../../lib/text/printable.ts";
 
 export interface OldKeys {

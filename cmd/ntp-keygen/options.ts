@@ -1,3 +1,4 @@
+import type { Invocation } from "../../common/command.ts";
 import { parseCipher, parseScheme, SCHEME_NAMES, WRITABLE_CIPHERS } from "../../lib/autokey/algorithms.ts";
 import { KEY_TYPE_NAMES, type KeyType, keyTypeNamed } from "../../lib/crypto/key_types.ts";
 import { Failure } from "../../lib/failure.ts";
@@ -5,7 +6,6 @@ import { FORMATS, MAX_NTPD_KEY_ID } from "../../lib/keys/dialects.ts";
 import { ownerName, parseSubject } from "../../lib/keys/generation.ts";
 import type { Definition, OptionTable, ValueType } from "../../lib/options/table.ts";
 import { file, integer, keyword } from "../../lib/options/values.ts";
-import type { Invocation } from "../command.ts";
 
 const format = keyword("DAEMON", FORMATS);
 const bits = integer({ label: "BITS", min: 256, max: 4096 });

@@ -1,8 +1,8 @@
 /** The two passwords, from an option, a file or a prompt. */
 import { Failure } from "../../lib/failure.ts";
-import { readBytes } from "../../lib/sys/files.ts";
-import { ask, openTerminal } from "../../lib/sys/terminal.ts";
-import { isTerminal } from "../../lib/sys/stdio.ts";
+import { readBytes } from "../../lib/sys/files/files.ts";
+import { ask, openTerminal } from "../../lib/sys/terminal/keyboard.ts";
+import { isTerminal } from "../../lib/sys/terminal/stdio.ts";
 import { rawLines, requireKnownEncoding, textLines } from "../../lib/text/lines.ts";
 import type { Keygen } from "./options.ts";
 
@@ -30,7 +30,8 @@ async function askFor(name: string): Promise<string> {
 }
 
 async function passwordFrom(name: string, given?: string, path?: string, asks?: boolean): Promise<string | undefined> {
-  return asks ? await askFor(name) : path === undefined ? given : passwordIn(path);
+  if (asks) return await askFor(name);
+  return path === undefined ? given : passwordIn(path);
 }
 
 /** Call it during setup. */

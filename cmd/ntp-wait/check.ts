@@ -5,7 +5,7 @@ import { Timeout } from "../../lib/control/errors.ts";
 import { AILMENTS, type Health, healthOf } from "../../lib/control/health.ts";
 import { readPeer } from "../../lib/control/peers.ts";
 import { readSystem } from "../../lib/control/system.ts";
-import { asFailure } from "../../lib/failure.ts";
+import { asFailure, orElse } from "../../lib/failure.ts";
 import { type Endpoint, isLoopback, NTP_PORT } from "../../lib/net/address.ts";
 import { type Host, hostLabel, resolveHost } from "../../lib/net/host.ts";
 import { type Network, Unreachable } from "../../lib/net/network.ts";
@@ -111,12 +111,7 @@ export class Checker {
     return `no daemon answers on ${hostLabel(this.host)}`;
   }
 
-  async #endpoints(): Promise<Endpoint[]> {
-    try {
-      return await resolveHost(this.host, this.network.resolver);
-    } catch (error) {
-      asFailure(error);
-      return [];
-    }
+  #endpoints(): Promise<Endpoint[]> {
+    return resolveHost(this.host, this.network.resolver).catch(orElse([]));
   }
 }

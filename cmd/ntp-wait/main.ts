@@ -1,13 +1,13 @@
+import { defineCommand } from "../../common/command.ts";
 import { EXIT, Failure } from "../../lib/failure.ts";
 import { addressBytes, familyOf } from "../../lib/net/address.ts";
 import { parseHost } from "../../lib/net/host.ts";
 import { chosenFamily } from "../../lib/options/common.ts";
-import { openNetwork } from "../../lib/sys/network.ts";
-import { exitOnSignals } from "../../lib/sys/process.ts";
-import { print } from "../../lib/sys/stdio.ts";
+import { openNetwork } from "../../lib/sys/network/network.ts";
+import { exitOnSignals } from "../../lib/sys/process/process.ts";
+import { print } from "../../lib/sys/terminal/stdio.ts";
 import { oneLine } from "../../lib/text/printable.ts";
 import { within } from "../../lib/time/clock.ts";
-import { defineCommand } from "../command.ts";
 import { Checker } from "./check.ts";
 import { DEFAULT_TRIES, definition } from "./options.ts";
 
@@ -43,7 +43,10 @@ export const command = defineCommand(definition, async ({ options, operands, log
 
   say("Waiting for ntpd to synchronize...");
   await (options.timeout === undefined ? keepTrying() : within(network.clock, options.timeout * 1000, keepTrying()));
-  if (waitingFor === undefined) return say("OK!"), EXIT.success;
+  if (waitingFor === undefined) {
+    say("OK!");
+    return EXIT.success;
+  }
   if (options.verbose) print("No!\nntpd did not synchronize.\n");
   throw new Failure(`gave up: ${waitingFor}`);
 });

@@ -4,21 +4,21 @@ import { limiter } from "../../lib/limiter.ts";
 import type { HostArgument } from "../../lib/net/host.ts";
 import { execute, failedResult, type Result } from "./execute.ts";
 import { Printer } from "./printer.ts";
-import { Session, type Shared } from "./session.ts";
+import { type RunContext, Session } from "./session.ts";
 
 type Slot = PromiseWithResolvers<(Result & { ran: boolean }) | undefined>;
 
 async function runHost(
-  shared: Shared,
+  context: RunContext,
   host: HostArgument,
   lines: readonly string[],
   slots: readonly Slot[],
 ): Promise<void> {
-  const session = new Session(shared, true);
-  const failure = shared.stopped ? undefined : await session.open(host.text, host.family).catch(asFailure);
+  const session = new Session(context, true);
+  const failure = context.stopped ? undefined : await session.open(host.text, host.family).catch(asFailure);
   for (const [index, line] of lines.entries()) {
     // A host that cannot be found is worth one message, but JSON has a record for every command.
-    if (shared.stopped || (failure && index > 0 && !shared.json)) slots[index].resolve(undefined);
+    if (context.stopped || (failure && index > 0 && !context.json)) slots[index].resolve(undefined);
     else if (failure) slots[index].resolve({ ...failedResult(session, line, failure), ran: false });
     else slots[index].resolve({ ...await execute(session, line), ran: true });
   }
@@ -26,7 +26,7 @@ async function runHost(
 }
 
 export async function runBatch(
-  shared: Shared,
+  context: RunContext,
   hosts: readonly HostArgument[],
   lines: readonly string[],
   parallel: number,
@@ -36,12 +36,12 @@ export async function runBatch(
   const pending = hosts.map((host): Slot[] | undefined => {
     const slots: Slot[] = lines.map(() => Promise.withResolvers());
     inTurn(async () => {
-      await runHost(shared, host, lines, slots);
-      if (++finished < hosts.length) shared.progress.show(`${finished} of ${hosts.length} hosts`);
+      await runHost(context, host, lines, slots);
+      if (++finished < hosts.length) context.progress.show(`${finished} of ${hosts.length} hosts`);
     });
     return slots;
   });
-  const printer = new Printer(shared);
+  const printer = new Printer(context);
   for (const [index, slots] of pending.entries()) {
     for (const { promise } of slots!) {
       const result = await promise;

@@ -1,12 +1,12 @@
 /** The key for authenticated requests: from a file, from commands, or from the user. */
+import { defaultKeyFile, openKeyFile } from "../../common/inputs.ts";
 import { type Key, type KeyType, MAX_KEY_ID } from "../../lib/crypto/key_types.ts";
 import { type Signer, signerFor } from "../../lib/crypto/signer.ts";
 import { asFailure, Failure } from "../../lib/failure.ts";
 import { decodeSecret } from "../../lib/keys/key_file.ts";
 import { limiter } from "../../lib/limiter.ts";
 import type { Logger } from "../../lib/log/logger.ts";
-import { ask, openTerminal } from "../../lib/sys/terminal.ts";
-import { defaultKeyFile, openKeyFile } from "../inputs.ts";
+import { ask, openTerminal } from "../../lib/sys/terminal/keyboard.ts";
 
 /** Shared by all hosts, so that each question is asked once. */
 export class Keyring {

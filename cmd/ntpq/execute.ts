@@ -1,7 +1,7 @@
 /** Runs one line, and gives what is to be printed for it. */
 import { Refusal } from "../../lib/control/errors.ts";
 import { asFailure, type Failure } from "../../lib/failure.ts";
-import { redirectTo } from "../../lib/sys/files.ts";
+import { redirectTo } from "../../lib/sys/files/files.ts";
 import { jsonLine } from "../../lib/text/printable.ts";
 import { parseStatement } from "./command_line.ts";
 import { BadArgument, Mistake, type Report } from "./commands/command.ts";
@@ -27,7 +27,7 @@ function jsonFor({ host }: Session, line: string, report?: Report, failure?: Fai
 }
 
 export function failedResult(session: Session, line: string, failure: Failure): Result {
-  if (session.shared.json) return { stdout: jsonFor(session, line, undefined, failure), complaints: [], failed: true };
+  if (session.context.json) return { stdout: jsonFor(session, line, undefined, failure), complaints: [], failed: true };
   const classic = failure instanceof Refusal || failure instanceof Mistake;
   const prefix = failure instanceof Refusal ? session.serverPrefix : "";
   return {
@@ -47,7 +47,7 @@ export async function execute(session: Session, line: string): Promise<Result> {
     wentTo = file || statement.silent ? "elsewhere" : "stdout";
     session.beginCommand();
     const report = await statement.command.run(session, statement.args);
-    const output = session.shared.json ? jsonFor(session, line, report, report.failure) : report.text();
+    const output = session.context.json ? jsonFor(session, line, report, report.failure) : report.text();
     file?.write(output);
     const complaints = [
       ...statement.extra.map((arg) => ({ message: `***Extra arg \`${arg}' ignored`, classic: true })),

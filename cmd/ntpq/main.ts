@@ -1,14 +1,14 @@
+import { defineCommand } from "../../common/command.ts";
+import { withHostsFile } from "../../common/inputs.ts";
 import { DEFAULT_VERSION } from "../../lib/control/client.ts";
 import { asFailure, Failure } from "../../lib/failure.ts";
 import type { HostArgument } from "../../lib/net/host.ts";
 import { NameCache } from "../../lib/net/names.ts";
 import { chosenFamily } from "../../lib/options/common.ts";
-import { bindSyslog } from "../../lib/sys/log_sinks.ts";
-import { openNetwork } from "../../lib/sys/network.ts";
-import { retain } from "../../lib/sys/permissions.ts";
-import { Progress } from "../../lib/sys/progress.ts";
-import { defineCommand } from "../command.ts";
-import { withHostsFile } from "../inputs.ts";
+import { bindSyslog } from "../../lib/sys/files/log_sinks.ts";
+import { openNetwork } from "../../lib/sys/network/network.ts";
+import { retain } from "../../lib/sys/process/rights.ts";
+import { Progress } from "../../lib/sys/terminal/progress.ts";
 import { runBatch } from "./batch.ts";
 import { parseStatement, type Statement } from "./command_line.ts";
 import { openKeyring } from "./credentials.ts";
@@ -19,17 +19,17 @@ import { DEFAULT_TIMEOUT_SECONDS, definition, type Ntpq } from "./options.ts";
 import { openCommandInput, runPrompt } from "./prompt.ts";
 import { STANDARD_WIDTH } from "./render/style.ts";
 import { serverWidth } from "./server_column.ts";
-import type { Shared } from "./session.ts";
+import type { RunContext } from "./session.ts";
 
 /** Their effects reach beyond one host, so hosts must take turns. */
 const SERIAL_COMMANDS = ["quit", "exit", "logging", "debug"];
 
 const LOCALHOST: HostArgument = { text: "localhost" };
 
-function share({ options, log }: Ntpq, hosts: readonly HostArgument[]): Shared {
+function openContext({ options, log }: Ntpq, hosts: readonly HostArgument[]): RunContext {
   const network = openNetwork(log, { anySource: options.unconnected });
   let width: Promise<number> | undefined;
-  const shared: Shared = {
+  const context: RunContext = {
     network,
     log,
     names: new NameCache(network),
@@ -51,10 +51,10 @@ function share({ options, log }: Ntpq, hosts: readonly HostArgument[]): Shared {
       oldRv: options["old-rv"],
     },
     serverColumn: hosts.length > 1
-      ? async () => ({ width: await (width ??= serverWidth(hosts, shared)), hosts: hosts.length })
+      ? async () => ({ width: await (width ??= serverWidth(hosts, context)), hosts: hosts.length })
       : undefined,
   };
-  return shared;
+  return context;
 }
 
 /** The lines that will run; a bad one is reported when its turn comes. */
@@ -63,7 +63,8 @@ function validStatements(lines: readonly string[]): Statement[] {
     try {
       return parseStatement(line) ?? [];
     } catch (error) {
-      return asFailure(error), [];
+      asFailure(error);
+      return [];
     }
   });
 }
@@ -77,19 +78,19 @@ function keepRightsFor(statements?: readonly Statement[]): void {
   if (any(({ name }) => name === "logging")) bindSyslog("ntpq");
 }
 
-async function monitor(invocation: Ntpq, named: readonly HostArgument[], shared: Shared): Promise<number> {
-  const presetHost = await applyPresetCommands(invocation, shared);
+async function monitor(invocation: Ntpq, named: readonly HostArgument[], context: RunContext): Promise<number> {
+  const presetHost = await applyPresetCommands(invocation, context);
   const hosts = named.length > 0 ? named : [presetHost ?? LOCALHOST];
-  return await (invocation.options.watch === undefined ? runExporter : runWatch)(invocation, hosts, shared);
+  return await (invocation.options.watch === undefined ? runExporter : runWatch)(invocation, hosts, context);
 }
 
 function run(invocation: Ntpq): Promise<number> {
   const { options, settings } = invocation;
   const named = withHostsFile(invocation.hosts, options["hosts-file"]);
   const hosts = named.length > 0 ? named : [LOCALHOST];
-  const shared = share(invocation, hosts);
+  const context = openContext(invocation, hosts);
   if (options.prometheus || options.listen !== undefined || options.watch !== undefined) {
-    return monitor(invocation, named, shared);
+    return monitor(invocation, named, context);
   }
 
   const commands = settings.filter(({ name }) => name === "command" || name === "peers");
@@ -100,14 +101,14 @@ function run(invocation: Ntpq): Promise<number> {
     keepRightsFor(statements);
     invocation.confine();
     const serial = statements.some(({ name, file }) => file !== undefined || SERIAL_COMMANDS.includes(name));
-    return runBatch(shared, hosts, lines, serial ? 1 : options.parallel);
+    return runBatch(context, hosts, lines, serial ? 1 : options.parallel);
   }
   if (options["hosts-file"] !== undefined) throw new Failure("--hosts-file needs -p, -c, --watch or --prometheus");
 
   const input = openCommandInput(options.interactive);
   keepRightsFor();
   invocation.confine();
-  return runPrompt(shared, hosts[0].text, lines, input);
+  return runPrompt(context, hosts[0].text, lines, input);
 }
 
 export const command = defineCommand(definition, run);

@@ -1,7 +1,7 @@
+import type { Invocation } from "../../common/command.ts";
 import { familyOptions, fleetOptions, keyOptions } from "../../lib/options/common.ts";
 import type { Definition } from "../../lib/options/table.ts";
 import { integer, keyword, seconds, text } from "../../lib/options/values.ts";
-import type { Invocation } from "../command.ts";
 
 export type Ntpq = Invocation<typeof definition.options>;
 

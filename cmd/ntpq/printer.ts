@@ -1,24 +1,24 @@
 import { EXIT } from "../../lib/failure.ts";
-import { print, printError } from "../../lib/sys/stdio.ts";
+import { print, printError } from "../../lib/sys/terminal/stdio.ts";
 import { oneLine } from "../../lib/text/printable.ts";
 import type { Result } from "./execute.ts";
-import type { Shared } from "./session.ts";
+import type { RunContext } from "./session.ts";
 
 /** Prints results in their order, and keeps the exit status. */
 export class Printer {
   status: number = EXIT.success;
   #lastWentToStdout = false;
 
-  constructor(private shared: Shared) {}
+  constructor(private context: RunContext) {}
 
   /** Classic puts a blank line between the commands of a command line, unless the last one's output went elsewhere. */
   separate(): void {
-    this.shared.progress.clear();
-    if (this.#lastWentToStdout && !this.shared.json) print("\n");
+    this.context.progress.clear();
+    if (this.#lastWentToStdout && !this.context.json) print("\n");
   }
 
   print({ stdout, complaints, failed, wentTo }: Result): void {
-    const { log, progress } = this.shared;
+    const { log, progress } = this.context;
     progress.clear();
     print(stdout);
     for (const { message, classic } of complaints) {

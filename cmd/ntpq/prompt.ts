@@ -1,14 +1,14 @@
 /** Commands from standard input: a pipe's, or a person's at a prompt. */
 import { asFailure, EXIT } from "../../lib/failure.ts";
-import { readLine } from "../../lib/sys/input.ts";
-import { LineEditor } from "../../lib/sys/line_editor.ts";
-import { onSignal } from "../../lib/sys/process.ts";
-import { isTerminal, printError } from "../../lib/sys/stdio.ts";
+import { onSignal } from "../../lib/sys/process/process.ts";
+import { readLine } from "../../lib/sys/terminal/input.ts";
+import { LineEditor } from "../../lib/sys/terminal/line_editor.ts";
+import { isTerminal, printError } from "../../lib/sys/terminal/stdio.ts";
 import { COMMAND_NAMES } from "./commands/table.ts";
 import { execute, failedResult } from "./execute.ts";
 import { PASSWORD_COMMAND } from "./options.ts";
 import { Printer } from "./printer.ts";
-import { Session, type Shared } from "./session.ts";
+import { type RunContext, Session } from "./session.ts";
 
 const PROMPT = "ntpq> ";
 
@@ -23,24 +23,28 @@ export function openCommandInput(alwaysPrompt: boolean): { next(): Promise<strin
     const editor = new LineEditor({ prompt: PROMPT, complete, isPrivate: (line) => PASSWORD_COMMAND.test(line) });
     return { next: () => editor.read(), atTerminal: true };
   }
-  return { next: () => (printError(alwaysPrompt ? PROMPT : ""), readLine()), atTerminal: false };
+  const next = (): Promise<string | undefined> => {
+    if (alwaysPrompt) printError(PROMPT);
+    return readLine();
+  };
+  return { next, atTerminal: false };
 }
 
 export async function runPrompt(
-  shared: Shared,
+  context: RunContext,
   host: string,
   presetLines: string[],
   input: ReturnType<typeof openCommandInput>,
 ): Promise<number> {
-  const session = new Session(shared, false);
-  const printer = new Printer(shared);
+  const session = new Session(context, false);
+  const printer = new Printer(context);
   await session.open(host).catch((error) => printer.print(failedResult(session, `host ${host}`, asFailure(error))));
   if (input.atTerminal) onSignal("SIGINT", () => session.interrupt());
-  while (!shared.stopped) {
+  while (!context.stopped) {
     const line = presetLines.shift() ?? await input.next();
     if (line === undefined) break;
     printer.print(await execute(session, line));
-    shared.keyring.forgetAnswers();
+    context.keyring.forgetAnswers();
   }
   // A person has seen each error already.
   return input.atTerminal ? EXIT.success : printer.status;

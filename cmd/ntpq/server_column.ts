@@ -1,22 +1,19 @@
-import { asFailure } from "../../lib/failure.ts";
+import { orElse } from "../../lib/failure.ts";
 import { addressBytes } from "../../lib/net/address.ts";
 import { type HostArgument, hostLabel, parseHostArgument, resolveHost } from "../../lib/net/host.ts";
-import type { Shared } from "./session.ts";
+import type { RunContext } from "./session.ts";
 
 /** With several hosts, a billboard's first column is as wide as the longest of them, the way that it would be shown. */
 export async function serverWidth(
   hosts: readonly HostArgument[],
-  { network, family, names, preferences }: Shared,
+  { network, family, names, preferences }: RunContext,
 ): Promise<number> {
-  const shown = await Promise.all(hosts.map(async (argument) => {
-    try {
-      const host = parseHostArgument(argument);
-      const [{ address }] = await resolveHost(host, network.resolver, family);
-      return hostLabel({ ...host, name: address });
-    } catch (error) {
-      return asFailure(error), "";
-    }
-  }));
+  const labelOf = async (argument: HostArgument): Promise<string> => {
+    const host = parseHostArgument(argument);
+    const [{ address }] = await resolveHost(host, network.resolver, family);
+    return hostLabel({ ...host, name: address });
+  };
+  const shown = await Promise.all(hosts.map((host) => labelOf(host).catch(orElse(""))));
   const named = preferences.hostnames ? await names.lookUp(shown.filter(addressBytes)) : undefined;
   return shown.reduce((width, label) => Math.max(width, (named?.get(label) ?? label).length), 0);
 }

@@ -9,7 +9,7 @@ import type { Endpoint, Family } from "../../lib/net/address.ts";
 import { hostLabel, parseHost, resolveHost } from "../../lib/net/host.ts";
 import type { NameCache } from "../../lib/net/names.ts";
 import type { Network } from "../../lib/net/network.ts";
-import type { Progress } from "../../lib/sys/progress.ts";
+import type { Progress } from "../../lib/sys/terminal/progress.ts";
 import { Credentials, type Keyring } from "./credentials.ts";
 import type { Style } from "./render/style.ts";
 
@@ -20,7 +20,7 @@ export interface Preferences extends Omit<Style, "names"> {
 }
 
 /** What all the sessions of a run share. */
-export interface Shared {
+export interface RunContext {
   network: Network;
   log: Logger;
   names: NameCache;
@@ -58,21 +58,21 @@ export class Session {
   #interrupted = false;
 
   /** In a `batch`, a dead host costs one timeout however many commands there are. */
-  constructor(readonly shared: Shared, readonly batch: boolean) {
+  constructor(readonly context: RunContext, readonly batch: boolean) {
     this.settings = {
-      ...shared.preferences,
+      ...context.preferences,
       delayMs: 20,
       raw: false,
       alwaysAuthenticate: false,
     };
-    this.credentials = new Credentials(shared.keyring);
+    this.credentials = new Credentials(context.keyring);
   }
 
   /** If it fails, the old host stays. */
-  async open(text: string, family: Family | undefined = this.shared.family): Promise<void> {
+  async open(text: string, family: Family | undefined = this.context.family): Promise<void> {
     this.host ||= text;
     const host = parseHost(text);
-    const endpoints = await resolveHost(host, this.shared.network.resolver, family);
+    const endpoints = await resolveHost(host, this.context.network.resolver, family);
     this.close();
     [this.host, this.label, this.associations, this.#silent] = [text, hostLabel(host), [], false];
     const timeoutMs = (): number => this.settings.timeoutMs * (this.#silent ? SECOND_CHANCE : 1);
@@ -85,7 +85,7 @@ export class Session {
         return settings.version;
       },
     };
-    this.#client = new ControlClient(this.label, endpoints, this.shared.network, live);
+    this.#client = new ControlClient(this.label, endpoints, this.context.network, live);
   }
 
   close(): void {
@@ -98,7 +98,7 @@ export class Session {
 
   beginCommand(): void {
     this.#interrupted = false;
-    this.#deadline = this.shared.network.clock.elapsed() + LIMITS.commandSeconds * 1000;
+    this.#deadline = this.context.network.clock.elapsed() + LIMITS.commandSeconds * 1000;
   }
 
   interrupt(): void {
@@ -110,7 +110,7 @@ export class Session {
     const client = this.#requireClient();
     if (this.settings.alwaysAuthenticate && !request.signer) return this.askWithKey(request, tries);
     if (this.#interrupted) throw new Interrupted("command aborted");
-    if (this.shared.network.clock.elapsed() > this.#deadline) {
+    if (this.context.network.clock.elapsed() > this.#deadline) {
       throw new Failure(`${this.label}: the command has run for the limit of ${LIMITS.commandSeconds} s`);
     }
     if (client.heard) this.#silent = false;
@@ -124,20 +124,23 @@ export class Session {
 
   readonly askWithKey: Ask = async (request, tries) => {
     this.#requireClient();
-    this.shared.progress.clear();
+    this.context.progress.clear();
     const signer = await this.credentials.signer();
-    this.shared.log.write("auth", "debug", `signing with key ${signer.keyId}`);
+    this.context.log.write("auth", "debug", `signing with key ${signer.keyId}`);
     return this.ask({ ...request, signer }, tries);
   };
 
   /** How to show a record that holds these addresses. */
   async style(addresses: Iterable<string | undefined> = []): Promise<Style> {
-    return { ...this.settings, names: this.settings.hostnames ? await this.shared.names.lookUp(addresses) : undefined };
+    return {
+      ...this.settings,
+      names: this.settings.hostnames ? await this.context.names.lookUp(addresses) : undefined,
+    };
   }
 
   /** Starts a line where there are several hosts. */
   get serverPrefix(): string {
-    return this.shared.serverColumn ? `server=${this.label} ` : "";
+    return this.context.serverColumn ? `server=${this.label} ` : "";
   }
 
   #requireClient(): ControlClient {

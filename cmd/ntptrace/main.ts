@@ -1,3 +1,4 @@
+import { defineCommand } from "../../common/command.ts";
 import { type ControlClient, withDaemon } from "../../lib/control/client.ts";
 import { Meanings } from "../../lib/control/meanings.ts";
 import { OPCODE } from "../../lib/control/message.ts";
@@ -7,10 +8,9 @@ import { formatEndpoint, isRefclock, NTP_PORT } from "../../lib/net/address.ts";
 import { type Host, parseHost } from "../../lib/net/host.ts";
 import { NameCache } from "../../lib/net/names.ts";
 import { UNSYNCHRONIZED_STRATUM } from "../../lib/packet/packet.ts";
-import { openNetwork } from "../../lib/sys/network.ts";
-import { print } from "../../lib/sys/stdio.ts";
+import { openNetwork } from "../../lib/sys/network/network.ts";
+import { print } from "../../lib/sys/terminal/stdio.ts";
 import { printable } from "../../lib/text/printable.ts";
-import { defineCommand } from "../command.ts";
 import { definition } from "./options.ts";
 
 function hopLine(name: string, { stratum, offset, rootDistance, refid = "" }: SystemState): string {

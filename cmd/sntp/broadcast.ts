@@ -4,16 +4,18 @@ import type { Network } from "../../lib/net/network.ts";
 import { measure } from "../../lib/packet/sample.ts";
 import type { Answer, SurveyOptions, Target } from "../../lib/packet/survey.ts";
 import { judge } from "../../lib/packet/verdict.ts";
-import { listenToGroup } from "../../lib/sys/group_udp.ts";
+import type { ListenToGroup } from "../../lib/sys/network/group_udp.ts";
 import { within } from "../../lib/time/clock.ts";
 
+type ListeningNetwork = Network & { listenToGroup: ListenToGroup };
+
 /** The first believable broadcast to the target's address. Its time in flight cannot be measured, and counts as 0. */
-export async function hearBroadcast(target: Target, network: Network, options: SurveyOptions): Promise<Answer> {
+async function firstBroadcast(target: Target, network: ListeningNetwork, options: SurveyOptions): Promise<Answer> {
   try {
     const [group] = await resolveHost(target, network.resolver, options.family);
     const heard = Promise.withResolvers<Answer>();
     let dropped: string | undefined;
-    const stop = await listenToGroup(group, ({ bytes, receivedAt }, from) => {
+    const stop = await network.listenToGroup(group, ({ bytes, receivedAt }, from) => {
       const verdict = judge(bytes, options);
       if (verdict.kind !== "reply") {
         dropped = verdict.kind === "kiss" ? verdict.code : verdict.reason;
@@ -29,4 +31,15 @@ export async function hearBroadcast(target: Target, network: Network, options: S
   } catch (error) {
     return { target, outcome: { kind: "unusable", reason: asFailure(error).message } };
   }
+}
+
+/** As `survey` gives one host's answers. */
+export async function hearBroadcast(
+  target: Target,
+  network: ListeningNetwork,
+  options: SurveyOptions,
+): Promise<Answer[]> {
+  const answer = await firstBroadcast(target, network, options);
+  options.onAnswer?.(answer);
+  return [answer];
 }

@@ -1,19 +1,19 @@
+import { type Adjust, chooseServer, offsetText, prepareToAdjust } from "../../common/adjust.ts";
+import { defineCommand, type Invocation } from "../../common/command.ts";
+import { signerFromOptions, withHostsFile } from "../../common/inputs.ts";
 import { EXIT, Failure } from "../../lib/failure.ts";
 import { NTP_PORT } from "../../lib/net/address.ts";
 import { parseHost, parseHostArgument } from "../../lib/net/host.ts";
 import { chosenFamily } from "../../lib/options/common.ts";
 import { isVote, type Vote } from "../../lib/packet/selection.ts";
-import { type Answer, describeSource, survey, type SurveyOptions } from "../../lib/packet/survey.ts";
-import { openNetwork } from "../../lib/sys/network.ts";
-import { Progress } from "../../lib/sys/progress.ts";
-import { type Adjustment, requireSlewable } from "../../lib/sys/set_clock.ts";
+import { type Answer, describeSource, survey, type SurveyOptions, type Target } from "../../lib/packet/survey.ts";
+import { type Adjustment, requireSlewable } from "../../lib/sys/clock/set_clock.ts";
+import { prepareToListen } from "../../lib/sys/network/group_udp.ts";
+import { openNetwork } from "../../lib/sys/network/network.ts";
 import { toSeconds } from "../../lib/time/timestamp.ts";
 import { banner } from "../../lib/version.ts";
-import { type Adjust, chooseServer, offsetText, prepareToAdjust } from "../adjust.ts";
-import { defineCommand, type Invocation } from "../command.ts";
-import { signerFromOptions, withHostsFile } from "../inputs.ts";
 import { hearBroadcast } from "./broadcast.ts";
-import { openKodFile } from "./kod.ts";
+import { KodFile } from "./kod.ts";
 import { definition } from "./options.ts";
 import { Reporter } from "./reporter.ts";
 
@@ -46,27 +46,8 @@ function correctClock(hosts: Answer[][], adjust: Adjust | undefined, reporter: R
   }
 }
 
-async function run(invocation: Sntp): Promise<number> {
-  const { options, log } = invocation;
-  const targets = [
-    ...withHostsFile(invocation.hosts, options["hosts-file"]).map(parseHostArgument),
-    ...options.concurrent.map((text) => ({ ...parseHost(text), concurrent: true })),
-  ];
-  const broadcasts = options.broadcast.map((text) => parseHost(text));
-  if (targets.length + broadcasts.length === 0) throw new Failure("name at least one host (try --help)");
-  const corrects = options.step || options.slew || options["dry-run"];
-  const adjust = corrects && !options["dry-run"] ? prepareToAdjust("sntp", log) : undefined;
-  const signer = await signerFromOptions(options, log);
-  const kod = openKodFile(options.kod, log);
-  const network = openNetwork(log, { localPort: options.usereservedport ? NTP_PORT : undefined });
-  invocation.confine();
-
-  const reporter = new Reporter(options, broadcasts, log);
-  if (!options.json) reporter.say(banner("sntp"));
-  const firstVote = Promise.withResolvers<Vote>();
-  const progress = new Progress();
-  let answered = 0;
-  const surveyOptions: SurveyOptions = {
+function surveyOptionsOf({ options }: Sntp): SurveyOptions {
+  return {
     version: options.ntpversion,
     timeoutMs: options.timeout * 1000,
     samples: options.samples,
@@ -76,35 +57,63 @@ async function run(invocation: Sntp): Promise<number> {
     maxDistance: options["max-distance"],
     family: chosenFamily(options),
     parallel: options.parallel,
-    signer,
-    forbids: kod.forbids,
-    onAnswer(answer) {
-      kod.onAnswer?.(answer);
-      if (isVote(answer)) firstVote.resolve(answer);
-    },
   };
-  const hosts = [
-    ...survey(targets, network, surveyOptions),
-    ...broadcasts.map(async (target) => {
-      const answer = await hearBroadcast(target, network, surveyOptions);
-      surveyOptions.onAnswer!(answer);
-      return [answer];
-    }),
-  ].map((host, _, all) => host.finally(() => progress.show(`${++answered} of ${all.length} hosts`)));
+}
 
-  if (corrects) {
-    correctClock(await Promise.all(hosts).finally(() => progress.clear()), adjust, reporter, invocation);
-    return EXIT.success;
-  }
-  const early = options.wait ? undefined : await Promise.race([firstVote.promise, Promise.all(hosts).then(() => {})]);
+function targetsOf({ options, hosts }: Sntp): { servers: Target[]; broadcasts: Target[] } {
+  const servers = [
+    ...withHostsFile(hosts, options["hosts-file"]).map(parseHostArgument),
+    ...options.concurrent.map((text) => ({ ...parseHost(text), concurrent: true })),
+  ];
+  const broadcasts = options.broadcast.map((text) => parseHost(text));
+  if (servers.length + broadcasts.length === 0) throw new Failure("name at least one host (try --help)");
+  return { servers, broadcasts };
+}
+
+/** Prints each host's answers in its turn. */
+async function report(hosts: readonly Promise<Answer[]>[], reporter: Reporter): Promise<number> {
   let valid = false;
-  for (const host of early ? [[early]] : hosts) {
+  for (const host of hosts) {
     const answers = await host;
-    progress.clear();
     reporter.host(answers);
     valid ||= answers.some(isVote);
   }
   return valid ? EXIT.success : EXIT.failure;
+}
+
+async function run(invocation: Sntp): Promise<number> {
+  const { options, log } = invocation;
+  const { servers, broadcasts } = targetsOf(invocation);
+  const corrects = options.step || options.slew || options["dry-run"];
+  const adjust = corrects && !options["dry-run"] ? prepareToAdjust("sntp", log) : undefined;
+  const signer = await signerFromOptions(options, log);
+  const kod = new KodFile(options.kod, log);
+  const network = openNetwork(log, { localPort: options.usereservedport ? NTP_PORT : undefined });
+  const listening = broadcasts.length > 0 ? { ...network, listenToGroup: prepareToListen() } : undefined;
+  invocation.confine();
+
+  const reporter = new Reporter(options, broadcasts, log);
+  if (!options.json) reporter.say(banner("sntp"));
+  const firstVote = Promise.withResolvers<Answer[]>();
+  const surveyOptions: SurveyOptions = {
+    ...surveyOptionsOf(invocation),
+    signer,
+    forbids: (target, endpoint) => kod.forbids(target, endpoint),
+    onAnswer(answer) {
+      kod.record(answer);
+      if (isVote(answer)) firstVote.resolve([answer]);
+    },
+  };
+  const heard = broadcasts.map((target) => hearBroadcast(target, listening!, surveyOptions));
+  const hosts = [...survey(servers, network, surveyOptions), ...heard];
+  reporter.showProgress(hosts);
+
+  if (corrects) {
+    correctClock(await Promise.all(hosts), adjust, reporter, invocation);
+    return EXIT.success;
+  }
+  const endsEarly = !options.wait && await Promise.race([firstVote.promise, Promise.all(hosts).then(() => false)]);
+  return await report(endsEarly ? [firstVote.promise] : hosts, reporter);
 }
 
 export const command = defineCommand(definition, run);

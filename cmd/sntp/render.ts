@@ -1,11 +1,11 @@
+import { offsetText } from "../../common/adjust.ts";
 import type { Sample } from "../../lib/packet/sample.ts";
 import type { Vote } from "../../lib/packet/selection.ts";
 import { describeSource } from "../../lib/packet/survey.ts";
-import type { Adjustment } from "../../lib/sys/set_clock.ts";
+import type { Adjustment } from "../../lib/sys/clock/set_clock.ts";
 import { jsonLine } from "../../lib/text/printable.ts";
 import { isoDay, minutesEast, timeOfDay, zoneText } from "../../lib/time/calendar.ts";
 import { type Duration, NANOSECONDS, toNanoseconds, toSeconds, toUnixNanoseconds } from "../../lib/time/timestamp.ts";
-import { offsetText } from "../adjust.ts";
 
 const LEAP_WORDS = ["no-leap", "add-leap", "del-leap"];
 

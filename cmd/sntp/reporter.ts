@@ -3,15 +3,28 @@ import type { Logger } from "../../lib/log/logger.ts";
 import { describeMiss } from "../../lib/packet/query.ts";
 import { isVote, type Vote } from "../../lib/packet/selection.ts";
 import { type Answer, describeSource, type Target } from "../../lib/packet/survey.ts";
-import { print } from "../../lib/sys/stdio.ts";
+import { Progress } from "../../lib/sys/terminal/progress.ts";
+import { print } from "../../lib/sys/terminal/stdio.ts";
 import { type Decision, jsonRecord, textLine } from "./render.ts";
 
 export class Reporter {
+  #progress = new Progress();
+
   constructor(
     private options: { json: boolean; timeout: number },
     private broadcasts: readonly Target[],
     private log: Logger,
   ) {}
+
+  /** Until the last has answered. */
+  showProgress(hosts: readonly Promise<unknown>[]): void {
+    let answered = 0;
+    const count = (): void => {
+      if (++answered < hosts.length) this.#progress.show(`${answered} of ${hosts.length} hosts`);
+      else this.#progress.clear();
+    };
+    for (const host of hosts) host.then(count, count);
+  }
 
   /** With JSON, standard output holds records alone. */
   say(line: string): void {
@@ -27,6 +40,7 @@ export class Reporter {
   }
 
   host(answers: readonly Answer[], decisionOn: (vote: Vote) => Decision | undefined = () => undefined): void {
+    this.#progress.clear();
     for (const answer of answers) {
       if (isVote(answer)) this.vote(answer, decisionOn(answer));
       // A dual-stack name on a network without IPv6 is no news.

@@ -1,5 +1,5 @@
 /** Encryption under a password: PBES2 (RFC 8018), and OpenSSL's traditional PEM headers. */
-import { cbc } from "@noble/ciphers/aes.js";
+import { cbc } from "npm:@noble/ciphers@2.5.0/aes.js";
 import { Failure } from "../failure.ts";
 import { LIMITS } from "../limits.ts";
 import { concat, utf8 } from "../text/bytes.ts";

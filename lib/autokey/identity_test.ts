@@ -1,7 +1,7 @@
 import { assertEquals, assertThrows } from "@std/assert";
 import { fc, orOwnError, property } from "../../tests/support/property.ts";
 import { Failure } from "../failure.ts";
-import { loadPrimitives } from "../sys/node_crypto.ts";
+import { loadPrimitives } from "../sys/crypto/node_crypto.ts";
 import { gq } from "./gq.ts";
 import { iff } from "./iff.ts";
 import { mv } from "./mv.ts";

@@ -1,5 +1,5 @@
 import { fc, orOwnError, property } from "../../tests/support/property.ts";
-import { loadPrimitives } from "../sys/node_crypto.ts";
+import { loadPrimitives } from "../sys/crypto/node_crypto.ts";
 import { utf8 } from "../text/bytes.ts";
 import { textLines } from "../text/lines.ts";
 import { readCertificate, signCertificate } from "./certificate.ts";

@@ -75,5 +75,5 @@ export function readTracking(to: Endpoint, network: Network, timeoutMs: number):
     unreachable: () => resolve(undefined),
   });
   link.send(encodeTrackingRequest(sequence));
-  return within(network.clock, timeoutMs, promise).finally(link.close);
+  return within(network.clock, timeoutMs, promise).finally(() => link.close());
 }

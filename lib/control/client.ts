@@ -87,7 +87,7 @@ export class ControlClient {
 
   /** Fails what is pending, and frees the socket. A later request opens a new one. */
   close(reason: Failure = new Failure("interrupted")): void {
-    for (const job of [...this.#queue.splice(0), ...this.#inFlight]) this.#settle(job, reason);
+    for (const job of [...this.#queue.splice(0), ...this.#inFlight]) this.#finish(job, reason);
     this.#link?.close();
     this.#link = undefined;
   }
@@ -117,7 +117,7 @@ export class ControlClient {
       try {
         this.#send(job);
       } catch (error) {
-        this.#settle(job, asFailure(error));
+        this.#finish(job, asFailure(error));
       }
     }
   }
@@ -153,14 +153,14 @@ export class ControlClient {
     if (!fragment || !attempt || fragment.opcode !== attempt.job.request.opcode) return;
     const { job, reassembly } = attempt;
     this.heard = true;
-    this.#rotation.settle();
+    this.#rotation.keepCurrent();
     try {
       if (fragment.error) throw new Refusal(fragment.status >> 8, job.request.association ?? 0);
       const first = !reassembly.started;
       const reply = reassembly.add(fragment);
       if (reply) {
         this.#window = Math.min(MAX_WINDOW, this.#window + 1);
-        this.#settle(job, reply);
+        this.#finish(job, reply);
         this.#renewTries();
       } else if (first && reassembly.started && this.#inFlight.has(job)) {
         // Set once a try, so that a trickle of fragments cannot keep a request alive.
@@ -168,7 +168,7 @@ export class ControlClient {
         this.#expireIn(job, Math.min(gap, this.settings.timeoutMs));
       }
     } catch (error) {
-      this.#settle(job, asFailure(error));
+      this.#finish(job, asFailure(error));
       this.#renewTries();
     }
     this.#pump();
@@ -226,7 +226,7 @@ export class ControlClient {
     this.#pump();
   }
 
-  #settle(job: Job, result: Reply | Failure): void {
+  #finish(job: Job, result: Reply | Failure): void {
     job.cancelTimer?.();
     if (!this.#inFlight.delete(job)) this.#queue = this.#queue.filter((queued) => queued !== job);
     for (const sequence of job.sequences) this.#tries.delete(sequence);

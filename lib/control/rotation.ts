@@ -36,7 +36,7 @@ export class Rotation {
   }
 
   /** The address in use has answered, so it is the host from now on. */
-  settle(): void {
+  keepCurrent(): void {
     this.#candidates.length = 1;
     this.#unreachable.length = 0;
   }

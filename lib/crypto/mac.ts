@@ -1,7 +1,7 @@
-import { cmac } from "@noble/ciphers/aes.js";
-import { md5, ripemd160, sha1 } from "@noble/hashes/legacy.js";
-import { sha224, sha256, sha384, sha512, sha512_224, sha512_256 } from "@noble/hashes/sha2.js";
-import { sha3_224, sha3_256, sha3_384, sha3_512 } from "@noble/hashes/sha3.js";
+import { cmac } from "npm:@noble/ciphers@2.5.0/aes.js";
+import { md5, ripemd160, sha1 } from "npm:@noble/hashes@2.5.0/legacy.js";
+import { sha224, sha256, sha384, sha512, sha512_224, sha512_256 } from "npm:@noble/hashes@2.5.0/sha2.js";
+import { sha3_224, sha3_256, sha3_384, sha3_512 } from "npm:@noble/hashes@2.5.0/sha3.js";
 import { concat } from "../text/bytes.ts";
 import { type Key, KEY_TYPES, type KeyType } from "./key_types.ts";
 

@@ -48,13 +48,13 @@ function readType(word: string, dialect: Dialect): KeyType {
     throw new Refusal(`has a rare type that only some builds of ${daemon} have, and we don't`, "warning", false);
   }
   if (format !== "chrony" && /^M/.test(spelled)) return "MD5";
-  const meant = keyTypeNamed(word);
-  const cause = !meant
-    ? `has a type that ${daemon} doesn't know`
-    : types[meant]
-    ? `has a type that ${daemon} knows only as ${types[meant][0]}`
-    : `is of type ${meant}, which ${daemon} doesn't have`;
-  throw new Refusal(cause, "error", false);
+  throw new Refusal(whyUnknown(keyTypeNamed(word), dialect), "error", false);
+}
+
+function whyUnknown(meant: KeyType | undefined, { daemon, types }: Dialect): string {
+  if (!meant) return `has a type that ${daemon} doesn't know`;
+  if (types[meant]) return `has a type that ${daemon} knows only as ${types[meant][0]}`;
+  return `is of type ${meant}, which ${daemon} doesn't have`;
 }
 
 function textBytes(text: string, remark: Remark): Uint8Array {

@@ -13,6 +13,11 @@ const WEAK_TYPES: readonly KeyType[] = ["MD5", "SHA1", "RIPEMD160"];
 /** 80 bits, below which chronyd warns too. */
 const MIN_SECRET_BYTES = 10;
 
+const LOOSE_BITS = [[0o002, "any user can change"], [0o004, "any user can read"], [
+  0o020,
+  "its group can change",
+]] as const;
+
 const REPEATED_ID: Record<Format, string> = { classic: "the first", ntpsec: "the last", chrony: "either" };
 
 /** What an editor hides, as it is in the bytes of a line. */
@@ -52,8 +57,9 @@ function hiddenFault(raw: string, seen: Reading | undefined, dialect: Dialect): 
   const read = readAs(dialect, raw);
   if (seen ? !seen.key || sameKey(seen.key, read?.key) && !read?.spoilsFile : !read) return [];
   const cause = HIDDEN_FORMS.find(([form]) => form.test(raw))?.[1] ?? "a control character";
-  const effect = read?.spoilsFile ? "refuse the whole file" : seen ? `misread key ${seen.id}` : "log an error";
-  return [{ level: seen || read?.spoilsFile ? "error" : "warning", text: `${cause} makes ${daemon} ${effect}` }];
+  if (read?.spoilsFile) return [{ level: "error", text: `${cause} makes ${daemon} refuse the whole file` }];
+  if (seen) return [{ level: "error", text: `${cause} makes ${daemon} misread key ${seen.id}` }];
+  return [{ level: "warning", text: `${cause} makes ${daemon} log an error` }];
 }
 
 function weaknesses({ id, type, secret }: Key, dialect: Dialect): Note[] {
@@ -72,9 +78,9 @@ function repetition(key: Key, first: { key: Key; line: Line }, { daemon, format 
 }
 
 function loosePermissions(mode: number): Note[] {
-  const action = mode & 0o002 ? "any user can change" : mode & 0o004 ? "any user can read" : "its group can change";
+  const action = LOOSE_BITS.find(([bit]) => mode & bit)?.[1];
   const text = `${action} it (mode ${mode.toString(8).padStart(4, "0")}); use chmod 640`;
-  return mode & 0o026 ? [{ level: "warning", text }] : [];
+  return action ? [{ level: "warning", text }] : [];
 }
 
 /** `mode` is the file's permission bits, where it has any. */

@@ -10,6 +10,12 @@ export interface Sink {
 /** `-d` and `-D` set this channel. */
 const DEBUG_CHANNEL = 0;
 
+const LEVEL_BY_DEBUG: readonly Level[] = ["info", "debug", "trace"];
+
+export function levelForDebug(debugLevel: number): Level {
+  return LEVEL_BY_DEBUG[Math.max(0, Math.min(debugLevel, 2))];
+}
+
 /** Hands each message to the channels that want it. */
 export class Logger {
   /** A channel that has failed stays listed, without a sink. */
@@ -30,10 +36,7 @@ export class Logger {
   set debugLevel(level: number) {
     this.#debugLevel = level;
     if (level <= 0) this.clear(DEBUG_CHANNEL);
-    else {
-      const all = level > 1 ? "trace" : "debug";
-      this.set({ number: DEBUG_CHANNEL, destination: { kind: "stderr" }, levels: { all } });
-    }
+    else this.set({ number: DEBUG_CHANNEL, destination: { kind: "stderr" }, levels: { all: levelForDebug(level) } });
   }
 
   set(channel: Channel): void {

@@ -1,5 +1,5 @@
 /** Names for addresses, looked up side by side and under one deadline. */
-import { asFailure } from "../failure.ts";
+import { orElse } from "../failure.ts";
 import { printable } from "../text/printable.ts";
 import { within } from "../time/clock.ts";
 import { familyOf, isRefclock, isUnspecified } from "./address.ts";
@@ -38,9 +38,7 @@ export class NameCache {
     const { resolver } = this.network;
     const name = await resolver.name(address);
     if (name === undefined) return;
-    const forward = await resolver.addresses(name, familyOf(address)).catch((
-      error,
-    ): string[] => (asFailure(error), []));
+    const forward = await resolver.addresses(name, familyOf(address)).catch(orElse<string[]>([]));
     this.#names.set(address, printable(forward.includes(address) ? name : `${address} (${name})`));
   }
 }

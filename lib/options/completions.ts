@@ -65,6 +65,13 @@ const bash: Generator = (box, commands) => [
   `complete -F _ntpbox ${[box, ...commands].map(({ name }) => name).join(" ")}`,
 ];
 
+/** How zsh is told where an option's value may stand. */
+function zshJoiner(spelling: string, option: Option): string {
+  if (!option.value) return "";
+  if (spelling.length === 1) return needsValue(option) ? "+" : "-";
+  return needsValue(option) ? "=" : "=-";
+}
+
 function zshCase(
   { name, table, takesHosts }: Completable,
   operands: string[] = takesHosts ? ["*:host:_hosts"] : [],
@@ -77,14 +84,9 @@ function zshCase(
       : { file: "_files", folder: "_files -/", host: "_hosts", none: " " }[kind ?? "none"];
     const argument = value ? `${needsValue(option) ? ":" : "::"}${value.label.replaceAll(":", "\\:")}:${action}` : "";
     return typeable(long, option).map((each) => {
-      const joiner = !value
-        ? ""
-        : each.length === 1
-        ? (needsValue(option) ? "+" : "-")
-        : needsValue(option)
-        ? "="
-        : "=-";
-      return `${repeat ? "*" : ""}${dashed(each)}${joiner}[${help.replace(/[[\]\\]/g, "\\$&")}]${argument}`;
+      return `${repeat ? "*" : ""}${dashed(each)}${zshJoiner(each, option)}[${
+        help.replace(/[[\]\\]/g, "\\$&")
+      }]${argument}`;
     });
   });
   return [

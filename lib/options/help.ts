@@ -20,7 +20,8 @@ export function optionSynopsis(name: string, option: Option): string {
   const names = namesOf(name, option).sort((a, b) => Number(a.length > 1) - Number(b.length > 1)).map(dashed);
   if (option.default === true) names.push(`--no-${name}`);
   const label = option.value?.label;
-  return names.join(", ") + (!label ? "" : option.implied === undefined ? ` ${label}` : `[=${label}]`);
+  if (!label) return names.join(", ");
+  return names.join(", ") + (option.implied === undefined ? ` ${label}` : `[=${label}]`);
 }
 
 export function optionHelp(option: Option): string {

@@ -3,9 +3,9 @@ import { fc, orOwnError, property, soup } from "../../tests/support/property.ts"
 import { Failure } from "../failure.ts";
 import { formatChannel, parseChannel } from "../log/channel.ts";
 import { textLines } from "../text/lines.ts";
+import { overlay, valuesOf } from "./layers.ts";
 import { parseCommandLine } from "./parse.ts";
 import { environmentPresets, parsePresets, withSection } from "./presets.ts";
-import { overlay, valuesOf } from "./settle.ts";
 import { integer, text } from "./values.ts";
 
 const table = {

@@ -29,64 +29,74 @@ function findLong(word: string, known: Map<string, string>, table: OptionTable):
   return [...matches][0];
 }
 
-export function parseCommandLine(table: OptionTable, args: readonly string[]): CommandLine {
-  const known = spellings(table);
-  const line: CommandLine = { settings: [], operands: [], qualifiers: [] };
-  const { settings } = line;
-  let settingsBeforeLastOperand = 0;
-  let next = 0;
+class Parser {
+  #line: CommandLine = { settings: [], operands: [], qualifiers: [] };
+  #known: Map<string, string>;
+  #next = 0;
+  #settingsBeforeLastOperand = 0;
 
-  const valueFor = (name: string, written: string, attached?: string): string => {
-    const { implied, greedy, value } = table[name];
-    if (attached !== undefined) return attached;
-    if (implied !== undefined) return greedy && /^[^-]/.test(args[next] ?? "") ? args[next++] : implied;
-    if (next === args.length) throw new Failure(`${written} needs a value (${value!.label})`);
-    return args[next++];
-  };
+  constructor(private table: OptionTable, private args: readonly string[]) {
+    this.#known = spellings(table);
+  }
 
-  const readLong = (arg: string): Setting => {
+  parse(): CommandLine {
+    while (this.#next < this.args.length) {
+      const arg = this.args[this.#next++];
+      if (arg === "--") break;
+      if (arg.startsWith("--")) this.#line.settings.push(this.#readLong(arg));
+      else if (/^-./s.test(arg)) this.#readCluster(arg);
+      else this.#addOperand(arg);
+    }
+    for (const arg of this.args.slice(this.#next)) this.#addOperand(arg);
+    return this.#line;
+  }
+
+  #readLong(arg: string): Setting {
     const [, word, attached] = /^--([^=]*)(?:=(.*))?$/s.exec(arg)!;
     const lower = word.toLowerCase().replaceAll("_", "-");
-    const positive = findLong(lower, known, table);
-    const name = positive ?? (/^no-./.test(lower) ? findLong(lower.slice(3), known, table) : undefined);
+    const find = (spelling: string): string | undefined => findLong(spelling, this.#known, this.table);
+    const positive = find(lower);
+    const name = positive ?? (/^no-./.test(lower) ? find(lower.slice(3)) : undefined);
     if (name === undefined) throw new Failure(`unknown option --${word} (try --help)`);
-    if (positive && table[name].value) return { name, text: valueFor(name, dashed(name), attached) };
+    if (positive && this.table[name].value) return { name, text: attached ?? this.#takeValue(name, dashed(name)) };
     if (attached !== undefined) throw new Failure(`--${word} takes no value`);
     return { name, text: positive !== undefined };
-  };
+  }
 
-  const readCluster = (arg: string): void => {
+  #readCluster(arg: string): void {
     for (let index = 1; index < arg.length; index++) {
-      const name = known.get(arg[index]);
+      const name = this.#known.get(arg[index]);
       if (name === undefined) throw new Failure(`unknown option -${arg[index]} (try --help)`);
-      const text = table[name].value ? valueFor(name, `-${arg[index]}`, arg.slice(index + 1) || undefined) : true;
-      settings.push({ name, text });
+      const text = this.table[name].value ? arg.slice(index + 1) || this.#takeValue(name, `-${arg[index]}`) : true;
+      this.#line.settings.push({ name, text });
       if (text !== true) return;
     }
-  };
-
-  const addOperand = (operand: string): void => {
-    let qualifier = line.qualifiers.at(-1);
-    if (line.operands.length > 0) {
-      for (const setting of settings.splice(settingsBeforeLastOperand)) {
-        if (table[setting.name].positional && setting.text === true) qualifier = setting.name;
-        else settings.push(setting);
-      }
-    }
-    line.operands.push(operand);
-    line.qualifiers.push(qualifier);
-    settingsBeforeLastOperand = settings.length;
-  };
-
-  while (next < args.length) {
-    const arg = args[next++];
-    if (arg === "--") {
-      args.slice(next).forEach(addOperand);
-      break;
-    }
-    if (arg.startsWith("--")) settings.push(readLong(arg));
-    else if (/^-./s.test(arg)) readCluster(arg);
-    else addOperand(arg);
   }
-  return line;
+
+  /** For an option that has none attached. */
+  #takeValue(name: string, written: string): string {
+    const { implied, greedy, value } = this.table[name];
+    const following = this.args.at(this.#next);
+    if (implied !== undefined && !(greedy && /^[^-]/.test(following ?? ""))) return implied;
+    if (following === undefined) throw new Failure(`${written} needs a value (${value!.label})`);
+    this.#next++;
+    return following;
+  }
+
+  #addOperand(operand: string): void {
+    const { settings, operands, qualifiers } = this.#line;
+    let qualifier = qualifiers.at(-1);
+    const sinceLastOperand = operands.length > 0 ? settings.splice(this.#settingsBeforeLastOperand) : [];
+    for (const setting of sinceLastOperand) {
+      if (this.table[setting.name].positional && setting.text === true) qualifier = setting.name;
+      else settings.push(setting);
+    }
+    operands.push(operand);
+    qualifiers.push(qualifier);
+    this.#settingsBeforeLastOperand = settings.length;
+  }
+}
+
+export function parseCommandLine(table: OptionTable, args: readonly string[]): CommandLine {
+  return new Parser(table, args).parse();
 }

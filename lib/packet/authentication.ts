@@ -1,5 +1,5 @@
 /** The MAC at the end of a packet: a key ID and a digest of all that comes before. */
-import { timingSafeEqual } from "@std/crypto/timing-safe-equal";
+import { timingSafeEqual } from "npm:deno-std@1.4.0/crypto/timing_safe_equal.js";
 import type { Signer } from "../crypto/signer.ts";
 import { concat, viewOf } from "../text/bytes.ts";
 import { HEADER_BYTES } from "./packet.ts";

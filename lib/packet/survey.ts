@@ -53,7 +53,10 @@ export function survey(targets: readonly Target[], network: Network, options: Su
     if (!asked.has(key)) asked.set(key, ask(endpoint));
     return asked.get(key)!;
   };
-  const noted = (answer: Answer): Answer => (options.onAnswer?.(answer), answer);
+  const noted = (answer: Answer): Answer => {
+    options.onAnswer?.(answer);
+    return answer;
+  };
 
   return targets.map((target) =>
     inTurn(async () => {

@@ -1,6 +1,6 @@
 import { Failure } from "../failure.ts";
 
-/** The errors that our own libc calls can meet. Those above 34 are Linux's, and only its sockets give them. */
+/** The errors that our own libc calls can meet. Those above 34 are Linux's, and only its own calls give them. */
 const ERRNO_TEXT: Record<number, string> = {
   1: "Operation not permitted",
   2: "No such file or directory",
@@ -9,6 +9,7 @@ const ERRNO_TEXT: Record<number, string> = {
   22: "Invalid argument",
   24: "Too many open files",
   28: "No space left on device",
+  38: "Function not implemented",
   97: "Address family not supported",
   98: "Address already in use",
   99: "Cannot assign requested address",

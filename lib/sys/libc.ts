@@ -30,11 +30,12 @@ export function cString(text: string): Uint8Array<ArrayBuffer> {
   return new TextEncoder().encode(text + "\0");
 }
 
+let errnoCell: Int32Array | undefined;
+
 /** Returns the function that reads this thread's `errno`. Call that straight after the call that failed. */
 export function bindErrno(): () => number {
-  const { location } = bind({
-    location: { name: isLinux ? "__errno_location" : "__error", parameters: [], result: "pointer" },
-  })!;
-  const cell = new Int32Array(Deno.UnsafePointerView.getArrayBuffer(location()!, 4));
+  const name = isLinux ? "__errno_location" : "__error";
+  const locate = (): Deno.PointerObject => bind({ location: { name, parameters: [], result: "pointer" } })!.location()!;
+  const cell = errnoCell ??= new Int32Array(Deno.UnsafePointerView.getArrayBuffer(locate(), 4));
   return () => cell[0];
 }

@@ -1,13 +1,13 @@
 /** chronyd on loopback reads the clock that its clients do, so whatever offset they report is their error. */
 import { startChronyd } from "../lab/daemons.ts";
 import { run } from "../run.ts";
-import { median, printTable } from "./measure.ts";
+import { type BenchOptions, median, printTable } from "./measure.ts";
 import { classic, ntpsec, ours } from "./programs.ts";
 
 const ROUNDS = 41;
 const JSON_OFFSET = /"offset":([-\d.]+)/;
 
-export async function benchAccuracy(classicFolder?: string): Promise<void> {
+export async function benchAccuracy({ classic: classicFolder }: BenchOptions): Promise<void> {
   console.error("Measuring accuracy");
   await using _chronyd = await startChronyd();
   const old = classic("sntp", classicFolder);

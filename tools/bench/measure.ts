@@ -6,6 +6,13 @@ export interface Figures {
   megabytes: number;
 }
 
+export interface BenchOptions {
+  /** A folder that holds classic's programs. */
+  classic?: string;
+  /** Another build of ntpbox. */
+  baseline?: string;
+}
+
 export function median(values: readonly number[]): number {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
@@ -29,12 +36,12 @@ async function measureOnce(command: readonly string[], leastLines: number): Prom
   return { milliseconds, megabytes: Number(memory) * 1024 / 1e6 };
 }
 
-/** The medians of each command's time and peak memory. A first round, where there are many, only warms the caches. */
-export async function compare(
+/** Each command's runs. A first round, where there are many, only warms the caches. */
+export async function timeInTurn(
   commands: readonly (readonly string[])[],
   rounds: number,
   leastLines: number,
-): Promise<Figures[]> {
+): Promise<Figures[][]> {
   const runs: Figures[][] = commands.map(() => []);
   for (let round = rounds > 5 ? -1 : 0; round < rounds; round++) {
     for (const [index, command] of commands.entries()) {
@@ -42,7 +49,12 @@ export async function compare(
       if (round >= 0) runs[index].push(figures);
     }
   }
-  return runs.map((each) => ({
+  return runs;
+}
+
+/** The medians of each command's time and peak memory. */
+export async function compare(...what: Parameters<typeof timeInTurn>): Promise<Figures[]> {
+  return (await timeInTurn(...what)).map((each) => ({
     milliseconds: median(each.map(({ milliseconds }) => milliseconds)),
     megabytes: median(each.map(({ megabytes }) => megabytes)),
   }));

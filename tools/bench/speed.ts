@@ -1,7 +1,7 @@
 import { numberedPeers, startControlServer } from "../lab/control_server.ts";
 import { addClients, FOLLOW_UPSTREAM, startNtpsec, startUpstream } from "../lab/daemons.ts";
 import { run } from "../run.ts";
-import { compare, type Figures, printTable } from "./measure.ts";
+import { type BenchOptions, compare, type Figures, printTable } from "./measure.ts";
 import { classic, ntpsec, ours, type Tool } from "./programs.ts";
 
 interface Work {
@@ -16,7 +16,6 @@ interface Work {
 
 const ROUND_TRIP_MS = 50;
 const QUICK_ROUNDS = 21;
-const EMPTY_START = [Deno.execPath(), "eval", "--no-config", ""];
 
 const ms = ({ milliseconds }: Figures): string => `${milliseconds.toFixed(milliseconds < 10 ? 1 : 0)} ms`;
 const mb = ({ megabytes }: Figures): string => `${megabytes.toFixed(0)} MB`;
@@ -26,14 +25,12 @@ const loopbackHost = (index: number): string => `127.0.${1 + Math.floor(index / 
 
 class Results {
   comparisons: string[][] = [];
-  starts: string[][] = [];
   growth: string[][] = [];
 
   constructor(private classicFolder?: string) {}
 
   async compare({ name, tool, args, target, rounds, leastLines }: Work): Promise<void> {
     console.error(`Measuring ${name}`);
-    const oneShot = rounds === QUICK_ROUNDS;
     const programs = [
       ours(tool),
       ntpsec(tool),
@@ -50,16 +47,6 @@ class Results {
       old ? ms(old) : "-",
       mb(us),
       mb(them),
-    ]);
-    if (!oneShot) return;
-    const [again, empty] = await compare([[...ours(tool), ...args], EMPTY_START], 2 * rounds, 0);
-    this.starts.push([
-      name,
-      ms(again),
-      ms(empty),
-      ratio(again, empty).toFixed(2),
-      verdict(ratio(again, empty), 1.35),
-      mb(again),
     ]);
   }
 
@@ -138,7 +125,7 @@ async function againstRealDaemon(results: Results): Promise<void> {
   }
 }
 
-export async function benchSpeed(classicFolder?: string): Promise<void> {
+export async function benchSpeed({ classic: classicFolder }: BenchOptions): Promise<void> {
   const results = new Results(classicFolder);
   await overSlowNetwork(results);
   await againstRealDaemon(results);
@@ -152,6 +139,5 @@ export async function benchSpeed(classicFolder?: string): Promise<void> {
     "Our memory",
     "NTPsec's",
   ], results.comparisons);
-  printTable("Start-up", ["Work", "ntpbox", "Empty Deno", "Ratio", "Target", "Memory"], results.starts);
   printTable("Growth, within 1,024 file descriptors", ["Work", "Time", "Memory"], results.growth);
 }

@@ -1,7 +1,7 @@
 /** The two ways to make the binary from the same bundles. */
-import { RUNTIME_VARIABLE_PREFIXES } from "../../lib/sys/runtime_doors.ts";
+import { RUNTIME_VARIABLE_PREFIXES } from "../../lib/sys/process/runtime_doors.ts";
 import { deno, ROOT } from "../run.ts";
-import { bundle, commandBundles } from "./bundle.ts";
+import { commandBundles, loaderBundle } from "./bundle.ts";
 import { pack } from "./pack.ts";
 
 export const OFFLINE_TARGET = "x86_64-unknown-linux-gnu";
@@ -15,9 +15,9 @@ const CODE_VARIABLE = "NTPBOX_CODE_";
 /** The deno executable that is running, with our code and a new entry point added. */
 export async function offlineBinary(): Promise<Uint8Array> {
   const bundles = Object.entries(await commandBundles());
-  const loader = await bundle(`
-    import { dispatch } from "~/dispatch.ts";
-    dispatch((name) => Deno.env.get("${CODE_VARIABLE}" + name), { offline: true });`);
+  const loader = await loaderBundle(`
+    import { offlineCall as findCall } from "~/lib/sys/process/launch.ts";
+    const bundleNamed = (name) => Deno.env.get("${CODE_VARIABLE}" + name);`);
   return pack(await Deno.readFile(Deno.execPath()), {
     hiddenPrefixes: RUNTIME_VARIABLE_PREFIXES,
     environment: {
@@ -39,11 +39,13 @@ export async function offlineBinary(): Promise<Uint8Array> {
 export async function writeEntry(): Promise<string> {
   const entry = `${ROOT}/.cache/ntpbox.js`;
   const source = `
-    import { dispatch } from "~/dispatch.ts";
+    import { currentCall as findCall } from "~/lib/sys/process/launch.ts";
+    import { forgetRuntimeVariables } from "~/lib/sys/process/runtime_doors.ts";
+    forgetRuntimeVariables();
     const bundles = ${JSON.stringify(await commandBundles())};
-    dispatch((name) => bundles[name], { offline: false });`;
+    const bundleNamed = (name) => bundles[name];`;
   await Deno.mkdir(`${ROOT}/.cache`, { recursive: true });
-  await Deno.writeTextFile(entry, await bundle(source));
+  await Deno.writeTextFile(entry, await loaderBundle(source));
   return entry;
 }
 

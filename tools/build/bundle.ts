@@ -1,24 +1,16 @@
 /** One minified script for each command. What is done here beyond bundling is all for the sake of start-up. */
-import { COMMAND_NAMES } from "../../cmd/names.ts";
-import type { BundleName } from "../../dispatch.ts";
+import { BOX_NAME, COMMAND_NAMES, COMMANDS, SPELLINGS } from "../../cmd/commands.ts";
 import { deno, ROOT } from "../run.ts";
-
-const BUNDLE_NAMES: readonly BundleName[] = [...COMMAND_NAMES, "ntpbox"];
 
 /** As large as all the rest of sntp, and used only with a key. It shares no state or class with its importers. */
 const DEFERRED = { path: "lib/crypto/mac.ts", exported: "mac" };
 
 /** `source` is an entry file, which imports from the project as "~/PATH". `standIns` replace the modules at those paths. */
-export async function bundle(source: string, standIns: Record<string, string> = {}): Promise<string> {
+async function bundle(source: string, standIns: Record<string, string> = {}): Promise<string> {
   const folder = await Deno.makeTempDir({ prefix: "ntpbox-bundle-" });
   try {
     const root = new URL("../../", import.meta.url).href;
-    const { imports } = JSON.parse(await Deno.readTextFile(`${ROOT}/deno.json`));
-    // Unlike deno.json, a plain import map needs an entry of its own for what lies below a package.
-    for (const [name, target] of Object.entries<string>(imports)) {
-      imports[`${name}/`] = `${target.replace("npm:", "npm:/")}/`;
-    }
-    imports["~/"] = root;
+    const imports: Record<string, string> = { "~/": root };
     for (const [index, [path, code]] of Object.entries(standIns).entries()) {
       imports[root + path] = `./${index}.js`;
       await Deno.writeTextFile(`${folder}/${index}.js`, code);
@@ -42,14 +34,27 @@ async function deferredModule({ path, exported }: typeof DEFERRED): Promise<stri
     export const ${exported} = result.value;`;
 }
 
+/** Each is the text of a function. Parsing the others, or this one as a module, would double start-up. */
 export async function commandBundles(): Promise<Record<string, string>> {
-  const standIns = { [DEFERRED.path]: await deferredModule(DEFERRED) };
-  const bundles = await Promise.all(BUNDLE_NAMES.map(async (name) => {
-    // Any error, such as a missing .ntprc, has V8 parse each function on the stack again. So the big one returns first.
-    const source = `import { main } from "~/main.ts";
-      import { command } from "~/cmd/${name === "ntpbox" ? "box.ts" : `${name}/main.ts`}";
-      queueMicrotask(() => main(command, calledAs, calledWith));`;
-    return [name, asFunction("calledAs,calledWith", await bundle(source, standIns))];
-  }));
+  const deferred = { [DEFERRED.path]: await deferredModule(DEFERRED) };
+  // The binary's own bundle describes the commands, and never runs them.
+  const withoutCommands = Object.fromEntries(COMMAND_NAMES.map((name) => [`cmd/${name}/main.ts`, "export {};"]));
+  const bundles = await Promise.all(
+    Object.entries(COMMANDS).map(async ([name, { rights }]) => {
+      // Any error, such as a missing .ntprc, has V8 parse each function on the stack again. So the big one returns first.
+      const source = `import { runProgram } from "~/common/program.ts";
+      import { command } from "~/cmd/${name}/main.ts";
+      queueMicrotask(() => runProgram(command, theCall, ${JSON.stringify({ rights, form: "bundle" })}));`;
+      return [name, asFunction("theCall", await bundle(source, name === BOX_NAME ? withoutCommands : deferred))];
+    }),
+  );
   return Object.fromEntries(bundles);
+}
+
+/** What stands in for main.ts. `source` defines `findCall()` and `bundleNamed(name)`. */
+export function loaderBundle(source: string): Promise<string> {
+  return bundle(`import { choose } from "~/common/dispatch.ts";
+    ${source}
+    const { name = "${BOX_NAME}", call } = choose(${JSON.stringify(SPELLINGS)}, findCall());
+    globalThis.eval(bundleNamed(name))(call);`);
 }

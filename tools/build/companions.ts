@@ -1,5 +1,6 @@
 /** The files that travel with the binary, by their paths under dist/ and in an archive. */
-import { ALL_DEFINITIONS, completionsFor, manualFor } from "../../cmd/definitions.ts";
+import { COMMANDS } from "../../cmd/commands.ts";
+import { completionsFor, manualFor } from "../../cmd/ntpbox/definitions.ts";
 import { deno, ROOT } from "../run.ts";
 
 const DENO_NOTICE = `The binary holds the Deno runtime, and parts of Deno's standard library.
@@ -14,14 +15,12 @@ async function thirdPartyLicences(): Promise<string> {
     }`,
   ];
   const folders = new Map<string, string>();
-  for (const { name } of ALL_DEFINITIONS.slice(1)) {
-    const { modules, npmPackages } = JSON.parse(await deno(["info", "--json", `cmd/${name}/main.ts`]));
-    const add = (id: string): void => {
-      folders.set(id, npmPackages[id].localPath);
-      npmPackages[id].dependencies.forEach(add);
-    };
-    for (const { npmPackage } of modules) if (npmPackage && !npmPackage.startsWith("deno-std@")) add(npmPackage);
-  }
+  const { modules, npmPackages } = JSON.parse(await deno(["info", "--json", "main.ts"]));
+  const add = (id: string): void => {
+    folders.set(id, npmPackages[id].localPath);
+    npmPackages[id].dependencies.forEach(add);
+  };
+  for (const { npmPackage } of modules) if (npmPackage && !npmPackage.startsWith("deno-std@")) add(npmPackage);
   for (const [id, folder] of [...folders].sort()) {
     const licence = [...Deno.readDirSync(folder)].find(({ name }) => /^licen[sc]e/i.test(name));
     if (!licence) throw new Error(`${id} comes without a licence file`);
@@ -31,11 +30,12 @@ async function thirdPartyLicences(): Promise<string> {
 }
 
 export async function companionFiles(): Promise<Map<string, string>> {
+  const manuals = Object.keys(COMMANDS).map(async (name) => [`man/man1/${name}.1`, await manualFor(name)] as const);
   return new Map([
-    ...ALL_DEFINITIONS.map(({ name }) => [`man/man1/${name}.1`, manualFor(name)] as const),
-    ["completions/ntpbox.bash", completionsFor("bash")],
-    ["completions/_ntpbox", completionsFor("zsh")],
-    ["completions/ntpbox.fish", completionsFor("fish")],
+    ...await Promise.all(manuals),
+    ["completions/ntpbox.bash", await completionsFor("bash")],
+    ["completions/_ntpbox", await completionsFor("zsh")],
+    ["completions/ntpbox.fish", await completionsFor("fish")],
     ["THIRD-PARTY-LICENSES", await thirdPartyLicences()],
   ]);
 }

@@ -117,9 +117,9 @@ export async function bootMachine(files: Record<string, RootFile> = {}): Promise
   const emulator = await startEmulator(image, root);
   const keyboard = emulator.stdin.getWriter();
   let unread = "";
-  const reading = emulator.stdout.pipeThrough(new TextDecoderStream()).pipeTo(
-    new WritableStream({ write: (text: string) => void (unread += text) }),
-  );
+  const reading = (async () => {
+    for await (const text of emulator.stdout.pipeThrough(new TextDecoderStream())) unread += text;
+  })();
 
   const outcome = async (seconds: number): ReturnType<Machine["run"]> => {
     const mark = await eventually("the machine", () => END_MARK.exec(unread), seconds).catch((error) => {

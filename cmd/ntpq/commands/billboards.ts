@@ -26,7 +26,7 @@ function associations(name: string, help: string, { all = false, reread = true }
 }
 
 /** Only where it matters, and the peers' own variables don't tell, is it worth another round trip. */
-async function settleDialect(session: Session, rows: Peer[]): Promise<void> {
+async function learnDialect(session: Session, rows: Peer[]): Promise<void> {
   const inDoubt = rows.filter((peer) => isNamedServer(peer) && !peer.fromNtpsec);
   if (inDoubt.length === 0 || !await isNtpsec(session.ask)) return;
   for (const peer of inDoubt) peer.fromNtpsec = true;
@@ -39,14 +39,14 @@ function peers(name: string, help: string, layout: Layout, { all = false } = {})
     help,
     async run(session, [word]) {
       const family = familyArgument(word);
-      const { shared, settings } = session;
+      const { context, settings } = session;
       session.associations = await readAssociations(session.ask);
       if (session.associations.length === 0) return none(session);
       const wanted = session.associations.filter((association) => all || isListed(association));
-      const rows = (await readPeers(session.ask, wanted, shared.network.clock.now))
+      const rows = (await readPeers(session.ask, wanted, context.network.clock.now))
         .filter(({ address }) => !family || (address && familyOf(address) === family));
-      if (!settings.hostnames && !shared.json) await settleDialect(session, rows);
-      const several = shared.json ? undefined : shared.serverColumn;
+      if (!settings.hostnames && !context.json) await learnDialect(session, rows);
+      const several = context.json ? undefined : context.serverColumn;
       const [style, column] = await Promise.all([
         session.style(rows.flatMap((peer) => [peer.address, several && peer.localAddress])),
         several?.(),

@@ -5,7 +5,7 @@ import { isNtpsec } from "../../../lib/control/system.ts";
 import { parseUnsigned } from "../../../lib/control/variables.ts";
 import { Failure } from "../../../lib/failure.ts";
 import { addressBytes, parseEndpoint } from "../../../lib/net/address.ts";
-import { onSignal } from "../../../lib/sys/process.ts";
+import { onSignal } from "../../../lib/sys/process/process.ts";
 import { hex } from "../../../lib/text/bytes.ts";
 import { printableLines } from "../../../lib/text/printable.ts";
 import { averageInterval, clientRecord, clientTable, type RateFlags } from "../render/clients.ts";
@@ -50,6 +50,11 @@ interface Wishes {
   sort?: string;
 }
 
+function complaintAbout(arg: string, name: string): string {
+  if (name === "sort") return `mrulist sorts by ${[...SORT_KEYS.keys()].join(", ")}, with "-" to reverse`;
+  return FILTERS.has(name) ? `Bad value in mrulist parameter: ${arg}` : `Unrecognized mrulist parameter: ${arg}`;
+}
+
 function parseWishes(args: string[]): Wishes {
   const wishes: Wishes = { filters: new Map(), flags: [] };
   for (const arg of args) {
@@ -58,11 +63,7 @@ function parseWishes(args: string[]): Wishes {
     if (arg === "limited" || arg === "kod") wishes.flags.push(arg);
     else if (name === "sort" && SORT_KEYS.has(value.replace(/^-/, ""))) wishes.sort = value;
     else if (filter !== undefined) wishes.filters.set(name, filter);
-    else if (name === "sort") {
-      throw new Mistake(`mrulist sorts by ${[...SORT_KEYS.keys()].join(", ")}, with "-" to reverse`);
-    } else {throw new Mistake(
-        FILTERS.has(name) ? `Bad value in mrulist parameter: ${arg}` : `Unrecognized mrulist parameter: ${arg}`,
-      );}
+    else throw new Mistake(complaintAbout(arg, name));
   }
   return wishes;
 }
@@ -73,8 +74,10 @@ function sorted(clients: Client[], order?: string): Client[] {
   const keys = clients.map(SORT_KEYS.get(order.replace(/^-/, ""))!);
   // Classic reverses the ties of this one order too.
   const tieSign = order === "-avgint" ? -1 : 1;
-  const compare = (a: number, b: number): number =>
-    keys[a] < keys[b] ? -sign : keys[a] > keys[b] ? sign : (a - b) * tieSign;
+  const compare = (a: number, b: number): number => {
+    if (keys[a] === keys[b]) return (a - b) * tieSign;
+    return keys[a] < keys[b] ? -sign : sign;
+  };
   return [...clients.keys()].sort(compare).map((index) => clients[index]);
 }
 
@@ -89,20 +92,20 @@ async function daemonFilters(session: Session, { filters, flags }: Wishes): Prom
 }
 
 async function mrulist(session: Session, args: string[]): Promise<Report> {
-  const { shared, settings } = session;
+  const { context, settings } = session;
   const wishes = parseWishes(args);
   const [filters, rateFlags] = await daemonFilters(session, wishes);
   const list = new MruList();
   const pages: string[] = [];
   let failure: Failure | undefined;
   const stopListening = onSignal("SIGINT", () => {
-    shared.stopped ||= session.batch;
+    context.stopped ||= session.batch;
     session.interrupt();
   });
   try {
     await list.fetch(session.ask, filters, (page) => {
       if (settings.raw) pages.push(page);
-      shared.progress.show(`${list.size} clients so far; Ctrl-C stops and shows them`);
+      context.progress.show(`${list.size} clients so far; Ctrl-C stops and shows them`);
     });
   } catch (error) {
     if (!(error instanceof Interrupted)) throw error;
@@ -112,10 +115,10 @@ async function mrulist(session: Session, args: string[]): Promise<Report> {
   }
   const clients = sorted(list.clients, wishes.sort);
   const style = await session.style(settings.raw ? [] : clients.values().map(({ address }) => address));
-  const context = { now: list.now, rateFlags, style };
+  const view = { now: list.now, rateFlags, style };
   return {
-    text: () => settings.raw ? pages.map(printableLines).join("") : clientTable(clients, context),
-    json: () => clients.map((client) => clientRecord(client, context)),
+    text: () => settings.raw ? pages.map(printableLines).join("") : clientTable(clients, view),
+    json: () => clients.map((client) => clientRecord(client, view)),
     failure,
   };
 }

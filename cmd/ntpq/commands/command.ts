@@ -55,6 +55,7 @@ export async function associationId(session: Session, word = "0", { orSystem = t
 }
 
 export function familyArgument(word: string | undefined): 4 | 6 | undefined {
-  if (word !== undefined && word !== "-4" && word !== "-6") throw new BadArgument("Version must be either 4 or 6");
-  return word === undefined ? undefined : word === "-4" ? 4 : 6;
+  if (word === undefined) return undefined;
+  if (word !== "-4" && word !== "-6") throw new BadArgument("Version must be either 4 or 6");
+  return word === "-4" ? 4 : 6;
 }

@@ -1,7 +1,7 @@
 /** Changing and saving a daemon's configuration. */
 import { MAX_DATA_BYTES, OPCODE } from "../../../lib/control/message.ts";
 import { asFailure, Failure } from "../../../lib/failure.ts";
-import { readLines } from "../../../lib/sys/files.ts";
+import { readLines } from "../../../lib/sys/files/files.ts";
 import { utf8 } from "../../../lib/text/bytes.ts";
 import { statements } from "../../../lib/text/lines.ts";
 import { joinLines, oneLine, printableLines } from "../../../lib/text/printable.ts";

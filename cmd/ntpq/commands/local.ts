@@ -25,13 +25,13 @@ async function host(session: Session, args: string[]): Promise<Report> {
 
 async function poll(session: Session, [count = "1", verbose]: string[]): Promise<Report> {
   if (wholeNumber(count) > MAX_POLLS) throw new Mistake(`poll takes a count up to ${MAX_POLLS}`);
-  const { settings, shared } = session;
+  const { settings, context } = session;
   const endpoints = [...session.endpoints];
   const signer = settings.alwaysAuthenticate ? await session.credentials.signer() : undefined;
   const samples: Sample[] = [];
   let failure: Failure | undefined;
   while (samples.length < +count && !failure) {
-    const outcome = await query(endpoints[0], shared.network, {
+    const outcome = await query(endpoints[0], context.network, {
       version: 4,
       timeoutMs: settings.timeoutMs,
       samples: 1,
@@ -49,15 +49,19 @@ async function poll(session: Session, [count = "1", verbose]: string[]): Promise
     stratum,
     leap,
   }));
-  const line = (record: typeof records[number]): string =>
-    `${session.serverPrefix}offset=${signed(record.offset_ms, 3)}, delay=${
-      record.delay_ms.toFixed(3)
-    }, stratum=${record.stratum}` +
-    (verbose ? `, rootdist=${record.root_distance_ms.toFixed(3)}, leap=${record.leap}` : "");
+  const line = (record: typeof records[number]): string => {
+    const figures = [
+      `offset=${signed(record.offset_ms, 3)}`,
+      `delay=${record.delay_ms.toFixed(3)}`,
+      `stratum=${record.stratum}`,
+    ];
+    if (verbose) figures.push(`rootdist=${record.root_distance_ms.toFixed(3)}`, `leap=${record.leap}`);
+    return session.serverPrefix + figures.join(", ");
+  };
   return { text: () => joinLines(records.map(line)), json: () => records, failure };
 }
 
-function logging({ shared: { log } }: Session, args: string[]): Report {
+function logging({ context: { log } }: Session, args: string[]): Report {
   try {
     if (args[0] !== "show" && args[0] !== "clear") {
       log.set(parseChannel(args.map((word) => /\s/.test(word) ? `"${word}"` : word).join(" ")));
@@ -65,7 +69,10 @@ function logging({ shared: { log } }: Session, args: string[]): Report {
     }
     const only = args.length > 1 ? parseChannelNumber(args.slice(1).join(" ")) : undefined;
     const channels = log.channels.filter(({ number }) => number === (only ?? number));
-    if (args[0] === "clear") return channels.forEach(({ number }) => log.clear(number)), said("", {});
+    if (args[0] === "clear") {
+      for (const { number } of channels) log.clear(number);
+      return said("", {});
+    }
     const lines = channels.map(formatChannel);
     const none = only === undefined ? "no logging channels" : `no logging channel ${only}`;
     return said(lines.map((line) => `logging ${line}`).join("\n") || none, { channels: lines });
@@ -77,7 +84,10 @@ function logging({ shared: { log } }: Session, args: string[]): Report {
 const outputMode = (name: string, help: string): QueryCommand => ({
   names: [name],
   help,
-  run: ({ settings }) => said(`Output set to ${name}`, { raw: settings.raw = name === "raw" }),
+  run({ settings }) {
+    settings.raw = name === "raw";
+    return said(`Output set to ${name}`, { raw: settings.raw });
+  },
 });
 
 export const localCommands: QueryCommand[] = [
@@ -87,7 +97,10 @@ export const localCommands: QueryCommand[] = [
     names: ["units"],
     extension: true,
     help: "Turn the showing of units on or off",
-    run: ({ settings }) => said("", { units: settings.units = !settings.units }),
+    run({ settings }) {
+      settings.units = !settings.units;
+      return said("", { units: settings.units });
+    },
   },
   {
     names: ["passwd"],
@@ -114,5 +127,12 @@ export const localCommands: QueryCommand[] = [
     help: "Show ntpq's version",
     run: () => said(banner("ntpq"), { version: banner("ntpq"), ntpbox: VERSION }),
   },
-  { names: ["quit", "exit"], help: "Leave ntpq", run: ({ shared }) => (shared.stopped = true, said("", {})) },
+  {
+    names: ["quit", "exit"],
+    help: "Leave ntpq",
+    run({ context }) {
+      context.stopped = true;
+      return said("", {});
+    },
+  },
 ];

@@ -1,7 +1,7 @@
 /** Commands that show a setting, or change it if given a value. */
 import { KEY_TYPE_NAMES, KEY_TYPES, keyTypeNamed } from "../../../lib/crypto/key_types.ts";
-import { Mistake, type QueryCommand, said, wholeNumber } from "./command.ts";
 import type { Session } from "../session.ts";
+import { Mistake, type QueryCommand, said, wholeNumber } from "./command.ts";
 
 interface Setting extends Omit<QueryCommand, "run"> {
   data(session: Session): unknown;
@@ -23,7 +23,9 @@ const SETTINGS: Setting[] = [{
   help: "How long to wait for an answer; each request is tried twice",
   data: ({ settings }) => ({ timeout_ms: settings.timeoutMs }),
   show: ({ settings }) => `primary timeout ${Math.round(settings.timeoutMs)} ms`,
-  change: ({ settings }, word) => void (settings.timeoutMs = Math.min(wholeNumber(word), MAX_TIMEOUT_MS)),
+  change({ settings }, word) {
+    settings.timeoutMs = Math.min(wholeNumber(word), MAX_TIMEOUT_MS);
+  },
 }, {
   names: ["delay"],
   usage: "[MILLISECONDS]",
@@ -40,14 +42,19 @@ const SETTINGS: Setting[] = [{
   help: "Whether to show names instead of addresses",
   data: ({ settings }) => ({ hostnames: settings.hostnames }),
   show: ({ settings }) => `hostnames ${settings.hostnames ? "" : "not "}being shown`,
-  change: ({ settings }, word) => void (settings.hostnames = choice(word, "yes", "no") === "yes"),
+  change({ settings }, word) {
+    settings.hostnames = choice(word, "yes", "no") === "yes";
+  },
 }, {
   names: ["drefid"],
   usage: "[hash|ipv4]",
   help: "How to show reference IDs",
   data: ({ settings }) => ({ drefid: settings.refid }),
   show: ({ settings }) => `drefid value is ${settings.refid}`,
-  change: ({ settings }, word) => `drefid value set to ${settings.refid = choice(word, "hash", "ipv4")}`,
+  change({ settings }, word) {
+    settings.refid = choice(word, "hash", "ipv4");
+    return `drefid value set to ${settings.refid}`;
+  },
 }, {
   names: ["ntpversion"],
   usage: "[VERSION]",
@@ -62,9 +69,9 @@ const SETTINGS: Setting[] = [{
   names: ["debug"],
   usage: "[no|more|less]",
   help: "How much to log on standard error",
-  data: ({ shared }) => ({ debug: shared.log.debugLevel }),
-  show: ({ shared }) => `debug level is ${shared.log.debugLevel}`,
-  change({ shared: { log } }, word) {
+  data: ({ context }) => ({ debug: context.log.debugLevel }),
+  show: ({ context }) => `debug level is ${context.log.debugLevel}`,
+  change({ context: { log } }, word) {
     log.debugLevel = { no: 0, more: log.debugLevel + 1, less: log.debugLevel - 1 }[choice(word, "no", "more", "less")];
     return `debug level set to ${log.debugLevel}`;
   },
@@ -74,7 +81,9 @@ const SETTINGS: Setting[] = [{
   help: "Whether to authenticate even the requests that need no key",
   data: ({ settings }) => ({ authenticate: settings.alwaysAuthenticate }),
   show: ({ settings }) => `${settings.alwaysAuthenticate ? "" : "un"}authenticated requests being sent`,
-  change: ({ settings }, word) => void (settings.alwaysAuthenticate = choice(word, "yes", "no") === "yes"),
+  change({ settings }, word) {
+    settings.alwaysAuthenticate = choice(word, "yes", "no") === "yes";
+  },
 }, {
   names: ["keyid"],
   usage: "[ID]",

@@ -42,7 +42,7 @@ export const statisticsCommands: QueryCommand[] = DISPLAYS.map((display) => ({
       status: replies[0].status,
       variables: replies.flatMap(({ data }) => parseVariables(data)),
     };
-    const style = await session.style(session.shared.json ? [] : addressesIn(reading.variables, true));
+    const style = await session.style(session.context.json ? [] : addressesIn(reading.variables, true));
     return { text: () => statisticsText(display, reading, style), json: () => readingRecord(reading) };
   },
 }));

@@ -21,7 +21,7 @@ async function report(
   ifEmpty: string,
 ): Promise<Report> {
   const { raw } = session.settings;
-  const style = await session.style(raw || session.shared.json ? [] : addressesIn(reading.variables));
+  const style = await session.style(raw || session.context.json ? [] : addressesIn(reading.variables));
   const heading = quiet ? "" : statusLine(reading, raw);
   const body = (): string => raw ? printableLines(reply.data) : cookedText(reading, style);
   return {
@@ -31,8 +31,8 @@ async function report(
 }
 
 function readingOf(association: number, { status, data }: Reply, clock = false): Reading {
-  const subject = clock ? "clock" : association === 0 ? "system" : "peer";
-  return { association, subject, status, variables: parseVariables(data) };
+  const owner = association === 0 ? "system" : "peer";
+  return { association, subject: clock ? "clock" : owner, status, variables: parseVariables(data) };
 }
 
 async function read(session: Session, association: number, list: List, clock = false): Promise<Report> {
@@ -145,7 +145,10 @@ export const variableCommands: QueryCommand[] = [{
 }, {
   names: ["clearvars"],
   help: "Empty the list",
-  run: ({ variables }) => (variables.clear(), said("", {})),
+  run({ variables }) {
+    variables.clear();
+    return said("", {});
+  },
 }, {
   names: ["showvars"],
   help: "Show the list",

@@ -2,11 +2,12 @@
 import { EXIT, Failure } from "../../../lib/failure.ts";
 import { canonicalAddress, formatEndpoint, parsePort, splitPort } from "../../../lib/net/address.ts";
 import type { HostArgument } from "../../../lib/net/host.ts";
-import { serve } from "../../../lib/sys/http.ts";
-import { exit, onSignal } from "../../../lib/sys/process.ts";
-import { print } from "../../../lib/sys/stdio.ts";
+import { serve } from "../../../lib/sys/network/http.ts";
+import { exit, onSignal } from "../../../lib/sys/process/process.ts";
+import { retain } from "../../../lib/sys/process/rights.ts";
+import { print } from "../../../lib/sys/terminal/stdio.ts";
 import type { Ntpq } from "../options.ts";
-import type { Shared } from "../session.ts";
+import type { RunContext } from "../session.ts";
 import { metricsText } from "./metrics.ts";
 import { snapshots } from "./snapshot.ts";
 
@@ -33,13 +34,13 @@ function plainText(status: number, body: string, headers: Record<string, string>
 export async function runExporter(
   { options, log, confine }: Ntpq,
   hosts: readonly HostArgument[],
-  shared: Shared,
+  context: RunContext,
 ): Promise<number> {
-  const take = snapshots(hosts, shared, { parallel: options.parallel, once: options.listen === undefined });
+  const take = snapshots(hosts, context, { parallel: options.parallel, once: options.listen === undefined });
   if (options.listen === undefined) {
     confine();
-    const taken = await take((text) => shared.progress.show(text));
-    shared.progress.clear();
+    const taken = await take((text) => context.progress.show(text));
+    context.progress.clear();
     print(metricsText(taken));
     return EXIT.success;
   }
@@ -52,6 +53,7 @@ export async function runExporter(
     if (path === "/metrics") return plainText(200, await scrape());
     return plainText(path === "/" ? 200 : 404, "The metrics are at /metrics.\n");
   });
+  retain("listen");
   confine();
   for (const signal of ["SIGINT", "SIGTERM"] as const) onSignal(signal, () => exit(EXIT.success));
   log.report("general", "info", `serving http://${formatEndpoint(server.endpoint)}/metrics`);

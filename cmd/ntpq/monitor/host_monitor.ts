@@ -6,7 +6,7 @@ import { readSystem, type SystemState } from "../../../lib/control/system.ts";
 import { asFailure, Failure } from "../../../lib/failure.ts";
 import type { Host } from "../../../lib/net/host.ts";
 import { within } from "../../../lib/time/clock.ts";
-import type { Shared } from "../session.ts";
+import type { RunContext } from "../session.ts";
 import { Pace } from "./pace.ts";
 
 export interface DaemonState {
@@ -33,12 +33,12 @@ export class HostMonitor {
   #client?: ControlClient;
   #failure?: Failure;
 
-  constructor(private host: Host, private shared: Shared) {}
+  constructor(private host: Host, private context: RunContext) {}
 
   /** A round that outlasts `deadlineMs` goes on in the background. Meanwhile, what has come so far serves. */
   async read(deadlineMs: number): Promise<DaemonState> {
     if (this.#pace.allowance(this.#now) > 0) this.#round ??= this.#runRound().finally(() => this.#round = undefined);
-    if (this.#round) await within(this.shared.network.clock, deadlineMs, this.#round);
+    if (this.#round) await within(this.context.network.clock, deadlineMs, this.#round);
     if (this.#failure) throw this.#failure;
     if (!this.#system) throw new Failure(this.#client ? "it answers too slowly" : "its name takes too long to resolve");
     const system = this.#system.value;
@@ -53,7 +53,7 @@ export class HostMonitor {
   }
 
   get #now(): number {
-    return this.shared.network.clock.elapsed();
+    return this.context.network.clock.elapsed();
   }
 
   #peerNow({ id, status }: Association, { isNtpsec }: SystemState): Peer | undefined {
@@ -69,7 +69,7 @@ export class HostMonitor {
   }
 
   async #runRound(): Promise<void> {
-    const { network, family, preferences: { timeoutMs, version } } = this.shared;
+    const { network, family, preferences: { timeoutMs, version } } = this.context;
     this.#client = undefined;
     try {
       await withDaemon(this.host, network, { timeoutMs, family, version }, (client) => this.#refresh(client));
@@ -125,7 +125,7 @@ export class HostMonitor {
   }
 
   async #readPeer(ask: Ask, id: number): Promise<void> {
-    const peer = await readPeer(ask, id, this.shared.network.clock.now);
+    const peer = await readPeer(ask, id, this.context.network.clock.now);
     if (peer) this.#peers.set(id, { value: peer, at: this.#now });
     else this.#peers.delete(id);
   }

@@ -4,17 +4,17 @@ import type { HostArgument } from "../../../lib/net/host.ts";
 import { parseStatement } from "../command_line.ts";
 import { familyArgument } from "../commands/command.ts";
 import { MONITOR_TIMEOUT_SECONDS, type Ntpq } from "../options.ts";
-import { Session, type Shared } from "../session.ts";
+import { type RunContext, Session } from "../session.ts";
 
 const SETTING_COMMANDS = ["timeout", "hostnames", "drefid", "units", "ntpversion"];
 
 /** Changes the preferences, and returns the host that the presets name, if any. */
 export async function applyPresetCommands(
   { options, overridden }: Ntpq,
-  shared: Shared,
+  context: RunContext,
 ): Promise<HostArgument | undefined> {
-  shared.preferences.timeoutMs = MONITOR_TIMEOUT_SECONDS * 1000;
-  const session = new Session(shared, true);
+  context.preferences.timeoutMs = MONITOR_TIMEOUT_SECONDS * 1000;
+  const session = new Session(context, true);
   let host: HostArgument | undefined;
   for (const { name: option, text, place } of overridden) {
     if (option !== "command") continue;
@@ -24,7 +24,7 @@ export async function applyPresetCommands(
     if (name === "host" && args.length > 0) host = { text: args.at(-1)!, family: familyArgument(args.at(-2)) };
     if (SETTING_COMMANDS.includes(name)) await at(place!, () => command.run(session, args));
   }
-  Object.assign(shared.preferences, session.settings);
-  if (options.timeout !== undefined) shared.preferences.timeoutMs = options.timeout * 1000;
+  Object.assign(context.preferences, session.settings);
+  if (options.timeout !== undefined) context.preferences.timeoutMs = options.timeout * 1000;
   return host;
 }

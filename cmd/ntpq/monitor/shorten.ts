@@ -14,9 +14,9 @@ export function shorten(names: readonly string[], width: number): string[] {
   const shortened = new Map(sorted.map((name, index) => {
     if (name.length <= width) return [name, name];
     const neighbours = [sorted[index - 1] ?? "", sorted[index + 1] ?? ""];
-    const shared = Math.max(...neighbours.map((other) => commonStartLength(name, other)));
+    const context = Math.max(...neighbours.map((other) => commonStartLength(name, other)));
     // An address differs from its neighbours at its end, and a cut one would pass for another.
-    const telling = name.includes(":") && shared < width ? name.length : shared;
+    const telling = name.includes(":") && context < width ? name.length : context;
     if (telling < width) return [name, name.slice(0, width)];
     const end = Math.min(name.length, telling + (width >> 1));
     return [name, CUT + name.slice(end - width + 1, end)];

@@ -2,7 +2,7 @@
 import { asFailure } from "../../../lib/failure.ts";
 import { limiter } from "../../../lib/limiter.ts";
 import { type HostArgument, parseHostArgument } from "../../../lib/net/host.ts";
-import type { Shared } from "../session.ts";
+import type { RunContext } from "../session.ts";
 import { type DaemonState, HostMonitor } from "./host_monitor.ts";
 
 export type Snapshot = { host: string } & (DaemonState | { error: string });
@@ -24,17 +24,17 @@ async function readPatiently(monitor: HostMonitor, deadlineMs: number): Promise<
 /** Returns the function that takes one snapshot of every host. A host that is listed twice counts once. */
 export function snapshots(
   hosts: readonly HostArgument[],
-  shared: Shared,
+  context: RunContext,
   { parallel, once = false }: { parallel: number; once?: boolean },
 ): (onProgress?: (text: string) => void) => Promise<Snapshot[]> {
-  const monitors = [...new Map(hosts.map((host) => [host.text, new HostMonitor(parseHostArgument(host), shared)]))];
-  const deadlineMs = HOST_DEADLINE * shared.preferences.timeoutMs;
+  const monitors = [...new Map(hosts.map((host) => [host.text, new HostMonitor(parseHostArgument(host), context)]))];
+  const deadlineMs = HOST_DEADLINE * context.preferences.timeoutMs;
   const snapshotOf = async (host: string, monitor: HostMonitor): Promise<Snapshot> => {
     try {
       return { host, ...await (once ? readPatiently(monitor, deadlineMs) : monitor.read(deadlineMs)) };
     } catch (error) {
       const { message } = asFailure(error);
-      shared.log.write("net", "info", `${host} is down: ${message}`);
+      context.log.write("net", "info", `${host} is down: ${message}`);
       return { host, error: message };
     }
   };

@@ -1,13 +1,13 @@
 /** `--watch`: asks again and again, and redraws. */
 import type { HostArgument } from "../../../lib/net/host.ts";
-import { holdTerminal, prepareJobControl } from "../../../lib/sys/job_control.ts";
-import { quitOnKey } from "../../../lib/sys/terminal.ts";
-import { exitOnSignals, onSignal, variable } from "../../../lib/sys/process.ts";
-import { isTerminal, print, terminalSize } from "../../../lib/sys/stdio.ts";
+import { exitOnSignals, onSignal, variable } from "../../../lib/sys/process/process.ts";
+import { holdTerminal, prepareJobControl } from "../../../lib/sys/terminal/job_control.ts";
+import { quitOnKey } from "../../../lib/sys/terminal/keyboard.ts";
+import { isTerminal, print, terminalSize } from "../../../lib/sys/terminal/stdio.ts";
 import { joinLines } from "../../../lib/text/printable.ts";
 import { timeOfDay } from "../../../lib/time/calendar.ts";
 import type { Ntpq } from "../options.ts";
-import type { Shared } from "../session.ts";
+import type { RunContext } from "../session.ts";
 import { frame, type History, historyKey } from "./screen.ts";
 import { type Snapshot, snapshots } from "./snapshot.ts";
 
@@ -41,9 +41,9 @@ function showScreen(redraw: () => void): void {
 export async function runWatch(
   { options, confine }: Ntpq,
   hosts: readonly HostArgument[],
-  shared: Shared,
+  context: RunContext,
 ): Promise<never> {
-  const take = snapshots(hosts, shared, options);
+  const take = snapshots(hosts, context, options);
   const fullScreen = isTerminal("stdout") && variable("TERM") !== "dumb";
   const colour = fullScreen && !variable("NO_COLOR");
   if (fullScreen) prepareJobControl();
@@ -61,15 +61,15 @@ export async function runWatch(
     onSignal("SIGWINCH", redraw);
   }
 
-  const { clock } = shared.network;
+  const { clock } = context.network;
 
   let history: History = new Map();
   while (true) {
     const started = clock.elapsed();
     const taken = await take();
     const addresses = taken.flatMap((each) => "peers" in each ? each.peers.map(({ address }) => address) : []);
-    const names = shared.preferences.hostnames ? await shared.names.lookUp(addresses) : undefined;
-    const style = { ...shared.preferences, names };
+    const names = context.preferences.hostnames ? await context.names.lookUp(addresses) : undefined;
+    const style = { ...context.preferences, names };
     history = extended(history, taken);
     const title = `${subject}  ${timeOfDay(new Date())}  every ${options.watch} s${quits ? "  q quits" : ""}`;
     lines = (size) => frame(title, taken, history, { ...size, columns: options.width ?? size.columns, colour, style });

@@ -1,5 +1,5 @@
 import type { Association } from "../../../lib/control/peers.ts";
-import { peerStatus, SELECTIONS } from "../../../lib/control/status.ts";
+import { type PeerStatus, peerStatus, SELECTIONS } from "../../../lib/control/status.ts";
 import { hex } from "../../../lib/text/bytes.ts";
 import { joinLines } from "../../../lib/text/printable.ts";
 import { cell } from "./style.ts";
@@ -14,23 +14,34 @@ const EVENT_NAMES = new Map([
   ["interleave_error", "xleave_err"],
 ]);
 
+const yesOrNo = (value: boolean): string => value ? "yes" : "no";
+
 function version1Condition(status: number): string {
-  const rejected = !(status & 0x0800) ? "insane" : !(status & 0x0400) ? "hi_disp" : "";
-  return [rejected, "sel_cand", "sync_cand", "sys_peer"][status >> 8 & 3];
+  const selection = status >> 8 & 3;
+  if (selection > 0) return ["sel_cand", "sync_cand", "sys_peer"][selection - 1];
+  if (!(status & 0x0800)) return "insane";
+  return status & 0x0400 ? "" : "hi_disp";
+}
+
+function authentication({ authenticationEnabled, authentic }: PeerStatus): string {
+  if (!authenticationEnabled) return "none";
+  return authentic ? "ok" : "bad";
 }
 
 function line({ index, id, status }: Row, version: number): string {
   const peer = peerStatus(status);
-  const reach = peer.broadcast ? "none" : peer.reachable ? "yes" : "no";
-  const auth = !peer.authenticationEnabled ? "none" : peer.broadcast ? "yes" : peer.authentic ? "ok " : "bad";
-  const condition = version > 1 ? SELECTIONS[peer.selection].name : version1Condition(status);
-  const event = EVENT_NAMES.get(peer.lastEvent) ?? peer.lastEvent;
-  return `${String(index).padStart(3)} ${String(id).padStart(5)}  ${hex(status, 4)}   ${
-    cell(peer.configured ? "yes" : "no", 3)
-  }` +
-    `  ${cell(reach, 4)}  ${cell(auth, 4)} ${cell(condition, 9)} ${event.padStart(11)} ${
-      String(peer.eventCount).padStart(2)
-    }`;
+  const columns = [
+    String(index).padStart(3),
+    String(id).padStart(5),
+    hex(status, 4).padStart(5),
+    cell(yesOrNo(peer.configured), 5),
+    cell(peer.broadcast ? "none" : yesOrNo(peer.reachable), 5),
+    cell(peer.broadcast && peer.authenticationEnabled ? "yes" : authentication(peer).padEnd(3), 5),
+    cell(version > 1 ? SELECTIONS[peer.selection].name : version1Condition(status), 9),
+    (EVENT_NAMES.get(peer.lastEvent) ?? peer.lastEvent).padStart(11),
+    String(peer.eventCount).padStart(2),
+  ];
+  return columns.join(" ");
 }
 
 export function associationTable(rows: readonly Row[], version: number): string {
@@ -47,7 +58,7 @@ export function associationRecord({ index, id, status }: Row): unknown {
     configured: peer.configured,
     reachable: peer.reachable,
     broadcast: peer.broadcast,
-    authentication: !peer.authenticationEnabled ? "none" : peer.authentic ? "ok" : "bad",
+    authentication: authentication(peer),
     selection: SELECTIONS[peer.selection].name,
     last_event: peer.lastEvent,
     event_count: peer.eventCount,

@@ -25,12 +25,18 @@ export function averageInterval({ first, last, count }: Client): number {
 
 const right = (value: number, width: number): string => String(value).padStart(width);
 
+function treatment(restrictions: number, { kod, limited }: RateFlags): string {
+  if (restrictions & kod) return "K";
+  return restrictions & limited ? "L" : ".";
+}
+
 function line(client: Client, { now, rateFlags, style }: Context): string {
   const { restrictions } = client;
   const rounded = (seconds: number): string => right(Math.trunc(seconds + 0.5), 6);
-  const treatment = restrictions & rateFlags.kod ? "K" : restrictions & rateFlags.limited ? "L" : ".";
   return `${rounded(toSeconds(between(client.last, now)))} ${rounded(averageInterval(client))} ` +
-    `${hex(restrictions).padStart(4)} ${treatment} ${client.mode} ${client.version} ${right(client.count, 6)} ` +
+    `${hex(restrictions).padStart(4)} ${treatment(restrictions, rateFlags)} ${client.mode} ${client.version} ${
+      right(client.count, 6)
+    } ` +
     `${right(client.port, 5)} ${hostText(client.address, style)}`;
 }
 

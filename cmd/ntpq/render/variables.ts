@@ -107,7 +107,10 @@ export function cookedText({ subject, variables }: Reading, style: Style): strin
   for (const variable of variables) {
     const item = `${printable(variable[0])}=${cookedValue(variable, subject, style)}`;
     const fits = column + 2 + item.length <= style.width - MARGIN;
-    if (text) [text, column] = fits ? [text + ", ", column + 2] : [text + ",\n", 0];
+    if (text) {
+      text += fits ? ", " : ",\n";
+      column = fits ? column + 2 : 0;
+    }
     text += item;
     column += item.length;
   }

@@ -1,0 +1,66 @@
+/** The commands. To add one, add its folder, with `main.ts` and `options.ts`, and its row here. */
+import type { Command } from "../common/command.ts";
+import type { Definition } from "../lib/options/table.ts";
+import type { Right } from "../lib/sys/process/rights.ts";
+
+export interface Row {
+  /** What every run keeps once setup has ended. */
+  rights: readonly Right[];
+  /** NTPsec's name for it, which works if someone links that. */
+  alias?: string;
+  load(): Promise<{ command: Command }>;
+  describe(): Promise<{ definition: Definition }>;
+}
+
+/** The binary under its own name. */
+export const BOX_NAME = "ntpbox";
+
+export const COMMANDS: Readonly<Record<string, Row>> = {
+  "ntpbox": {
+    rights: ["read", "write"],
+    load: () => import("./ntpbox/main.ts"),
+    describe: () => import("./ntpbox/options.ts"),
+  },
+  "ntp-keygen": {
+    rights: ["read", "write"],
+    alias: "ntpkeygen",
+    load: () => import("./ntp-keygen/main.ts"),
+    describe: () => import("./ntp-keygen/options.ts"),
+  },
+  "ntp-wait": {
+    rights: ["net"],
+    alias: "ntpwait",
+    load: () => import("./ntp-wait/main.ts"),
+    describe: () => import("./ntp-wait/options.ts"),
+  },
+  "ntpdate": {
+    rights: ["net"],
+    load: () => import("./ntpdate/main.ts"),
+    describe: () => import("./ntpdate/options.ts"),
+  },
+  "ntpq": {
+    rights: ["net"],
+    load: () => import("./ntpq/main.ts"),
+    describe: () => import("./ntpq/options.ts"),
+  },
+  "ntptrace": {
+    rights: ["net"],
+    load: () => import("./ntptrace/main.ts"),
+    describe: () => import("./ntptrace/options.ts"),
+  },
+  "sntp": {
+    rights: ["net"],
+    alias: "ntpdig",
+    load: () => import("./sntp/main.ts"),
+    describe: () => import("./sntp/options.ts"),
+  },
+};
+
+/** The names that are linked to the binary. */
+export const COMMAND_NAMES: readonly string[] = Object.keys(COMMANDS).filter((name) => name !== BOX_NAME);
+
+/** Each name that chooses a command, and that command. */
+export const SPELLINGS: readonly (readonly [spelling: string, name: string])[] = COMMAND_NAMES.flatMap((name) => {
+  const { alias } = COMMANDS[name];
+  return [name, ...alias ? [alias] : []].map((spelling) => [spelling, name] as const);
+});

@@ -1,0 +1,24 @@
+/** C's `sockaddr_in` and `sockaddr_in6`, on little-endian Linux and macOS. */
+import { addressBytes, type Endpoint, type Family, familyOf, formatAddress } from "../../net/address.ts";
+import { viewOf } from "../../text/bytes.ts";
+import { isMacos } from "../libc.ts";
+
+const SOCKADDR_BYTES = { 4: 16, 6: 28 } as const;
+export const ADDRESS_FAMILY: Record<Family, number> = { 4: 2, 6: isMacos ? 30 : 10 };
+export const SOCK_DGRAM = 2;
+
+export function encodeSockaddr({ address, port }: Endpoint): Uint8Array<ArrayBuffer> {
+  const family = familyOf(address);
+  const bytes = new Uint8Array(SOCKADDR_BYTES[family]);
+  bytes.set(isMacos ? [bytes.length, ADDRESS_FAMILY[family]] : [ADDRESS_FAMILY[family], 0]);
+  viewOf(bytes).setUint16(2, port);
+  bytes.set(addressBytes(address)!, family === 4 ? 4 : 8);
+  if (family === 6) viewOf(bytes).setUint32(24, Number(address.split("%")[1]) || 0, true);
+  return bytes;
+}
+
+export function sockaddrAddress(bytes: Uint8Array): string {
+  if (bytes.length === SOCKADDR_BYTES[4]) return formatAddress(bytes.subarray(4, 8));
+  const zone = viewOf(bytes).getUint32(24, true);
+  return formatAddress(bytes.subarray(8, 24)) + (zone ? `%${zone}` : "");
+}
