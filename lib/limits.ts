@@ -19,4 +19,11 @@ export const LIMITS = {
   pemBytes: 65_536,
   /** Any number in a key that is read from a file. */
   keyBits: 8192,
+  /** The daemon's associations, its `restrict` lines, and the most that `mru` may ask for. */
+  sources: 1000,
+  restrictions: 100_000,
+  clients: 16_000_000,
+  /** How deep ntp.conf's files may include one another, and how many they may be. */
+  includeDepth: 8,
+  configFiles: 256,
 } as const;

@@ -2,6 +2,7 @@ import { Failure } from "../failure.ts";
 
 export const ERROR_CODE = {
   permission: 1,
+  badFormat: 2,
   badOpcode: 3,
   badAssociation: 4,
   unknownVariable: 5,

@@ -10,6 +10,7 @@ export const OPCODE = {
   readVariables: 2,
   writeVariables: 3,
   readClock: 4,
+  writeClock: 5,
   configure: 8,
   saveConfig: 9,
   readMru: 10,
@@ -18,8 +19,8 @@ export const OPCODE = {
 } as const;
 
 export const MAX_DATA_BYTES = 468;
-const HEADER_BYTES = 12;
-const BIT = { response: 0x80, error: 0x40, more: 0x20 };
+export const HEADER_BYTES = 12;
+export const BIT = { response: 0x80, error: 0x40, more: 0x20 };
 
 export interface Request {
   opcode: number;

@@ -5,12 +5,12 @@ export type Subject = "system" | "peer" | "clock";
 const names = (list: string): string[] => list.split(" ");
 
 const LEAPS = names("leap_none leap_add_sec leap_del_sec leap_alarm");
-const SOURCES = names("unspec pps lf_radio hf_radio uhf_radio local ntp other wristwatch telephone");
-const SYSTEM_EVENTS = names(
+export const SOURCES = names("unspec pps lf_radio hf_radio uhf_radio local ntp other wristwatch telephone");
+export const SYSTEM_EVENTS = names(
   "unspecified freq_not_set freq_set spike_detect freq_mode clock_sync restart panic_stop no_sys_peer leap_armed " +
     "leap_disarmed leap_event clock_step kern TAI stale_leapsecond_values",
 );
-const PEER_EVENTS = names(
+export const PEER_EVENTS = names(
   "unspecified mobilize demobilize unreachable reachable restart no_reply rate_exceeded access_denied leap_armed " +
     "sys_peer clock_event bad_auth popcorn interleave_mode interleave_error",
 );

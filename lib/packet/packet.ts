@@ -16,7 +16,8 @@ export interface Packet {
   version: number;
   mode: number;
   stratum: number;
-  /** As a power of two seconds. */
+  /** Both as powers of two seconds. */
+  poll: number;
   precision: number;
   rootDelay: Duration;
   rootDispersion: Duration;
@@ -49,6 +50,7 @@ export function decodePacket(bytes: Uint8Array): Packet | undefined {
     version: bytes[0] >> 3 & 7,
     mode: bytes[0] & 7,
     stratum: bytes[1],
+    poll: view.getInt8(2),
     precision: view.getInt8(3),
     // Signed in NTPv3, and real servers still send slightly negative ones.
     rootDelay: short(Math.max(0, view.getInt32(4))),

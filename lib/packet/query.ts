@@ -49,7 +49,7 @@ function mostPackets({ samples, tries = 0, interleave }: QueryOptions, answered:
 }
 
 /** An interleaved reply carries the true send time of the reply before it (RFC 9769, section 2). */
-export function completed(exchange: Exchange, previous?: Exchange): Exchange | undefined {
+export function completed<Kind extends Exchange>(exchange: Kind, previous?: Kind): Kind | undefined {
   if (!exchange.interleaved) return exchange;
   if (!previous) return undefined;
   const { receive, transmit } = exchange.packet;

@@ -14,9 +14,9 @@ import {
 
 export type Verdict =
   | { kind: "reply"; packet: Packet; interleaved: boolean }
-  | { kind: "kiss"; code: string }
+  | { kind: "kiss"; packet: Packet; code: string }
   | { kind: "unusable"; packet: Packet; reason: string } // from this server, so stop waiting
-  | { kind: "stray"; reason: string }; // anyone could have sent it, so keep waiting
+  | { kind: "stray"; reason: string; isForged?: boolean }; // anyone could have sent it, so keep waiting
 
 export interface Expectation {
   /** Left out where a broadcast is expected. */
@@ -54,10 +54,10 @@ export function judge(bytes: Uint8Array, expectation: Expectation): Verdict {
   const interleaved = request !== undefined && request.receive !== NEVER && packet.origin === request.receive;
   if (request && !interleaved && packet.origin !== request.transmit) return stray("it doesn't answer our request");
   const fault = trailerFault(bytes, signer);
-  if (fault) return stray(fault);
+  if (fault) return { kind: "stray", reason: fault, isForged: signer !== undefined };
   // INIT and STEP are how a daemon says that it has no time yet.
   if (packet.stratum === 0 && /^(?!INIT|STEP)[A-Z]{4}$/.test(packet.referenceId)) {
-    return { kind: "kiss", code: packet.referenceId };
+    return { kind: "kiss", packet, code: packet.referenceId };
   }
   const reason = unusableBecause(packet, maxDistance);
   return reason ? { kind: "unusable", packet, reason } : { kind: "reply", packet, interleaved };

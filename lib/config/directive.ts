@@ -1,0 +1,65 @@
+/** A keyword that starts a line. */
+import type { Config } from "./config.ts";
+import { type Keyword, type Keywords, readKeywords } from "./keyword.ts";
+import type { Range } from "./words.ts";
+
+export type Directive = Keyword<Config> & {
+  /** The keywords that may follow it, for the manual. */
+  options?: Keywords<never>;
+  /** It names a file or a socket, or is read only at the start, so `:config` may not give it. */
+  fileOnly?: true;
+};
+
+export type Directives = Readonly<Record<string, Directive>>;
+
+export const NO_AUTOKEY = "Autokey is broken; use nts, or key with an AES128CMAC key";
+
+type NumberField<Target> = {
+  [Name in keyof Target]-?: Target[Name] extends number | undefined ? Name : never;
+}[keyof Target];
+
+export function wholeField<Target>(field: NumberField<Target>, range: Range, help: string): Keyword<Target> {
+  return {
+    takes: "N",
+    help,
+    read: (words, target) => Object.assign(target as object, { [field]: words.integer(range) }),
+  };
+}
+
+export function secondsField<Target>(field: NumberField<Target>, range: Range, help: string): Keyword<Target> {
+  return {
+    takes: "SECONDS",
+    help,
+    read: (words, target) => Object.assign(target as object, { [field]: words.number(range) }),
+  };
+}
+
+/** A directive that is a list of settings. They are made on a copy, so that a bad one leaves all as they were. */
+export function settings<Part extends keyof Config>(
+  part: Part,
+  help: string,
+  options: Keywords<NonNullable<Config[Part]>>,
+  initial?: Config[Part],
+): Directive {
+  return {
+    takes: "OPTION...",
+    help,
+    options,
+    read(words, config) {
+      const draft = structuredClone(config[part] ?? initial)!;
+      readKeywords(words, options, "option of this directive", draft);
+      config[part] = config[part] ? Object.assign(config[part], draft) : draft;
+    },
+  };
+}
+
+export function pathDirective(name: keyof Config["paths"], help: string): Directive {
+  return {
+    takes: "PATH",
+    help,
+    fileOnly: true,
+    read(words, { paths }) {
+      paths[name] = words.take("a path");
+    },
+  };
+}

@@ -1,0 +1,15 @@
+/** Every directive of classic's ntp.conf and NTPsec's, under the manual's headings. */
+import { ACCESS_DIRECTIVES } from "./access_directives.ts";
+import { CLOCK_DIRECTIVES } from "./clock_directives.ts";
+import type { Directives } from "./directive.ts";
+import { RECORD_DIRECTIVES } from "./record_directives.ts";
+import { SOURCE_DIRECTIVES } from "./source_directives.ts";
+
+export const SECTIONS: Readonly<Record<string, Directives>> = {
+  "Sources": SOURCE_DIRECTIVES,
+  "The clock": CLOCK_DIRECTIVES,
+  "Access": ACCESS_DIRECTIVES,
+  "Records and the process": RECORD_DIRECTIVES,
+};
+
+export const DIRECTIVES: Directives = Object.assign({}, ...Object.values(SECTIONS));

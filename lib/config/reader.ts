@@ -1,0 +1,77 @@
+/** Lines -> the record. A bad line is skipped, since a host needs its time, unless that would leave it less safe. */
+import { asFailure, Failure } from "../failure.ts";
+import { LIMITS } from "../limits.ts";
+import { type Line, requireKnownEncoding } from "../text/lines.ts";
+import { likelyMeant } from "../text/spelling.ts";
+import { type Config, defaultConfig } from "./config.ts";
+import { DIRECTIVES } from "./directives.ts";
+import { applyKeyword, lookUp } from "./keyword.ts";
+import { joinWords, splitDirectives, Words } from "./words.ts";
+
+export interface Finding {
+  /** `FILE:LINE` */
+  place: string;
+  /** After a fatal one, the daemon must not start. */
+  level: "fatal" | "error" | "note";
+  text: string;
+}
+
+export class ConfigReader {
+  readonly findings: Finding[] = [];
+  #filesRead = 0;
+
+  constructor(private readLines: (path: string) => Line[], readonly config: Config = defaultConfig()) {}
+
+  /** Fails only if this file itself cannot be read. */
+  readFile(path: string, including: readonly string[] = []): void {
+    if (including.includes(path)) throw new Failure(`${path} includes itself`);
+    if (including.length > LIMITS.includeDepth) {
+      throw new Failure(`files include one another over ${LIMITS.includeDepth} deep`);
+    }
+    if (++this.#filesRead > LIMITS.configFiles) throw new Failure(`there are more than ${LIMITS.configFiles} files`);
+    for (const line of this.readLines(path)) {
+      for (const words of splitDirectives(line.text)) {
+        if (words[0] === "end") return;
+        if (words[0] === "includefile") this.#include(words, line.place, [...including, path]);
+        else this.readDirective(words, line.place);
+      }
+    }
+  }
+
+  readDirective(all: readonly string[], place: string): void {
+    const words = new Words(all, place);
+    try {
+      requireKnownEncoding({ place: "it cannot be read", number: 0, text: all.join(" ") });
+      const name = words.take("a directive");
+      const directive = lookUp(DIRECTIVES, name, "directive");
+      applyKeyword(name, directive, words, this.config);
+      if ("read" in directive && !words.done) {
+        words.remarks.push({ level: "error", text: `"${words.peek()}" is one word too many, and was left out` });
+      }
+      this.config.lines.push(joinWords(all));
+      this.findings.push(...words.remarks.map((remark) => ({ place, ...remark })));
+    } catch (error) {
+      this.#reject(all[0], place, asFailure(error).message);
+    }
+  }
+
+  #include(all: readonly string[], place: string, including: readonly string[]): void {
+    try {
+      const words = new Words(all, place);
+      words.accept("includefile");
+      const path = words.take("a path");
+      this.readFile(path.startsWith("/") ? path : including.at(-1)!.replace(/[^/]*$/, "") + path, including);
+    } catch (error) {
+      this.findings.push({ place, level: "error", text: asFailure(error).message });
+    }
+  }
+
+  #reject(first: string, place: string, text: string): void {
+    const meant = likelyMeant(first, Object.keys(DIRECTIVES));
+    if (meant === "interface" || meant === "nic") {
+      // With any rule, an address that no rule names is not served.
+      this.config.interfaces.push({ action: "ignore", match: "wildcard" });
+    }
+    this.findings.push({ place, level: meant === "restrict" ? "fatal" : "error", text });
+  }
+}

@@ -1,0 +1,176 @@
+/** Answers ntpq: who may ask what, and which part answers. */
+import { type Answer, decodeQuestion, encodeAnswer, type Question } from "../../control/answers.ts";
+import { ERROR_CODE } from "../../control/errors.ts";
+import { OPCODE } from "../../control/message.ts";
+import { isLoopbackWords } from "../../server/address_words.ts";
+import { ClientList, FIGURE, NONE } from "../../server/clients.ts";
+import type { ReadyKey } from "../../server/keys.ts";
+import type { Parcel } from "../../server/parcel.ts";
+import { judgeByLimit } from "../../server/rate_limit.ts";
+import { RESTRICT } from "../../server/restrict_flags.ts";
+import type { Association } from "../../sources/association.ts";
+import { Refclock } from "../../sources/refclock.ts";
+import type { Daemon } from "../daemon.ts";
+import { figuresOf, peerStatusWord } from "../figures.ts";
+import { senderOf } from "../groups.ts";
+import { randomShare } from "../world.ts";
+import { configure, saveConfig, writeVariables } from "./changes.ts";
+import { readOrderedList } from "./lists.ts";
+import { MruPages } from "./mru_pages.ts";
+import { CLOCK_TABLE, PEER_TABLE } from "./peer_variables.ts";
+import { systemTable } from "./system_variables.ts";
+import { readTable } from "./table.ts";
+
+interface Asking {
+  association: number;
+  data: string;
+  sender: string;
+}
+
+interface Operation {
+  /** Undefined for silence. */
+  answer(asking: Asking): Answer | undefined;
+  /** `read` and `change` take the control key. */
+  needs?: "read" | "change";
+  /** The `restrict` flag that forbids it. */
+  forbiddenBy?: number;
+}
+
+/** Under `limited`, ntpq has a budget of its own, so that a monitor never starves its host of time. */
+const QUERY_LIMIT = { average: 10, burst: 20, kod: 0 };
+const QUERIERS = { mindepth: 64, maxdepth: 1024, maxage: 64, minage: 0 };
+const CHANGES_REMEMBERED = 4096;
+const REPLAY_REFUSAL: Answer = {
+  status: 0,
+  data: "Refused: this very request was carried out before, so it may be a replay\r\n",
+};
+
+export class Control {
+  #pages: MruPages;
+  #queriers: ClientList;
+  #operations: Map<number, Operation>;
+  /** The MACs of changes that came from other machines, oldest first. */
+  #changes = new Set<string>();
+  #lastChange?: string;
+
+  constructor(private daemon: Daemon) {
+    const pages = this.#pages = new MruPages(daemon);
+    this.#queriers = new ClientList(QUERIERS, randomShare(daemon.world) * 2 ** 32 | 0);
+    const change = { needs: "change", forbiddenBy: RESTRICT.nomodify } as const;
+    this.#operations = new Map<number, Operation>([
+      [OPCODE.readStatus, { answer: (asking) => this.#readStatus(asking) }],
+      [OPCODE.readVariables, { answer: (asking) => this.#readVariables(asking) }],
+      [OPCODE.readClock, { answer: (asking) => this.#readClock(asking) }],
+      [OPCODE.requestNonce, {
+        answer: ({ sender }) => ({ status: 0, data: `nonce=${this.#pages.nonceFor(sender)}\r\n` }),
+      }],
+      [OPCODE.readMru, { answer: ({ data, sender }) => pages.page(data, sender), forbiddenBy: RESTRICT.nomrulist }],
+      [OPCODE.readOrderedList, { answer: ({ data }) => readOrderedList(daemon, data), needs: "read" }],
+      [OPCODE.writeVariables, {
+        answer: ({ association, data }) =>
+          association === 0 ? writeVariables(daemon, data) : { error: ERROR_CODE.permission },
+        ...change,
+      }],
+      [OPCODE.writeClock, { answer: () => ({ error: ERROR_CODE.permission }) }],
+      [OPCODE.configure, { answer: ({ data, sender }) => configure(daemon, data, sender), ...change }],
+      [OPCODE.saveConfig, { answer: ({ data, sender }) => saveConfig(daemon, data, sender), ...change }],
+    ]);
+  }
+
+  /** The datagrams to send back. `flags` are the sender's restrictions. */
+  answer(parcel: Parcel, flags: number): Uint8Array[] {
+    const { server: { counts }, keeper, world } = this.daemon;
+    if (flags & RESTRICT.noquery || parcel.isToGroup) return this.#drop("restricted");
+    const question = decodeQuestion(parcel.bytes.subarray(0, parcel.length));
+    if (!question) return this.#drop("badFormat");
+    const key = this.#keyOf(parcel, question);
+    if (flags & RESTRICT.notrust && !key) return this.#drop("restricted");
+    if (flags & RESTRICT.limited && !key && this.#isOverBudget(parcel)) return this.#drop("limited");
+    counts.control++;
+    const answer = this.#carryOut(question, parcel, flags, key);
+    return answer ? encodeAnswer(question, answer, keeper.reference.vouch(world.read()).leap, key) : [];
+  }
+
+  #drop(count: "restricted" | "badFormat" | "limited"): [] {
+    this.daemon.server.counts[count]++;
+    return [];
+  }
+
+  #keyOf({ bytes, length, from }: Parcel, { macPlaces }: Question): ReadyKey | undefined {
+    for (const at of macPlaces) {
+      const key = this.daemon.keys.verify(bytes, at, length, from);
+      if (key) return key;
+    }
+  }
+
+  #isOverBudget({ from }: Parcel): boolean {
+    if (isLoopbackWords(from)) return false;
+    const now = this.daemon.world.read().raw;
+    const entry = this.#queriers.touch(from, now);
+    if (entry === NONE) return true;
+    const gap = now - this.#queriers.figure(entry, FIGURE.last);
+    this.#queriers.setFigure(entry, FIGURE.last, now);
+    return judgeByLimit(this.#queriers, entry, gap, QUERY_LIMIT) !== "within";
+  }
+
+  #carryOut(
+    { opcode, association, data }: Question,
+    parcel: Parcel,
+    flags: number,
+    key?: ReadyKey,
+  ): Answer | undefined {
+    const operation = this.#operations.get(opcode);
+    if (data === undefined) return { error: ERROR_CODE.badFormat };
+    if (!operation) return { error: ERROR_CODE.badOpcode };
+    const lacksKey = operation.needs !== undefined && (!key || key.keyId !== this.daemon.config.controlKey);
+    if (lacksKey) this.daemon.server.counts.badAuth++;
+    if (lacksKey || flags & (operation.forbiddenBy ?? 0)) return { error: ERROR_CODE.permission };
+    if (operation.needs === "change" && this.#isReplayed(parcel)) return REPLAY_REFUSAL;
+    return operation.answer({ association, data, sender: senderOf(parcel) });
+  }
+
+  /** The protocol has no nonce for changes. A repeat of the latest does no harm, but an older one would undo it. */
+  #isReplayed({ bytes, length, from }: Parcel): boolean {
+    const signature = bytes.subarray(length - 16, length).toHex();
+    if (signature !== this.#lastChange && this.#changes.has(signature) && !isLoopbackWords(from)) return true;
+    this.#lastChange = signature;
+    if (!isLoopbackWords(from)) this.#changes.add(signature);
+    if (this.#changes.size > CHANGES_REMEMBERED) this.#changes.delete(this.#changes.values().next().value!);
+    return false;
+  }
+
+  #statusOf(source: Association): number {
+    return peerStatusWord(source, this.daemon.keeper.reference.peer);
+  }
+
+  #readStatus(asking: Asking): Answer {
+    if (asking.association !== 0) return this.#readVariables({ ...asking, data: "" });
+    const { roster, events } = this.daemon.keeper;
+    const word = (value: number): string => String.fromCharCode(value >> 8, value & 0xff);
+    return {
+      status: events.systemStatus,
+      data: roster.all.map((each) => word(each.id) + word(this.#statusOf(each))).join(""),
+    };
+  }
+
+  #readVariables({ association, data }: Asking): Answer {
+    const { daemon } = this;
+    const { roster, reference, events, timekeeper } = daemon.keeper;
+    const reading = daemon.world.read();
+    if (association === 0) {
+      return readTable(systemTable(daemon), { daemon, vouch: reference.vouch(reading) }, events.systemStatus, data);
+    }
+    const source = roster.withId(association);
+    if (!source) return { error: ERROR_CODE.badAssociation };
+    const view = { source, daemon, figures: figuresOf(source, timekeeper), now: reading.raw };
+    return readTable(PEER_TABLE, view, this.#statusOf(source), data);
+  }
+
+  /** Association 0 means the clock that is followed, or else the first. */
+  #readClock({ association, data }: Asking): Answer {
+    const { roster, reference } = this.daemon.keeper;
+    const candidates = association === 0 ? [reference.peer, ...roster.all] : [roster.withId(association)];
+    const clock = candidates.find((each) => each instanceof Refclock);
+    return clock ? readTable(CLOCK_TABLE, clock, clock.clockEvents.byte, data) : { error: ERROR_CODE.badAssociation };
+  }
+}

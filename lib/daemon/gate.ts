@@ -1,0 +1,66 @@
+/** Keeps the access list in step with the configuration, the names in it, and the sources. */
+import type { Config } from "../config/config.ts";
+import { Failure } from "../failure.ts";
+import { isRefclock } from "../net/address.ts";
+import { AccessList } from "../server/access.ts";
+import { wordsOf } from "../server/address_words.ts";
+import { RESTRICT } from "../server/restrict_flags.ts";
+import type { Association } from "../sources/association.ts";
+import { Lookup } from "../sources/lookup.ts";
+import type { World } from "./world.ts";
+
+export class Gate {
+  access: AccessList;
+  #names = new Map<string, { lookup: Lookup; addresses: string[] }>([]);
+
+  constructor(private config: Config, private world: World, private sources: () => readonly Association[]) {
+    this.access = new AccessList(config.restrictions, { named: () => [], sources: [] });
+  }
+
+  /** After the configuration has changed. */
+  reconcile(): void {
+    for (const { target } of this.config.restrictions) {
+      if (typeof target === "object" && "name" in target && !this.#names.has(target.name)) this.#resolve(target.name);
+    }
+    this.#rebuild();
+  }
+
+  sourcesChanged(): void {
+    if (this.config.restrictions.some(({ target }) => target === "source")) this.#rebuild();
+  }
+
+  networkChanged(): void {
+    for (const { lookup } of this.#names.values()) lookup.retrySoon();
+  }
+
+  /** As in NTPsec, `restrict default ignore` is for strangers, and not for the servers that the same file names. */
+  restrictionsOn({ endpoint }: Association): number {
+    const { flags, isDefault } = this.access.match(wordsOf(endpoint!.address), endpoint!.port);
+    return isDefault ? flags & ~(RESTRICT.ignore | RESTRICT.noserve) : flags;
+  }
+
+  stop(): void {
+    for (const { lookup } of this.#names.values()) lookup.stop();
+  }
+
+  #resolve(name: string): void {
+    const entry = {
+      addresses: [] as string[],
+      lookup: new Lookup({ world: this.world }, { name }, (result) => {
+        if (result instanceof Failure) return;
+        entry.addresses = result;
+        this.#rebuild();
+      }),
+    };
+    this.#names.set(name, entry);
+    entry.lookup.start();
+  }
+
+  #rebuild(): void {
+    const sources = this.sources().flatMap(({ endpoint, measures }) =>
+      endpoint && measures && !isRefclock(endpoint.address) ? endpoint.address : []
+    );
+    const named = (name: string): string[] => this.#names.get(name)?.addresses ?? [];
+    this.access = new AccessList(this.config.restrictions, { named, sources }, this.access);
+  }
+}

@@ -1,0 +1,299 @@
+/** The timekeeping half of the daemon: sources -> the discipline -> the clock, and what is vouched for. */
+import type { Config, SourceConfig } from "../config/config.ts";
+import type { Outcome } from "../discipline/estimator.ts";
+import { Alarm } from "../discipline/kernel_clock.ts";
+import type { StepPolicy } from "../discipline/steering.ts";
+import { Panic, Timekeeper, type Update } from "../discipline/timekeeper.ts";
+import type { Measurement } from "../discipline/track.ts";
+import type { Failure } from "../failure.ts";
+import { LEAP_UNSYNCHRONIZED } from "../packet/packet.ts";
+import { type Association, GRACE_SECONDS, type Surroundings } from "../sources/association.ts";
+import { Roster } from "../sources/roster.ts";
+import { hex } from "../text/bytes.ts";
+import { signed } from "../text/printable.ts";
+import { Events } from "./events.ts";
+import { figuresOf, LoopFigures, peerStatusWord } from "./figures.ts";
+import { Journal } from "./journal.ts";
+import { Pace } from "./pace.ts";
+import { reasonFor } from "./reasons.ts";
+import { Reference } from "./reference.ts";
+import type { World } from "./world.ts";
+
+export interface KeeperSetup extends Pick<Surroundings, "signer" | "objectionTo"> {
+  policy: StepPolicy;
+  /** From the drift file. */
+  frequency?: number;
+  composeBroadcast(config: SourceConfig): Uint8Array | undefined;
+  /** A source has come, gone or moved. */
+  onRosterChange(): void;
+  /** After each update of the clock. There is none when it follows itself. */
+  onSynchronized(update?: Update): void;
+  onPanic(failure: Failure): void;
+}
+
+/** The kernel adds the second at the next midnight, so it is told only on the day. */
+const KERNEL_LEAP_SECONDS = 23 * 3600;
+const NOTEWORTHY_STANDINGS = ["falseticker", "outlier", "distant"];
+
+export class Keeper {
+  readonly timekeeper: Timekeeper;
+  readonly reference: Reference;
+  readonly journal: Journal;
+  readonly events: Events;
+  readonly roster: Roster;
+  readonly loop = new LoopFigures();
+  readonly pace = new Pace();
+  /** Of all sources. */
+  polls = 0;
+
+  #reviewAlarm: Alarm;
+  #lastComplaints = new WeakMap<Association, string>();
+  #isLeapArmed = false;
+
+  constructor(readonly config: Config, private world: World, private setup: KeeperSetup) {
+    const { read, after, control } = world;
+    this.timekeeper = new Timekeeper({
+      ...setup,
+      config,
+      read,
+      after,
+      control,
+      onChange: (event) => this.#onTimer(event),
+    });
+    this.reference = new Reference(config, this.timekeeper, world.precision);
+    this.journal = new Journal(config, world, this.timekeeper);
+    this.events = new Events(world, this.journal, this.reference);
+    this.roster = new Roster(this.#surroundings(), setup.composeBroadcast);
+    this.#reviewAlarm = new Alarm(after, () => this.review());
+  }
+
+  /** Those that the estimate comes from, nearest first. */
+  get used(): Association[] {
+    return this.timekeeper.estimator.used.flatMap((track) =>
+      this.roster.all.find((each) => each.track === track) ?? []
+    );
+  }
+
+  /** After anything but a measurement that may change who is believed. */
+  review(): void {
+    const { estimator } = this.timekeeper;
+    this.#noticeSuspension();
+    const now = this.world.read().raw;
+    estimator.waitsForMore = this.#awaitsFirstAnswers();
+    estimator.review(now);
+    this.#conclude(estimator.decide(now));
+  }
+
+  /** The system's clock was set, or the machine has woken. */
+  clockChanged(): void {
+    this.review();
+    if (!this.reference.peer || !this.timekeeper.steering?.hasCorrected) return;
+    if (this.timekeeper.steer(this.pace.seconds, false) === "waiting") this.#hurryAll();
+    this.#tellKernel();
+  }
+
+  stop(): void {
+    this.#reviewAlarm.clear();
+    for (const association of this.roster.all) association.stop();
+    this.timekeeper.stop();
+    this.journal.close();
+  }
+
+  #surroundings(): Surroundings {
+    const { world, config, timekeeper, journal, setup } = this;
+    return {
+      world,
+      config,
+      timekeeper,
+      signer: setup.signer,
+      objectionTo: setup.objectionTo,
+      wantedPollSeconds: () => this.pace.seconds,
+      inDispute: () => this.#isInDispute(),
+      onMeasurement: (source, measurement) => this.#onMeasurement(source, measurement),
+      onChange: (source) => this.#onChange(source),
+      onEvent: (source, event, detail) => {
+        this.events.peer(source, event, detail);
+        if (event.endsWith("mobilize")) this.#reviewAlarm.set(0);
+        if (event === "demobilize") setup.onRosterChange();
+      },
+      onPoll: () => this.polls++,
+      onMove: setup.onRosterChange,
+      onExchange: (source, exchange) => journal.recordExchange(source, exchange),
+      onClockReport: (source, text) => journal.record("clockstats", () => [source.endpoint!.address, text]),
+    };
+  }
+
+  #awaitsFirstAnswers(): boolean {
+    return !this.timekeeper.estimator.estimate &&
+      this.roster.all.some((each) => each.measures && each.isPromising && !each.track.tightest);
+  }
+
+  #isInDispute(): boolean {
+    const { tracks, selection, estimate } = this.timekeeper.estimator;
+    const isUnsettled = [...tracks].some(({ standing, surprises }) => standing === "used" && surprises.length > 0);
+    return isUnsettled ||
+      (estimate !== undefined && !selection && [...tracks].some(({ standing }) => standing === "undecided"));
+  }
+
+  #onChange(source: Association): void {
+    this.roster.appraise(source, false);
+    this.review();
+    this.#logComplaint(source);
+  }
+
+  #onTimer(event?: "leap" | "slewed"): void {
+    if (event === "leap") this.events.system("leap_event", ["notice", "a leap second has passed"]);
+    if (event !== "slewed") this.#planLeap();
+    this.#tellKernel();
+  }
+
+  #onMeasurement(source: Association, measurement: Measurement): void {
+    if (this.#noticeSuspension()) return;
+    this.timekeeper.estimator.waitsForMore = this.#awaitsFirstAnswers();
+    const outcome = this.timekeeper.take(source.track, measurement);
+    this.#recordSample(source);
+    this.#conclude(outcome, source);
+    if (outcome.doubted) this.#hurryAll();
+    if (source.track.standing === "distant") source.counts.distant++;
+    this.#logComplaint(source);
+    this.roster.appraise(source, true);
+  }
+
+  #conclude(outcome: Omit<Outcome, "doubted">, latest?: Association): void {
+    const { reference, timekeeper } = this;
+    const now = this.world.read().raw;
+    const [hadPeer, wasOwn] = [reference.peer, timekeeper.followsOwnClock];
+    const { used } = this;
+    reference.choose(used, this.roster.all, now);
+    if (reference.peer && reference.peer !== hadPeer) this.events.peer(reference.peer, "sys_peer");
+    if (hadPeer && !reference.peer) this.events.system("no_sys_peer", ["warning", "no source is usable now"]);
+    if (timekeeper.followsOwnClock && !wasOwn) this.#turnToOwnClock();
+    if (outcome.updated && !timekeeper.followsOwnClock) this.#update(outcome, used, latest ?? used[0]);
+    else this.#tellKernel();
+    const graces = this.roster.all.map(({ startedAt }) => startedAt + GRACE_SECONDS).filter((at) => at > now);
+    const due = Math.min(reference.orphanAt, ...graces);
+    if (due < Infinity) this.#reviewAlarm.set(due - now + 1e-3);
+  }
+
+  #turnToOwnClock(): void {
+    this.timekeeper.steering?.coast();
+    this.#planLeap();
+    this.events.system("clock_sync", ["notice", "serving this machine's own clock"]);
+    this.setup.onSynchronized();
+  }
+
+  #update(outcome: Pick<Outcome, "jump">, used: readonly Association[], latest: Association): void {
+    const { timekeeper, reference } = this;
+    const isFirst = reference.updatedAt === undefined;
+    const wasWaiting = timekeeper.steering?.isWaiting;
+    let update: Update;
+    try {
+      update = timekeeper.update(outcome, this.#leapIndicators(), latest.secondsToNextSample);
+    } catch (error) {
+      if (!(error instanceof Panic)) throw error;
+      this.events.system("panic_stop");
+      this.stop();
+      return this.setup.onPanic(error);
+    }
+    const estimate = timekeeper.estimator.estimate!;
+    reference.noteUpdate(this.world.read());
+    this.loop.update(update.error, estimate.frequency, update.action === "stepped");
+    this.#announce(update, isFirst, wasWaiting);
+    if (update.jump !== undefined || update.action === "waiting") this.pace.restart();
+    if (used.length > 0) this.pace.update(estimate, used);
+    if (update.jump !== undefined) { for (const source of this.roster.all) source.startOver(); }
+    this.#tellKernel();
+    this.journal.record("loopstats", () => [
+      update.error.toFixed(9),
+      (estimate.frequency * 1e6).toFixed(3),
+      this.loop.jitter.toFixed(9),
+      (this.loop.wander * 1e6).toFixed(6),
+      Math.round(Math.log2(this.pace.seconds || 1)),
+    ]);
+    this.setup.onSynchronized(update);
+  }
+
+  #announce({ error, action }: Update, isFirst: boolean, wasWaiting = false): void {
+    const size = `${signed(error, 6)} s`;
+    if (action === "stepped") this.events.system("clock_step", ["notice", `stepped the clock by ${size}`], size);
+    if (action === "waiting" && !wasWaiting) {
+      this.events.system("spike_detect", ["notice", `the clock is off by ${size}; waiting to see if that lasts`], size);
+    }
+    if (isFirst || action === "stepped") {
+      this.events.system("clock_sync", isFirst ? ["notice", `synchronized, from an offset of ${size}`] : undefined);
+    }
+  }
+
+  #leapIndicators(): number[] {
+    const believed = new Set(this.timekeeper.estimator.selection?.believed);
+    return this.roster.all.filter(({ track }) => believed.has(track)).map(({ claims }) => claims.leap);
+  }
+
+  #planLeap(): void {
+    this.timekeeper.planLeap(this.#leapIndicators());
+  }
+
+  /** Hourly too, since the kernel's bound grows by itself, and a leap second draws near. */
+  tend(): void {
+    this.#planLeap();
+    this.review();
+  }
+
+  #tellKernel(): void {
+    const { timekeeper, world } = this;
+    const reading = world.read();
+    const now = timekeeper.unixSeconds(reading);
+    const { next } = timekeeper.leaps;
+    const isLeapDay = next !== undefined && next.at - now < KERNEL_LEAP_SECONDS;
+    if (isLeapDay && !this.#isLeapArmed) {
+      this.events.system("leap_armed", ["notice", "this day ends with a leap second"]);
+    }
+    this.#isLeapArmed = isLeapDay;
+    if (!world.control || !this.config.enabled.ntp) return;
+    const { leap, rootDelay, rootDispersion } = this.reference.vouch(reading);
+    const synchronized = leap !== LEAP_UNSYNCHRONIZED && !timekeeper.followsOwnClock;
+    const doubt = timekeeper.estimator.estimate?.offsetDoubt ?? Infinity;
+    world.control.setStatus({
+      synchronized,
+      leap: isLeapDay && timekeeper.kernelLeaps ? next.seconds : 0,
+      maxError: synchronized ? rootDelay / 2 + rootDispersion : Infinity,
+      estimatedError: synchronized ? Math.hypot(doubt, timekeeper.errorAt(reading)) : Infinity,
+      tai: synchronized ? timekeeper.leaps.tai(now) : undefined,
+    });
+  }
+
+  #noticeSuspension(): boolean {
+    if (!this.timekeeper.noticeSuspension()) return false;
+    this.world.log("clock", "notice", "the machine has been suspended; measuring the time afresh");
+    this.pace.restart();
+    for (const source of this.roster.all) source.startOver();
+    return true;
+  }
+
+  #hurryAll(): void {
+    for (const source of this.roster.all) if (source.track.fit) source.hurry();
+  }
+
+  #recordSample(source: Association): void {
+    this.journal.record("peerstats", () => {
+      const { samples: [latest], jitter } = figuresOf(source, this.timekeeper);
+      const figures = [latest?.offset ?? 0, latest?.delay ?? 0, latest?.dispersion ?? 0, jitter];
+      return [
+        source.endpoint!.address,
+        hex(peerStatusWord(source, this.reference.peer)),
+        ...figures.map((each) => each.toFixed(9)),
+      ];
+    });
+  }
+
+  /** Once for each spell of one trouble. */
+  #logComplaint(source: Association): void {
+    const { standing } = source.track;
+    const kind = source.objection?.reason ?? (NOTEWORTHY_STANDINGS.includes(standing) ? standing : "");
+    if (kind === (this.#lastComplaints.get(source) ?? "")) return;
+    this.#lastComplaints.set(source, kind);
+    if (kind && source.endpoint) {
+      this.world.log("clock", "warning", `${source.label} is not used: ${reasonFor(source, this)}`);
+    }
+  }
+}

@@ -1,0 +1,75 @@
+/** The files that the daemon reads besides ntp.conf, and the one that it keeps. Trouble with them never stops it. */
+import type { Config } from "../config/config.ts";
+import { driftFileText, parseDriftFile } from "../discipline/drift_file.ts";
+import { type LeapTable, parseLeapFile } from "../discipline/leap_file.ts";
+import { asFailure, Failure } from "../failure.ts";
+import type { Tag } from "../log/channel.ts";
+import type { KeyStore } from "../server/keys.ts";
+import type { Line } from "../text/lines.ts";
+import type { World } from "./world.ts";
+
+export class StoredFiles {
+  #lastDrift?: string;
+  #complaints = new Map<string, string>();
+
+  constructor(private config: Config, private world: Pick<World, "files" | "log">) {}
+
+  readFrequency(): number | undefined {
+    const { tinker: { freq }, paths: { driftfile: path } } = this.config;
+    if (freq !== undefined) return freq / 1e6;
+    if (path === undefined) return undefined;
+    return this.#attempt("drift", "clock", () => {
+      const lines = this.world.files.read(path);
+      try {
+        return lines && parseDriftFile(lines, path);
+      } catch (error) {
+        throw new Failure(`${asFailure(error).message}; it is now ${this.world.files.setAside(path)}`);
+      }
+    });
+  }
+
+  writeFrequency(frequency: number): void {
+    const { driftfile: path } = this.config.paths;
+    const text = driftFileText(frequency);
+    if (path === undefined || text === this.#lastDrift) return;
+    this.#attempt("drift", "clock", () => {
+      this.world.files.replace(path, text);
+      this.#lastDrift = text;
+    });
+  }
+
+  /** Undefined if there is none that can be believed. */
+  readLeapTable(): LeapTable | undefined {
+    const { paths: { leapfile: path }, checksLeapHash } = this.config;
+    return path === undefined
+      ? undefined
+      : this.#attempt("leap", "clock", () => parseLeapFile(this.#require(path), path, checksLeapHash));
+  }
+
+  /** If the file cannot be read, the keys stay as they were. */
+  readKeys(keys: KeyStore): void {
+    const { keys: path } = this.config.paths;
+    if (path === undefined) return;
+    const faults = this.#attempt("keys", "keys", () => keys.load(this.#require(path), path));
+    for (const fault of faults ?? []) this.world.log("keys", "error", fault);
+  }
+
+  #require(path: string): Line[] {
+    const lines = this.world.files.read(path);
+    if (!lines) throw new Failure(`${path}: No such file or directory`);
+    return lines;
+  }
+
+  /** The same trouble is reported once. */
+  #attempt<T>(file: string, tag: Tag, work: () => T): T | undefined {
+    try {
+      const result = work();
+      this.#complaints.delete(file);
+      return result;
+    } catch (error) {
+      const { message } = asFailure(error);
+      if (this.#complaints.get(file) !== message) this.world.log(tag, "error", message);
+      this.#complaints.set(file, message);
+    }
+  }
+}

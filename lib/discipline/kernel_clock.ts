@@ -1,0 +1,51 @@
+/** The system's clock, as the daemon sees it. The machine and the simulators each supply one. */
+
+/** All clocks, read at one moment. */
+export interface Reading {
+  /** Seconds on a clock that nobody steers or sets. It counts time spent suspended, as well as the system knows it. */
+  raw: number;
+  /** The system's clock: whole Unix seconds, and the rest. */
+  seconds: number;
+  fraction: number;
+  /** How long the machine has been suspended in all. */
+  slept: number;
+}
+
+export interface KernelStatus {
+  synchronized: boolean;
+  /** The second that the kernel is to add at the next midnight, or with -1 leave out. */
+  leap: number;
+  maxError: number;
+  estimatedError: number;
+  /** TAI less UTC. */
+  tai?: number;
+}
+
+export interface ClockControl {
+  /** The share by which the system's clock is to run faster than the raw one. */
+  setRate(rate: number): void;
+  step(seconds: number): void;
+  /** Has the kernel slew this much by itself, which goes on after the daemon has gone. */
+  slew(seconds: number): void;
+  setStatus(status: KernelStatus): void;
+}
+
+/** Runs `action` after so many seconds. Returns the function that calls it off. */
+export type After = (seconds: number, action: () => void) => () => void;
+
+/** One thing that is to happen later, and can be moved. */
+export class Alarm {
+  #cancel?: () => void;
+
+  constructor(private after: After, private action: () => void) {}
+
+  set(seconds: number): void {
+    this.clear();
+    this.#cancel = this.after(Math.max(0, seconds), this.action);
+  }
+
+  clear(): void {
+    this.#cancel?.();
+    this.#cancel = undefined;
+  }
+}

@@ -1,0 +1,49 @@
+/** Finds a source that is drifting away from the others, long before the vote can (docs/timekeeping.md#a-server-that-goes-wrong). */
+import { median, robustDeviation } from "./statistics.ts";
+import type { Track } from "./track.ts";
+
+const DEVIATIONS = 5;
+/** An outlier that has stood still for so many samples has merely moved, and is taken back at its new place. */
+const PROBATION_SAMPLES = 32;
+const SAMPLES_TO_JUDGE = 4;
+
+export class Outliers {
+  /** Where each stood, and its count of samples, when its probation began. */
+  #probation = new Map<Track, { distance: number; count: number }>();
+
+  has(track: Track): boolean {
+    return this.#probation.has(track);
+  }
+
+  forget(track: Track): void {
+    this.#probation.delete(track);
+  }
+
+  /** After each of its samples. `others` are the rest of the majority. Says whether its bias must be learnt again. */
+  judge(track: Track, others: readonly Track[]): boolean {
+    const judges = others.filter((other) => other.residuals.count >= SAMPLES_TO_JUDGE && !this.has(other));
+    const { mean, meanVariance, count } = track.residuals;
+    const means = judges.length > 0 ? judges.map(({ residuals }) => residuals.mean) : [0];
+    const theirVariance = judges.length > 0 ? median(judges.map(({ residuals }) => residuals.meanVariance)) : 0;
+    const limit = DEVIATIONS * Math.sqrt(meanVariance + theirVariance / means.length + robustDeviation(means) ** 2);
+    const distance = mean - median(means);
+    const since = this.#probation.get(track);
+    const isOutnumbered = judges.length >= 2 && judges.length > (others.length + 1) / 2;
+
+    if (!since) {
+      const keepsSurprising = track.surprises.length >= SAMPLES_TO_JUDGE;
+      const hasDrifted = isOutnumbered && count >= SAMPLES_TO_JUDGE && Math.abs(distance) > limit;
+      if (judges.length > 0 && (keepsSurprising || hasDrifted)) this.#probation.set(track, { distance, count });
+      return false;
+    }
+    if (judges.length === 0 || Math.abs(distance) < limit / 2) {
+      this.forget(track);
+      return false;
+    }
+    if (count < since.count + PROBATION_SAMPLES) return false;
+    const hasSettled = Math.abs(distance - since.distance) < limit / 2;
+    if (hasSettled) this.forget(track);
+    else this.#probation.set(track, { distance, count });
+    return hasSettled;
+  }
+}

@@ -1,0 +1,71 @@
+/** How one source's measurements have differed from the estimate (docs/timekeeping.md#a-server-that-goes-wrong). */
+
+/** What remains of a residual's weight at the next one: the short memory is for where the source is now. */
+const SHORT_MEMORY = 0.85;
+const LONG_MEMORY = 0.985;
+/** Correlation counts only beyond this many of its own standard errors. */
+const SIGNIFICANCE = 3;
+
+export class Residuals {
+  count = 0;
+  /** The latest, and how large it could innocently be. */
+  last = { miss: 0, tolerance: Infinity, at: -Infinity };
+  /** The variance of errors that neither the delay nor the source's own claims account for. */
+  extraNoise = 0;
+  #weight = 0;
+  #weightedSum = 0;
+  #weightedVariance = 0;
+  /** Of successive residuals, each in its own standard deviations. */
+  #meanProduct = 0;
+  #meanSquare = 1;
+  #previous = 0;
+  #typicalVariance = 0;
+
+  /** Where the source stands beside the estimate. */
+  get mean(): number {
+    return this.#weight > 0 ? this.#weightedSum / this.#weight : 0;
+  }
+
+  get meanVariance(): number {
+    return this.#weight > 0 ? this.#weightedVariance / this.#weight ** 2 : Infinity;
+  }
+
+  /** The variance of the part that lingers from one residual to the next. */
+  get lingering(): number {
+    return Math.max(0, this.#significantProduct) * this.#typicalVariance;
+  }
+
+  get #significantProduct(): number {
+    const standardError = this.#meanSquare * Math.sqrt((1 - LONG_MEMORY) / 2);
+    return Math.sign(this.#meanProduct) * Math.max(0, Math.abs(this.#meanProduct) - SIGNIFICANCE * standardError);
+  }
+
+  /** For when the estimate has jumped. What is known of the source's noise stays. */
+  restart(): void {
+    this.count =
+      this.#weight =
+      this.#weightedSum =
+      this.#weightedVariance =
+      this.#previous =
+        0;
+  }
+
+  add(miss: number, variance: number): void {
+    this.count++;
+    this.#weight = SHORT_MEMORY * this.#weight + 1 / variance;
+    this.#weightedSum = SHORT_MEMORY * this.#weightedSum + miss / variance;
+    this.#weightedVariance = SHORT_MEMORY ** 2 * this.#weightedVariance + 1 / variance;
+  }
+
+  /** For a measurement that the filter takes. Residuals that alternate mean noise, which the filter is chasing. */
+  learnFrom(miss: number, variance: number): void {
+    const normalized = Math.max(-5, Math.min(5, miss / Math.sqrt(variance)));
+    const fresh = 1 - LONG_MEMORY;
+    this.#meanProduct += fresh * (normalized * this.#previous - this.#meanProduct);
+    this.#meanSquare += fresh * (normalized ** 2 - this.#meanSquare);
+    this.#typicalVariance = 1 / (LONG_MEMORY / (this.#typicalVariance || variance) + fresh / variance);
+    this.#previous = normalized;
+    const alternating = Math.max(0, -this.#significantProduct);
+    this.extraNoise = Math.max(0, this.extraNoise * (1 - fresh / 4) + fresh * 4 * alternating * this.#typicalVariance);
+  }
+}

@@ -1,0 +1,16 @@
+export const ascending = (values: readonly number[]): number[] => values.toSorted((a, b) => a - b);
+
+export function median(values: readonly number[]): number {
+  const sorted = ascending(values);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+/** A standard deviation that a few wild values don't move. */
+export function robustDeviation(values: readonly number[]): number {
+  const middle = median(values);
+  return 1.48 * median(values.map((value) => Math.abs(value - middle)));
+}
+
+export function clamp(value: number, least: number, most: number): number {
+  return Math.max(least, Math.min(most, value));
+}

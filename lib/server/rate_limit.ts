@@ -1,0 +1,40 @@
+/** Whether a client under `restrict ... limited` has asked too often. Its score is in the list of clients. */
+import type { Config } from "../config/config.ts";
+import { type ClientList, FIGURE } from "./clients.ts";
+
+/** `over` may get a kiss code. `flooding` gets nothing, or the server would reflect the flood. */
+export type Rate = "within" | "over" | "flooding";
+
+/** NTPsec's: the score is the rate, with each packet fading over `burst` seconds. */
+export function judgeByLimit(
+  clients: ClientList,
+  entry: number,
+  gap: number,
+  { average, burst, kod }: Config["limit"],
+): Rate {
+  const score = clients.figure(entry, FIGURE.score) * Math.exp(-gap / burst) + 1 / burst;
+  clients.setFigure(entry, FIGURE.score, score);
+  if (score < average || gap === Infinity) return "within";
+  return score <= average + kod ? "over" : "flooding";
+}
+
+const BUCKET_PACKETS = 8;
+
+/** Classic's: a leaky bucket of seconds, and a least gap with a second's grace. */
+export function judgeByDiscard(
+  clients: ClientList,
+  entry: number,
+  gap: number,
+  { average, minimum }: NonNullable<Config["discard"]>,
+): Rate {
+  const headway = 2 ** average;
+  const capacity = BUCKET_PACKETS * headway;
+  const level = Math.max(0, clients.figure(entry, FIGURE.score) - gap);
+  if (gap + 1.5 >= minimum && level + headway <= capacity) {
+    clients.setFigure(entry, FIGURE.score, level + headway);
+    return "within";
+  }
+  // A kiss code fills the bucket, so the next comes a headway later at the soonest.
+  clients.setFigure(entry, FIGURE.score, level < capacity ? capacity + headway : level);
+  return level < capacity ? "over" : "flooding";
+}

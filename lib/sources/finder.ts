@@ -1,0 +1,110 @@
+/** Something that finds servers: `pool` and `manycastclient`. It is listed among the peers, and gives no time itself. */
+import type { SourceConfig } from "../config/config.ts";
+import { Failure } from "../failure.ts";
+import { isMulticast } from "../net/address.ts";
+import { withTimeMac } from "../packet/authentication.ts";
+import { encodeRequest, MODE, type Request } from "../packet/packet.ts";
+import { judge } from "../packet/verdict.ts";
+import { NEVER } from "../time/timestamp.ts";
+import { Association, type Surroundings, unheard } from "./association.ts";
+import { Lookup } from "./lookup.ts";
+import { randomTimestamp } from "./requester.ts";
+
+export abstract class Finder extends Association {
+  readonly mode = MODE.client;
+
+  constructor(
+    config: SourceConfig,
+    around: Surroundings,
+    protected offer: (finder: Finder, addresses: string[]) => void,
+  ) {
+    super(config, around);
+  }
+
+  override get measures(): boolean {
+    return false;
+  }
+
+  /** More servers are wanted. */
+  abstract search(): void;
+}
+
+export class Pool extends Finder {
+  #lookup = new Lookup(this.around, this.config.host, (result) => {
+    this.objection = result instanceof Failure ? { flash: 0, reason: result.message } : undefined;
+    if (!(result instanceof Failure)) this.offer(this, result);
+  });
+
+  override get shownName(): string {
+    return this.config.host.name;
+  }
+
+  start(): void {
+    this.claims = unheard("POOL");
+    this.#lookup.start();
+  }
+
+  search(): void {
+    this.#lookup.retryInTime();
+  }
+
+  override networkChanged(): void {
+    this.#lookup.retrySoon();
+  }
+
+  override stop(): void {
+    this.#lookup.stop();
+  }
+
+  protected poll(): void {}
+}
+
+/** Asks a multicast group, a little further each time, and offers those that answer. */
+export class ManycastClient extends Finder {
+  #request?: Request;
+  #ring = 0;
+
+  start(): void {
+    this.claims = unheard("ACST");
+    this.endpoint = { address: this.config.host.name, port: this.config.host.port };
+    this.pollIn(1);
+  }
+
+  search(): void {
+    const seconds = this.pollSeconds;
+    if (this.#ring < this.around.config.ttls.length && this.now + seconds < this.nextPollAt) this.pollIn(seconds);
+  }
+
+  override networkChanged(): void {
+    this.#ring = 0;
+    this.search();
+  }
+
+  /** Says whether it was an answer to this one's request. */
+  hear(bytes: Uint8Array, address: string): boolean {
+    const { key } = this.config;
+    const signer = key === undefined ? undefined : this.around.signer(key, address);
+    if (!this.#request || (key !== undefined && !signer) || isMulticast(address)) return false;
+    if (judge(bytes, { request: this.#request, signer }).kind !== "reply") return false;
+    this.counts.received++;
+    this.offer(this, [address]);
+    return true;
+  }
+
+  protected poll(): void {
+    const { world, config: { ttls, tos, enabled } } = this.around;
+    const { key, version, ttl } = this.config;
+    const signer = key === undefined ? undefined : this.around.signer(key);
+    this.pollIn(tos.beacon);
+    if (!signer && (key !== undefined || enabled.auth)) {
+      return this.object({ flash: 0, reason: "it needs a trusted key, unless auth is disabled" });
+    }
+    this.#request = { version, origin: NEVER, receive: NEVER, transmit: randomTimestamp(this.around) };
+    this.#ring %= ttls.length;
+    const hops = Math.min(ttls[this.#ring++], ttl ?? 255);
+    const fault = world.send(this.endpoint!, withTimeMac(encodeRequest(this.#request), signer), hops);
+    this.counts.sent++;
+    this.object(fault === undefined ? undefined : { flash: 0, reason: `cannot send: ${fault}` });
+    this.offer(this, []);
+  }
+}

@@ -1,0 +1,144 @@
+/** The daemon's associations: those of the configuration, and those that pools and broadcasts bring. */
+import { defaultSource, DRIVER, type SourceConfig } from "../config/config.ts";
+import { driverOf } from "../config/source_directives.ts";
+import { LIMITS } from "../limits.ts";
+import type { Endpoint } from "../net/address.ts";
+import type { Association, Surroundings } from "./association.ts";
+import { BroadcastSource } from "./broadcast_source.ts";
+import { Broadcaster } from "./broadcaster.ts";
+import { Finder, ManycastClient, Pool } from "./finder.ts";
+import { FedClock, LocalClock } from "./refclock.ts";
+import { ServerSource } from "./server_source.ts";
+
+/** A source that a finder found is replaced after so many polls unanswered, or samples of no use. */
+const DEAD_AFTER = { unproven: 4, proven: 8 };
+const USELESS_AFTER = 8;
+/** It is then passed over, unless a pool has nothing else. */
+const SHUNNED_SECONDS = 4 * 3600;
+
+export class Roster {
+  readonly all: Association[] = [];
+  #lastId = 0;
+  #uselessSamples = new WeakMap<Association, number>();
+  #shunnedUntil = new Map<string, number>();
+
+  constructor(
+    private around: Surroundings,
+    private composeBroadcast: (config: SourceConfig) => Uint8Array | undefined,
+  ) {}
+
+  withId(id: number): Association | undefined {
+    return this.all.find((association) => association.id === id);
+  }
+
+  at({ address, port }: Endpoint): Association | undefined {
+    return this.all.find(({ endpoint }) => endpoint?.address === address && endpoint.port === port);
+  }
+
+  /** Starts and stops associations until they are those of the configuration. */
+  reconcile(): void {
+    const { sources } = this.around.config;
+    const wanted = new Set(sources);
+    for (const old of this.all.filter(({ config, finder }) => !finder && !wanted.has(config))) this.remove(old);
+    const present = new Set(this.all.map(({ config }) => config));
+    for (const config of sources) if (!present.has(config)) this.#add(this.#create(config));
+  }
+
+  remove(association: Association): void {
+    if (!this.all.includes(association)) return;
+    for (const member of this.all.filter(({ finder }) => finder === association)) this.remove(member);
+    association.stop();
+    this.all.splice(this.all.indexOf(association), 1);
+    this.around.timekeeper.estimator.remove(association.track);
+    this.around.onEvent(association, "demobilize", `assoc ${association.id}`);
+  }
+
+  /** After each sample of a source, or poll without one. */
+  appraise(source: Association, wasSampled: boolean): void {
+    if (wasSampled) {
+      const isUseless = ["unfit", "distant", "falseticker", "outlier"].includes(source.track.standing) &&
+        !source.config.noselect;
+      this.#uselessSamples.set(source, isUseless ? (this.#uselessSamples.get(source) ?? 0) + 1 : 0);
+    }
+    if (source.finder instanceof Finder) {
+      if (this.#isWorthReplacing(source)) this.#finders.forEach((finder) => finder.search());
+    } else if ((source.finder || source.config.preempt) && source.misses > DEAD_AFTER.proven) {
+      this.around.config.sources = this.around.config.sources.filter((config) => config !== source.config);
+      this.remove(source);
+    }
+  }
+
+  /** Undefined if there is no room for another. */
+  broadcastSourceAt(endpoint: Endpoint, key?: number): BroadcastSource | undefined {
+    const known = this.at(endpoint);
+    if (known) return known instanceof BroadcastSource && known.config.key === key ? known : undefined;
+    if (this.all.length >= this.around.config.tos.maxclock) return undefined;
+    const config = {
+      ...defaultSource("server", { name: endpoint.address, port: endpoint.port }, "a broadcast"),
+      iburst: true,
+      key,
+    };
+    return this.#add(new BroadcastSource(config, this.around, "broadcast"));
+  }
+
+  get #finders(): Finder[] {
+    return this.all.filter((association) => association instanceof Finder);
+  }
+
+  #create(config: SourceConfig): Association {
+    const offer = (finder: Finder, addresses: string[]): void => this.#consider(finder, addresses);
+    if (config.kind === "pool") return new Pool(config, this.around, offer);
+    if (config.kind === "manycastclient") return new ManycastClient(config, this.around, offer);
+    if (config.kind === "broadcast") return new Broadcaster(config, this.around, this.composeBroadcast);
+    if (config.kind !== "refclock") return new ServerSource(config, this.around);
+    return new (driverOf(config) === DRIVER.local ? LocalClock : FedClock)(config, this.around);
+  }
+
+  #add<Kind extends Association>(association: Kind): Kind {
+    do this.#lastId = this.#lastId % 0xffff + 1; while (this.withId(this.#lastId));
+    association.id = this.#lastId;
+    this.all.push(association);
+    if (association.measures) this.around.timekeeper.estimator.tracks.add(association.track);
+    this.around.onEvent(association, "mobilize", `assoc ${association.id}`);
+    association.start();
+    return association;
+  }
+
+  #isWorthReplacing(source: Association): boolean {
+    const patience = source.heardAt === undefined ? DEAD_AFTER.unproven : DEAD_AFTER.proven;
+    const givesNothing = source.reach === 0 && source.counts.sent >= patience;
+    const isDenied = source instanceof ServerSource && source.isDenied;
+    return isDenied || givesNothing || source.misses >= patience ||
+      (this.#uselessSamples.get(source) ?? 0) >= USELESS_AFTER;
+  }
+
+  /** As in classic, the finders themselves count toward `maxclock`. */
+  get #vacancies(): number {
+    const { maxclock, minclock } = this.around.config.tos;
+    const sources = this.all.filter(({ measures }) => measures).length;
+    return Math.min(LIMITS.sources - this.all.length, Math.max(maxclock - this.all.length, minclock - sources));
+  }
+
+  /** A bad source goes only once there is another for its place: it may be the network that is down. */
+  #consider(finder: Finder, addresses: readonly string[]): void {
+    const now = this.around.world.read().raw;
+    for (const [address, until] of this.#shunnedUntil) if (until < now) this.#shunnedUntil.delete(address);
+    const bad = this.all.filter((source) => source.finder instanceof Finder && this.#isWorthReplacing(source));
+    // No one name may fill the list at the first go, or its operator would have the majority.
+    const share = Math.ceil(
+      (this.all.filter((each) => each.finder instanceof Finder).length + this.#vacancies) / this.#finders.length,
+    );
+    const { port } = finder.config.host;
+    const fresh = addresses.filter((address) => !this.#shunnedUntil.has(address) && !this.at({ address, port }));
+    for (const address of fresh.slice(0, Math.max(1, share))) {
+      const replaced = bad.shift();
+      if (replaced) {
+        this.#shunnedUntil.set(replaced.label, now + SHUNNED_SECONDS);
+        this.remove(replaced);
+      } else if (this.#vacancies <= 0) break;
+      const config: SourceConfig = { ...finder.config, kind: "server", host: { name: address, port } };
+      this.#add(new ServerSource(config, this.around, finder));
+    }
+    if (this.#vacancies > 0 || bad.length > 0) finder.search();
+  }
+}

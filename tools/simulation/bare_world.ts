@@ -1,0 +1,34 @@
+/** The parts of a world that a simulation has no use for, and files that live in memory. */
+import type { Files, World } from "../../lib/daemon/world.ts";
+import { Failure } from "../../lib/failure.ts";
+import { utf8 } from "../../lib/text/bytes.ts";
+import { textLines } from "../../lib/text/lines.ts";
+
+export function memoryFiles(contents: Map<string, string>): Files {
+  return {
+    read: (path) => contents.has(path) ? textLines(utf8(contents.get(path)!), path) : undefined,
+    replace: (path, text) => contents.set(path, text),
+    setAside(path) {
+      contents.set(`${path}.damaged`, contents.get(path)!);
+      contents.delete(path);
+      return `${path}.damaged`;
+    },
+    openToAppend: (path) => ({ write: (text) => contents.set(path, (contents.get(path) ?? "") + text), close() {} }),
+  };
+}
+
+function lacking(): never {
+  throw new Failure("a simulation has no such device");
+}
+
+export const BARE_WORLD = {
+  processor: "simulated",
+  system: "simulated",
+  precision: -25,
+  pid: 1,
+  resolve: (name, _, done) => done(new Failure(`${name}: Name or service not known`)),
+  send: () => "a simulation has no groups",
+  localAddresses: () => [],
+  openSharedMemory: lacking,
+  openClockSocket: lacking,
+} satisfies Partial<World>;

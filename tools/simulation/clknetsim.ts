@@ -1,0 +1,101 @@
+/**
+ * deno run -A tools/simulation/clknetsim.ts -c FILE: the daemon's real core as a node of clknetsim. It speaks that
+ * simulator's socket protocol, because Deno cannot run under its library. No call that could reach a real clock is bound.
+ */
+import { ConfigReader } from "../../lib/config/reader.ts";
+import { Daemon } from "../../lib/daemon/daemon.ts";
+import type { World } from "../../lib/daemon/world.ts";
+import { systemTimestamp } from "../../lib/discipline/timescale.ts";
+import { timexControl } from "../../lib/discipline/timex.ts";
+import type { Connect, Listener } from "../../lib/net/network.ts";
+import { wordsOf } from "../../lib/server/address_words.ts";
+import { Parcel } from "../../lib/server/parcel.ts";
+import { daemonFiles } from "../../lib/sys/files/daemon_files.ts";
+import { readLines } from "../../lib/sys/files/files.ts";
+import { NEVER } from "../../lib/time/timestamp.ts";
+import { Agenda } from "./agenda.ts";
+import { BARE_WORLD } from "./bare_world.ts";
+import { type Arrival, Node } from "./clknetsim_node.ts";
+import { Random } from "./random.ts";
+
+const FIRST_PORT = 32_768;
+const PORTS = 28_000;
+
+const [flag, path] = Deno.args.slice(-2);
+if (flag !== "-c") throw new Error("usage: clknetsim.ts [-g] [-G] [-x] -c FILE");
+const node = await Node.join(Deno.env.get("CLKNETSIM_SOCKET")!, Number(Deno.env.get("CLKNETSIM_NODE")));
+const random = new Random(Number(Deno.env.get("CLKNETSIM_RANDOM_SEED") ?? 1));
+const timers = new Agenda();
+const listeners = new Map<number, Listener>();
+let links = 0;
+
+const connect: Connect = (to, listener) => {
+  const port = FIRST_PORT + links++ % PORTS;
+  let sentAt = NEVER;
+  listeners.set(port, listener);
+  return {
+    send(bytes) {
+      sentAt = systemTimestamp(node.reading);
+      node.send(port, to, bytes);
+    },
+    sentAt: () => sentAt,
+    localAddress: () => node.address,
+    close: () => listeners.delete(port),
+  };
+};
+
+const world: World = {
+  ...BARE_WORLD,
+  read: () => node.reading,
+  control: timexControl((changes) => node.adjtimex(changes)),
+  after: (seconds, action) => timers.add(node.monotonic + seconds, action),
+  random: (bytes) => random.fill(bytes),
+  connect,
+  files: daemonFiles(),
+  log: (_, level, message) => level !== "debug" && console.error(`${node.monotonic.toFixed(0)} ${message}`),
+};
+
+const reader = new ConfigReader(readLines);
+reader.readFile(path);
+for (const { place, text } of reader.findings) console.error(`${place}: ${text}`);
+const has = (option: string): boolean => Deno.args.includes(option);
+if (has("-x")) reader.readDirective(["tinker", "step", "600"], "-x");
+const daemon = new Daemon(reader.config, world, {
+  policy: { allowsFirstPanic: has("-g"), stepsFirst: has("-G"), slewsGently: has("-x") },
+  skipsVirtual: false,
+  onSynchronized() {},
+  onPanic({ message }) {
+    console.error(message);
+    node.leave();
+    Deno.exit(1);
+  },
+});
+
+/** Other nodes may take their time from this one. */
+function serve({ from, port, bytes }: Arrival): void {
+  const parcel = Object.assign(new Parcel(new Uint8Array(4096)), {
+    ...node.reading,
+    length: bytes.length,
+    port: from.port,
+  });
+  parcel.bytes.set(bytes);
+  parcel.from.set(wordsOf(from.address));
+  parcel.to.set(wordsOf(node.address));
+  daemon.server.begin(node.reading);
+  daemon.server.take(parcel);
+  if (parcel.replyLength === 0) return;
+  daemon.server.finish(parcel, parcel.seconds, parcel.fraction);
+  node.send(port, from, parcel.bytes.subarray(0, parcel.replyLength));
+  if (parcel.wantsDeparture) daemon.server.departed(parcel, parcel.seconds, parcel.fraction);
+}
+
+daemon.start();
+while (true) {
+  while (timers.nextAt <= node.monotonic + 1e-9) timers.runNext();
+  const event = node.wait(timers.nextAt - node.monotonic);
+  if (event === "end") break;
+  if (event === "timeout") continue;
+  if (event.port === reader.config.port) serve(event);
+  else listeners.get(event.port)?.datagram({ bytes: event.bytes, receivedAt: systemTimestamp(node.reading) });
+}
+node.leave();

@@ -1,0 +1,65 @@
+/** What happens in a simulated run. Times are in seconds, and `now` is true time since the start. */
+import type { StepPolicy } from "../../lib/discipline/steering.ts";
+import type { Random } from "./random.ts";
+import type { Simulation } from "./simulation.ts";
+
+/** One packet's time on its way. A negative one loses it. */
+export type Delay = (now: number, random: Random) => number;
+
+export interface SimulatedServer {
+  out: Delay;
+  /** The same as `out` unless given. */
+  back?: Delay;
+  /** How far its clock is ahead. */
+  error?(now: number, random: Random): number;
+  /** More words for its line in ntp.conf; with `false` it has no line. */
+  options?: string | false;
+  stratum?: number;
+  precision?: number;
+  rootDispersion?: number;
+  /** The leap indicator that it sends, if not the true one. */
+  indicator?(now: number): number;
+  /** May change or drop its reply. */
+  mangle?(reply: Uint8Array, now: number, request: Uint8Array): Uint8Array | undefined;
+}
+
+export interface Scenario {
+  /** They have the addresses 192.0.2.1 and up. */
+  servers: SimulatedServer[];
+  length: number;
+  /** The first part, which isn't measured. */
+  skip?: number;
+  /** The step of the frequency's random walk, each second. */
+  wander?: number;
+  /** The oscillator's error besides that. */
+  frequency?(now: number): number;
+  /** How far the clock is ahead at the start. */
+  offset?: number;
+  /** As an ISO date. */
+  start?: string;
+  /** A true leap second, by the midnight that it comes before. */
+  leap?: { day: string; seconds: number };
+  poll?: [min: number, max: number];
+  /** More lines of ntp.conf. */
+  lines?: string[];
+  files?: Record<string, string>;
+  policy?: Partial<StepPolicy>;
+  /** The daemon only watches the clock. */
+  handsOff?: boolean;
+  resolve?(name: string, now: number): string[] | undefined;
+  events?: [at: number, action: (simulation: Simulation) => void][];
+  /** The clock is looked at, and wanders, this often. */
+  tick?: number;
+  onTick?(simulation: Simulation): void;
+}
+
+export const DAY = 86_400;
+
+export function delay(base: number, jitter: number): Delay {
+  return (_, random) => base + jitter * random.exponential();
+}
+
+/** Whether `now` is in the `length` seconds from `start` of each `period`. */
+export function isWithin(now: number, period: number, start: number, length: number): boolean {
+  return now % period >= start && now % period < start + length;
+}

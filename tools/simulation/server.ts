@@ -1,0 +1,27 @@
+/** A simulated server's reply. It shares no code with the product. */
+import type { SimulatedServer } from "./scenario.ts";
+
+const UNIX_EPOCH = 2_208_988_800;
+
+/** Its clock reads `start + time`, in Unix seconds. */
+export function serverReply(
+  request: Uint8Array,
+  server: SimulatedServer,
+  start: number,
+  time: number,
+  indicator: number,
+): Uint8Array {
+  const reply = new Uint8Array(48);
+  const view = new DataView(reply.buffer);
+  const { stratum = 1, precision = -25, rootDispersion = 0 } = server;
+  reply.set([indicator << 6 | request[0] & 0x38 | 4, stratum, request[2], precision]);
+  view.setUint32(8, rootDispersion * 65_536);
+  reply.set([0x53, 0x49, 0x4d, 0], 12);
+  reply.set(request.subarray(40, 48), 24);
+  const ticks = Math.floor(time / 2 ** precision) * 2 ** precision;
+  for (const field of [16, 32, 40]) {
+    view.setUint32(field, UNIX_EPOCH + start + Math.floor(ticks));
+    view.setUint32(field + 4, (ticks - Math.floor(ticks)) * 2 ** 32);
+  }
+  return reply;
+}
