@@ -8,12 +8,17 @@ export interface Row {
   rights: readonly Right[];
   /** NTPsec's name for it, which works if someone links that. */
   alias?: string;
+  /** It is linked and listed only with `--all`, so that an upgrade shadows nobody's own. */
+  onlyWithAll?: true;
   load(): Promise<{ command: Command }>;
   describe(): Promise<{ definition: Definition }>;
 }
 
 /** The binary under its own name. */
 export const BOX_NAME = "ntpbox";
+
+/** The one manual page that is no command's. */
+export const CONFIG_PAGE = "ntp.conf";
 
 export const COMMANDS: Readonly<Record<string, Row>> = {
   "ntpbox": {
@@ -32,6 +37,12 @@ export const COMMANDS: Readonly<Record<string, Row>> = {
     alias: "ntpwait",
     load: () => import("./ntp-wait/main.ts"),
     describe: () => import("./ntp-wait/options.ts"),
+  },
+  "ntpd": {
+    rights: ["net", "listen", "read", "write"],
+    onlyWithAll: true,
+    load: () => import("./ntpd/main.ts"),
+    describe: () => import("./ntpd/options.ts"),
   },
   "ntpdate": {
     rights: ["net"],
@@ -58,6 +69,8 @@ export const COMMANDS: Readonly<Record<string, Row>> = {
 
 /** The names that are linked to the binary. */
 export const COMMAND_NAMES: readonly string[] = Object.keys(COMMANDS).filter((name) => name !== BOX_NAME);
+
+export const CLIENT_NAMES: readonly string[] = COMMAND_NAMES.filter((name) => !COMMANDS[name].onlyWithAll);
 
 /** Each name that chooses a command, and that command. */
 export const SPELLINGS: readonly (readonly [spelling: string, name: string])[] = COMMAND_NAMES.flatMap((name) => {

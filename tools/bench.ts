@@ -1,7 +1,9 @@
 /** deno task bench [PART...] [--classic FOLDER] [--baseline BINARY]: ntpbox beside its peers, on the same servers. */
 import { parseArgs } from "@std/cli/parse-args";
 import { benchAccuracy } from "./bench/accuracy.ts";
+import type { BenchOptions } from "./bench/measure.ts";
 import { classic as classicProgram } from "./bench/programs.ts";
+import { benchIdle, benchServing } from "./bench/serving.ts";
 import { benchSpeed } from "./bench/speed.ts";
 import { benchStartup } from "./bench/startup.ts";
 import { buildForThisMachine } from "./build.ts";
@@ -9,7 +11,13 @@ import { isIsolated, prepareIsolation } from "./lab/isolation.ts";
 import { DAEMON_PACKAGES } from "./lab/packages.ts";
 import { tool } from "./run.ts";
 
-const PARTS = new Map([["speed", benchSpeed], ["startup", benchStartup], ["accuracy", benchAccuracy]]);
+const PARTS = new Map<string, (options: BenchOptions) => Promise<void>>([
+  ["speed", benchSpeed],
+  ["startup", benchStartup],
+  ["accuracy", benchAccuracy],
+  ["serving", benchServing],
+  ["idle", benchIdle],
+]);
 
 await tool("bench", async () => {
   const { _: named, classic, baseline, ...unknown } = parseArgs(Deno.args, { string: ["classic", "baseline"] });

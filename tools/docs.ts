@@ -1,6 +1,8 @@
 /** deno task docs: rewrites the generated sections of docs/ from the option and command tables. */
+import { CONFIG_PAGE } from "../cmd/commands.ts";
 import { allDefinitions, tableOf } from "../cmd/ntpbox/definitions.ts";
 import { COMMANDS, usageOf } from "../cmd/ntpq/commands/table.ts";
+import { configMarkdown } from "../lib/config/manual.ts";
 import { standardOptions } from "../lib/options/common.ts";
 import { markdownOptions } from "../lib/options/manual.ts";
 import { joinLines } from "../lib/text/printable.ts";
@@ -21,6 +23,7 @@ function ntpqCommands(): string {
 }
 
 function sectionsOf(name: string): [marker: string, text: string][] {
+  if (name === CONFIG_PAGE) return [["directives", configMarkdown()]];
   const definition = DEFINITIONS.find((each) => each.name === name);
   if (!definition) return [["options", markdownOptions(standardOptions)]];
   const table = tableOf(definition);
@@ -32,7 +35,7 @@ function sectionsOf(name: string): [marker: string, text: string][] {
 
 /** Each page that has generated sections, as it should be. */
 export function currentPages(): Map<string, string> {
-  return new Map([...DEFINITIONS.map(({ name }) => name), "options"].map((name) => {
+  return new Map([...DEFINITIONS.map(({ name }) => name), "options", CONFIG_PAGE].map((name) => {
     const path = `${ROOT}/docs/${name}.md`;
     const page = sectionsOf(name).reduce((text, [marker, section]) => {
       const [start, end] = [`<!-- ${marker}:start -->`, `<!-- ${marker}:end -->`];

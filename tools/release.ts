@@ -1,5 +1,5 @@
 /** deno task release [TARGET...]: an archive for each target that can be built here, in dist/release. */
-import { COMMAND_NAMES } from "../cmd/commands.ts";
+import { COMMAND_NAMES, COMMANDS } from "../cmd/commands.ts";
 import { utf8 } from "../lib/text/bytes.ts";
 import { RELEASE_DATE, VERSION } from "../lib/version.ts";
 import { DIST } from "./build.ts";
@@ -16,6 +16,9 @@ const TARGETS = [
   "x86_64-pc-windows-msvc",
 ];
 const OUTPUT = `${DIST}/release`;
+
+/** Whoever has the archive's bin/ in their PATH keeps their own daemon. */
+const linkPath = (name: string): string => `${COMMANDS[name].onlyWithAll ? "sbin" : "bin"}/${name}`;
 
 let entry: Promise<string> | undefined;
 
@@ -49,7 +52,7 @@ await tool("release", async () => {
     const entries: Entry[] = [
       { path: binary, content, mode: 0o755 },
       // Unpacking a link takes a special right on Windows.
-      ...binary.endsWith(".exe") ? [] : COMMAND_NAMES.map((name) => ({ path: `bin/${name}`, linkTo: `../${binary}` })),
+      ...binary.endsWith(".exe") ? [] : COMMAND_NAMES.map((name) => ({ path: linkPath(name), linkTo: `../${binary}` })),
       ...[...texts].map(([path, text]) => ({ path, content: utf8(text), mode: 0o644 })),
     ];
     const archive = await tarGzip(

@@ -1,9 +1,10 @@
 /** Every option table, for what describes the whole binary. */
+import { configManualPage } from "../../lib/config/manual.ts";
 import { allOptions } from "../../lib/options/common.ts";
 import { type Completable, completionScript, type Shell } from "../../lib/options/completions.ts";
 import { manualPage } from "../../lib/options/manual.ts";
 import type { Definition, OptionTable } from "../../lib/options/table.ts";
-import { BOX_NAME, COMMANDS } from "../commands.ts";
+import { BOX_NAME, COMMANDS, CONFIG_PAGE } from "../commands.ts";
 
 /** The binary's own comes first. */
 export function allDefinitions(): Promise<Definition[]> {
@@ -15,9 +16,16 @@ export function tableOf(definition: Definition): OptionTable {
   return definition.name === BOX_NAME ? definition.options : allOptions(definition);
 }
 
+/** Every manual page, as `NAME.SECTION`, in the order in which they are cited. */
+export async function manualPages(): Promise<string[]> {
+  const pages = (await allDefinitions()).map(({ name, section = 1 }) => `${name}.${section}`);
+  return [...pages, `${CONFIG_PAGE}.5`].sort().sort((a, b) => Number(a.at(-1)) - Number(b.at(-1)));
+}
+
 export async function manualFor(name: string): Promise<string> {
+  if (name === CONFIG_PAGE) return configManualPage();
   const { definition } = await COMMANDS[name].describe();
-  const others = Object.keys(COMMANDS).filter((other) => other !== name).sort();
+  const others = (await manualPages()).filter((page) => page.slice(0, -2) !== name);
   return manualPage(definition, tableOf(definition), others);
 }
 

@@ -11,7 +11,7 @@ import { beginWork } from "../../lib/sys/process/rights.ts";
 import { print, printError } from "../../lib/sys/terminal/stdio.ts";
 import { joinLines } from "../../lib/text/printable.ts";
 import { VERSION } from "../../lib/version.ts";
-import { COMMAND_NAMES } from "../commands.ts";
+import { CLIENT_NAMES, COMMAND_NAMES } from "../commands.ts";
 import { allDefinitions, completionsFor, manualFor } from "./definitions.ts";
 import { definition } from "./options.ts";
 
@@ -30,13 +30,13 @@ async function usage(): Promise<string> {
   ]);
 }
 
-function install(argv0: string, folder: string, log: Logger): number {
+function install(argv0: string, folder: string, names: readonly string[], log: Logger): number {
   if (isRunByDeno()) throw new Failure('--install links to a binary; make one with "deno task build"');
   const binary = ownPath(argv0);
   beginWork();
   makeFolder(folder);
   let status: number = EXIT.success;
-  for (const name of COMMAND_NAMES) {
+  for (const name of names) {
     try {
       linkAs(binary, folder, name);
     } catch (error) {
@@ -60,10 +60,11 @@ export const command: Command = {
     const { settings, operands } = parseCommandLine(table, args);
     if (operands.length > 0) throw new Failure(`unexpected argument "${operands[0]}" (try --help)`);
     const options = valuesOf(table, overlay(table, [settings]));
-    if (options.install !== undefined && !options.help) return install(argv0, options.install, log);
+    const names = options.all ? COMMAND_NAMES : CLIENT_NAMES;
+    if (options.install !== undefined && !options.help) return install(argv0, options.install, names, log);
     if (options.man) print(await manualFor(options.man));
     else if (options.completions) print(await completionsFor(options.completions));
-    else if (options.list) print(joinLines(COMMAND_NAMES));
+    else if (options.list) print(joinLines(names));
     else if (options.version) print(`ntpbox ${VERSION}\n`);
     else print(await usage());
     return EXIT.success;

@@ -1,29 +1,31 @@
 import { SHELLS } from "../../lib/options/completions.ts";
 import type { Definition } from "../../lib/options/table.ts";
 import { file, keyword } from "../../lib/options/values.ts";
-import { COMMANDS } from "../commands.ts";
+import { COMMANDS, CONFIG_PAGE } from "../commands.ts";
 
 export const definition = {
   name: "ntpbox",
-  summary: "the NTP client tools in one binary",
+  summary: "NTP's daemon and tools in one binary",
   operands: "[COMMAND [ARGUMENT]...]",
   description: [
     "ntpbox becomes the command whose name it is called by, or the one that its first argument names. " +
     "The commands work against classic ntpd, NTPsec and chrony.",
   ],
   examples: [
-    ["ntpbox --install /usr/local/bin", "Link every command's name to the binary."],
+    ["ntpbox --install /usr/local/bin", "Link the client tools' names to the binary."],
+    ["ntpbox --install /usr/local/sbin --all", "Link every name, ntpd among them."],
     ["ntpbox ntpq -p", "Run a command without a link."],
     ["ntpbox --man sntp | man -l -", "Read a manual page that isn't installed."],
   ],
   options: {
     install: {
       value: { ...file, label: "DIR", completes: "folder" },
-      help: "Link each command's name in DIR, never over an existing file",
+      help: "Link each client tool's name in DIR, never over an existing file",
     },
-    man: { value: keyword("NAME", Object.keys(COMMANDS)), help: "Print a command's manual page" },
+    man: { value: keyword("NAME", [...Object.keys(COMMANDS), CONFIG_PAGE]), help: "Print a manual page" },
     completions: { value: keyword("SHELL", SHELLS), help: "Print the completions for bash, zsh or fish" },
-    list: { help: "List the commands" },
+    list: { help: "List the names that --install links" },
+    all: { help: "With --install or --list, add ntpd and the tools that go with it" },
     version: { help: "Show the version" },
     help: { short: "?", aliases: ["h"], help: "Show this help" },
   },

@@ -33,7 +33,8 @@ export interface KeeperSetup extends Pick<Surroundings, "signer" | "objectionTo"
 
 /** The kernel adds the second at the next midnight, so it is told only on the day. */
 const KERNEL_LEAP_SECONDS = 23 * 3600;
-const NOTEWORTHY_STANDINGS = ["falseticker", "outlier", "distant"];
+/** A source on the edge of the majority goes back and forth between the first two. */
+const TROUBLE_BY_STANDING: Partial<Record<string, string>> = { falseticker: "false", outlier: "false", distant: "far" };
 
 export class Keeper {
   readonly timekeeper: Timekeeper;
@@ -289,7 +290,7 @@ export class Keeper {
   /** Once for each spell of one trouble. */
   #logComplaint(source: Association): void {
     const { standing } = source.track;
-    const kind = source.objection?.reason ?? (NOTEWORTHY_STANDINGS.includes(standing) ? standing : "");
+    const kind = source.objection?.reason ?? TROUBLE_BY_STANDING[standing] ?? "";
     if (kind === (this.#lastComplaints.get(source) ?? "")) return;
     this.#lastComplaints.set(source, kind);
     if (kind && source.endpoint) {

@@ -5,7 +5,7 @@ import { type LeapTable, parseLeapFile } from "../discipline/leap_file.ts";
 import { asFailure, Failure } from "../failure.ts";
 import type { Tag } from "../log/channel.ts";
 import type { KeyStore } from "../server/keys.ts";
-import type { Line } from "../text/lines.ts";
+import { type Line, textLines } from "../text/lines.ts";
 import type { World } from "./world.ts";
 
 export class StoredFiles {
@@ -19,9 +19,9 @@ export class StoredFiles {
     if (freq !== undefined) return freq / 1e6;
     if (path === undefined) return undefined;
     return this.#attempt("drift", "clock", () => {
-      const lines = this.world.files.read(path);
+      const bytes = this.world.files.read(path);
       try {
-        return lines && parseDriftFile(lines, path);
+        return bytes && parseDriftFile(textLines(bytes, path), path);
       } catch (error) {
         throw new Failure(`${asFailure(error).message}; it is now ${this.world.files.setAside(path)}`);
       }
@@ -55,9 +55,9 @@ export class StoredFiles {
   }
 
   #require(path: string): Line[] {
-    const lines = this.world.files.read(path);
-    if (!lines) throw new Failure(`${path}: No such file or directory`);
-    return lines;
+    const bytes = this.world.files.read(path);
+    if (!bytes) throw new Failure(`${path}: No such file or directory`);
+    return textLines(bytes, path);
   }
 
   /** The same trouble is reported once. */

@@ -5,12 +5,11 @@ import type { Failure } from "../failure.ts";
 import type { Level, Tag } from "../log/channel.ts";
 import type { Endpoint, Family } from "../net/address.ts";
 import type { Connect } from "../net/network.ts";
-import type { Line } from "../text/lines.ts";
 
 /** Each call fails with a `Failure` that names the file. */
 export interface Files {
   /** Undefined if there is no such file. */
-  read(path: string): Line[] | undefined;
+  read(path: string): Uint8Array | undefined;
   /** A reader sees the old text or the new, never a part. */
   replace(path: string, text: string, mode?: number): void;
   /** Keeps a damaged file under another name, and returns that. */
@@ -52,7 +51,7 @@ export interface World {
   /** Left out where the clock is only watched. */
   control?: ClockControl;
   /** Left out where there is no kernel to ask. */
-  kernelState?(): KernelState;
+  kernelState?(): KernelState | undefined;
   /** For ntpq: `x86_64`, and `Linux/6.1.0`. */
   processor: string;
   system: string;

@@ -33,6 +33,12 @@ function slopeOfSurprises({ surprises, residuals }: Track): number {
   return growth > residuals.last.tolerance ? growth / (later.measurement.at - earlier.measurement.at) : 0;
 }
 
+/** A source that is nearer to the estimate than to the jump speaks against it, unless it is far too coarse to see it. */
+function agreesOrCannotTell({ miss, tolerance }: Residuals["last"], jump: number): boolean {
+  const apart = Math.abs(miss - jump);
+  return apart <= tolerance + Math.abs(jump) / 2 && (apart < Math.abs(miss) || tolerance > 2 * Math.abs(jump));
+}
+
 export class Estimator {
   readonly tracks = new Set<Track>();
   /** Left out until the first majority. */
@@ -43,6 +49,9 @@ export class Estimator {
   waitsForMore = false;
 
   #filter?: Filter;
+  #firstAt = 0;
+  /** How wrong a drift file could still be, for all that the measurements prove. */
+  #unprovenFrequency = 0;
   #outliers = new Outliers();
   #lastBound?: Interval & { at: number; frequency: number; growth: number };
 
@@ -59,7 +68,7 @@ export class Estimator {
     return {
       now,
       frequency: estimate.frequency,
-      growth: this.config.tinker.dispersion * 1e-6 + 4 * estimate.frequencyDoubt,
+      growth: this.config.tinker.dispersion * 1e-6 + Math.max(4 * estimate.frequencyDoubt, this.#unprovenFrequency),
     };
   }
 
@@ -137,6 +146,9 @@ export class Estimator {
     const updated = this.#absorbWaiting();
     if (!updated) return { updated };
     this.estimate = this.#filter.estimate(this.used);
+    const { low, high } = this.selection!.bound;
+    const unproven = Math.min(FIRST_GROWTH, (high - low) / (this.estimate.at - this.#firstAt));
+    this.#unprovenFrequency = this.rememberedFrequency === undefined ? 0 : unproven;
     // The bound is carried forward by the estimate's frequency, which may just have changed.
     this.review(now);
     return { updated, jump };
@@ -150,6 +162,7 @@ export class Estimator {
 
   #firstFilter(): Filter {
     const [first] = this.used.flatMap(({ waiting }) => waiting).sort((a, b) => a.at - b.at);
+    this.#firstAt = first.at;
     const doubt = this.rememberedFrequency === undefined ? FREQUENCY_DOUBT.unknown : FREQUENCY_DOUBT.remembered;
     return new Filter(first, this.rememberedFrequency ?? 0, doubt);
   }
@@ -188,9 +201,11 @@ export class Estimator {
       const { miss } = candidate.surprises.at(-1)!;
       const since = candidate.surprises[0].measurement.at;
       const bearsOut = ({ residuals: { last }, surprises }: Track): boolean =>
-        (last.at >= since || surprises.length > 0) && Math.abs(last.miss - miss) <= last.tolerance + Math.abs(miss) / 2;
+        (last.at >= since || surprises.length > 0) && agreesOrCannotTell(last, miss);
       const witnesses = voices.filter(bearsOut);
-      const likeSurprises = witnesses.flatMap(({ surprises }) => surprises).filter((each) => each.miss * miss > 0);
+      const likeSurprises = witnesses.filter(({ standing }) => standing === "used").flatMap(({ surprises }) =>
+        surprises
+      ).filter((each) => each.miss * miss > 0);
       if (witnesses.length <= voices.length / 2 || likeSurprises.length < 2) continue;
       return median(witnesses.flatMap(({ surprises }) => surprises.at(-1)?.miss ?? []));
     }
@@ -208,7 +223,9 @@ export class Estimator {
       Math.max(FIRST_GROWTH, 2 * explaining),
       MAX_FREQUENCY,
     );
-    const frequencyDoubt = Math.max(shown, Math.min(explaining, LIKELY_FREQUENCY_JUMP));
+    const mayBeDriftFile = this.#unprovenFrequency > LIKELY_FREQUENCY_JUMP;
+    if (mayBeDriftFile) this.#firstAt = onset;
+    const frequencyDoubt = Math.max(shown, Math.min(explaining, mayBeDriftFile ? FIRST_GROWTH : LIKELY_FREQUENCY_JUMP));
     const leeway = frequencyDoubt * unseenSeconds;
     filter.shift(jump);
     filter.reopen(

@@ -6,10 +6,14 @@ const DEVIATIONS = 5;
 /** An outlier that has stood still for so many samples has merely moved, and is taken back at its new place. */
 const PROBATION_SAMPLES = 32;
 const SAMPLES_TO_JUDGE = 4;
+const MOST_OFFENCES = 4;
 
 export class Outliers {
   /** Where each stood, and its count of samples, when its probation began. */
   #probation = new Map<Track, { distance: number; count: number }>();
+
+  /** One that creeps can look still for a while, so each of its probations is longer than the last. */
+  #offences = new WeakMap<Track, number>();
 
   has(track: Track): boolean {
     return this.#probation.has(track);
@@ -33,14 +37,18 @@ export class Outliers {
     if (!since) {
       const keepsSurprising = track.surprises.length >= SAMPLES_TO_JUDGE;
       const hasDrifted = isOutnumbered && count >= SAMPLES_TO_JUDGE && Math.abs(distance) > limit;
-      if (judges.length > 0 && (keepsSurprising || hasDrifted)) this.#probation.set(track, { distance, count });
+      if (judges.length === 0 || !(keepsSurprising || hasDrifted)) return false;
+      this.#probation.set(track, { distance, count });
+      this.#offences.set(track, Math.min(MOST_OFFENCES, (this.#offences.get(track) ?? 0) + 1));
       return false;
     }
-    if (judges.length === 0 || Math.abs(distance) < limit / 2) {
+    const severity = 2 ** (this.#offences.get(track)! - 1);
+    const hasReturned = Math.abs(distance) < limit / 2 && count >= since.count + SAMPLES_TO_JUDGE * severity;
+    if (judges.length === 0 || hasReturned) {
       this.forget(track);
       return false;
     }
-    if (count < since.count + PROBATION_SAMPLES) return false;
+    if (count < since.count + PROBATION_SAMPLES * severity) return false;
     const hasSettled = Math.abs(distance - since.distance) < limit / 2;
     if (hasSettled) this.forget(track);
     else this.#probation.set(track, { distance, count });

@@ -31,7 +31,8 @@ const SLEW = { most: 480e-6, least: 100e-6 };
 /** The kernel's tick allows a tenth. */
 const FAST_SLEW = { rate: 0.08, leastSeconds: 1, mostError: 1 };
 /** An error that may be noise is spread over nearly the whole poll, which keeps the rate smooth. */
-const SHARE_OF_POLL = { doubtful: 0.9, certain: 0.1 };
+const SHARE_OF_POLL = { doubtful: 0.9, certain: 0.15 };
+const LONGEST_GROWTH_SECONDS = 1024;
 
 export class Steering {
   /** What the clock is running at. */
@@ -41,6 +42,8 @@ export class Steering {
   /** The raw time of the last step, or of the end of the fast slew. */
   unevenUntil = -Infinity;
   #largeSince?: number;
+  #slewedAt = Infinity;
+  #slewEndsAt = -Infinity;
   #endOfSlew: Alarm;
 
   constructor(
@@ -99,11 +102,22 @@ export class Steering {
     return "stepped";
   }
 
-  #slew({ now, error, estimate, pollSeconds }: Correction): void {
+  /** An error that is certain is taken out in a small share of the time that it took to grow. */
+  #secondsToSpend({ now, error, estimate, pollSeconds, isMeasured }: Correction): number {
+    if (Math.abs(error) <= 3 * estimate.offsetDoubt) return Math.max(1, SHARE_OF_POLL.doubtful * pollSeconds);
+    const grownOver = isMeasured ? Math.min(now - this.#slewedAt, LONGEST_GROWTH_SECONDS) : 0;
+    const planned = isMeasured ? this.#slewEndsAt - now : 0;
+    const seconds = Math.max(1, SHARE_OF_POLL.certain * Math.max(pollSeconds, grownOver), planned);
+    this.#slewEndsAt = now + seconds;
+    return seconds;
+  }
+
+  #slew(correction: Correction): void {
+    const { now, error, estimate } = correction;
     const isFast = now < this.unevenUntil;
     const fastest = isFast ? FAST_SLEW.rate : clamp(SLEW.most - 3 * estimate.frequencyDoubt, SLEW.least, SLEW.most);
-    const share = Math.abs(error) > 3 * estimate.offsetDoubt ? SHARE_OF_POLL.certain : SHARE_OF_POLL.doubtful;
-    const unhurried = isFast ? this.unevenUntil - now : Math.max(1, share * pollSeconds);
+    const unhurried = isFast ? this.unevenUntil - now : this.#secondsToSpend(correction);
+    this.#slewedAt = now;
     const seconds = Math.max(unhurried, Math.abs(error) / fastest);
     this.#frequency = estimate.frequency;
     this.#setRate(estimate.frequency + error / seconds);

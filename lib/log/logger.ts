@@ -45,11 +45,26 @@ export class Logger {
     this.#guard(channel, () => this.#slots.set(channel.number, { channel, sink: this.open(channel.destination) }));
   }
 
-  /** Adds a channel that an option implies, under the first free number after the debugging one. */
-  add(destination: Destination, levels: Channel["levels"]): void {
+  /** Adds a channel that an option implies, under the first free number after the debugging one, and returns that. */
+  add(destination: Destination, levels: Channel["levels"]): number {
     let number = DEBUG_CHANNEL + 1;
     while (this.#slots.has(number)) number++;
     this.set({ number, destination, levels });
+    return number;
+  }
+
+  /** After files have been rotated. One that cannot be opened again stays open as it was. */
+  reopen(): void {
+    for (const slot of this.#slots.values()) {
+      if (slot.channel.destination.kind !== "file") continue;
+      try {
+        const sink = this.open(slot.channel.destination);
+        slot.sink?.close();
+        slot.sink = sink;
+      } catch (error) {
+        this.write("general", "error", `cannot reopen the log: ${asFailure(error).message}`);
+      }
+    }
   }
 
   clear(number: number): void {

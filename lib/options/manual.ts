@@ -7,8 +7,8 @@ import type { Definition, OptionTable } from "./table.ts";
 
 const escaped = (text: string): string => text.replaceAll("\\", "\\e").replaceAll("-", "\\-").replaceAll("'", "\\(aq");
 const literal = (line: string): string => line.replace(/^\./, "\\&.");
-const prose = (text: string): string[] => wrap(escaped(text), 76).map(literal);
-const item = (term: string, text: string): string[] => [".TP", `\\fB${escaped(term)}\\fR`, ...prose(text)];
+export const prose = (text: string): string[] => wrap(escaped(text), 76).map(literal);
+export const item = (term: string, text: string): string[] => [".TP", `\\fB${escaped(term)}\\fR`, ...prose(text)];
 
 function presetSection(name: string): string[] {
   const variable = presetName(name);
@@ -26,13 +26,25 @@ function presetSection(name: string): string[] {
   ];
 }
 
-export function manualPage(definition: Definition, table: OptionTable, seeAlso: readonly string[]): string {
-  const { name, summary, description, examples } = definition;
-  const hasPresets = "load-opts" in table;
-  return joinLines([
-    `.TH ${name.toUpperCase()} 1 ${RELEASE_DATE} "ntpbox ${VERSION}" "ntpbox manual"`,
+export function titleLines(name: string, section: number, summary: string): string[] {
+  return [
+    `.TH ${name.toUpperCase()} ${section} ${RELEASE_DATE} "ntpbox ${VERSION}" "ntpbox manual"`,
     ".SH NAME",
     `${escaped(name)} \\- ${escaped(summary)}`,
+  ];
+}
+
+/** Each page is `NAME.SECTION`. */
+export function seeAlsoLines(pages: readonly string[]): string[] {
+  const references = pages.map((page) => `.BR ${escaped(page.slice(0, -2))} (${page.at(-1)})`);
+  return [".SH SEE ALSO", references.join(",\n")];
+}
+
+export function manualPage(definition: Definition, table: OptionTable, seeAlso: readonly string[]): string {
+  const { name, section = 1, summary, description, examples, statuses = {} } = definition;
+  const hasPresets = "load-opts" in table;
+  return joinLines([
+    ...titleLines(name, section, summary),
     ".SH SYNOPSIS",
     ...prose(synopsis(definition)),
     ".SH DESCRIPTION",
@@ -45,23 +57,26 @@ export function manualPage(definition: Definition, table: OptionTable, seeAlso: 
     ...item("1", "Failure, or bad usage."),
     ...hasPresets ? item("66", "A file named by --load-opts could not be read.") : [],
     ...item("70", "A bug in ntpbox."),
+    ...Object.entries(statuses).flatMap(([status, meaning]) => item(status, meaning)),
     ".SH EXAMPLES",
     ...examples.flatMap(([command, purpose]) => item(command, purpose)),
-    ".SH SEE ALSO",
-    ...seeAlso.map((other, index) => `.BR ${escaped(other)} (1)${index < seeAlso.length - 1 ? "," : ""}`),
+    ...seeAlsoLines(seeAlso),
   ]);
 }
 
-/** Options written as code, so that Markdown leaves their brackets and stars alone. */
-export function markdownOptions(table: OptionTable): string {
+/** Each term is written as code, so that Markdown leaves its brackets and stars alone. */
+export function markdownTerms(heading: string, rows: readonly (readonly [term: string, meaning: string])[]): string {
+  const cells = rows.map(([term, meaning]) => [`\`${term}\``, meaning.replace(/[*_[\]<]/g, "\\$&")]);
   return joinLines([
-    "| Option | Meaning |",
+    `| ${heading} | Meaning |`,
     "| --- | --- |",
-    ...Object.entries(table).map(([name, option]) =>
-      `| \`${optionSynopsis(name, option)}\` | ${optionHelp(option).replace(/[*_[\]<]/g, "\\$&")} |`.replace(
-        /(?<=\S)\|(?=\S)/g,
-        "\\|",
-      )
-    ),
+    ...cells.map((row) => `| ${row.map((cell) => cell.replaceAll("|", "\\|")).join(" | ")} |`),
   ]);
+}
+
+export function markdownOptions(table: OptionTable): string {
+  const rows = Object.entries(table).map(([name, option]) =>
+    [optionSynopsis(name, option), optionHelp(option)] as const
+  );
+  return markdownTerms("Option", rows);
 }

@@ -54,12 +54,16 @@ export interface Setting {
 
 export interface Definition<Table extends OptionTable = OptionTable> {
   name: string;
+  /** Of the manual, if that isn't 1. */
+  section?: 8;
   summary: string;
   /** The synopsis after the options. Empty if the command takes no operands. */
   operands: string;
   /** Paragraphs. */
   description: readonly string[];
   examples: readonly (readonly [command: string, purpose: string])[];
+  /** The exit statuses that only this command has. */
+  statuses?: Readonly<Record<number, string>>;
   options: Table;
 }
 

@@ -5,10 +5,13 @@ const ERRNO_TEXT: Record<number, string> = {
   1: "Operation not permitted",
   2: "No such file or directory",
   13: "Permission denied",
+  19: "No such device",
+  20: "Not a directory",
   21: "Is a directory",
   22: "Invalid argument",
   24: "Too many open files",
   28: "No space left on device",
+  30: "Read-only file system",
   38: "Function not implemented",
   97: "Address family not supported",
   98: "Address already in use",
@@ -17,6 +20,8 @@ const ERRNO_TEXT: Record<number, string> = {
   111: "Connection refused",
   113: "No route to host",
 };
+
+export const ERRNO = { notPermitted: 1, interrupted: 4, denied: 13, noSuchFamily: 97, inUse: 98 };
 
 export function describeErrno(code: number): string {
   return ERRNO_TEXT[code] ?? `system error ${code}`;

@@ -1,6 +1,5 @@
 /** The files that travel with the binary, by their paths under dist/ and in an archive. */
-import { COMMANDS } from "../../cmd/commands.ts";
-import { completionsFor, manualFor } from "../../cmd/ntpbox/definitions.ts";
+import { completionsFor, manualFor, manualPages } from "../../cmd/ntpbox/definitions.ts";
 import { deno, ROOT } from "../run.ts";
 
 const DENO_NOTICE = `The binary holds the Deno runtime, and parts of Deno's standard library.
@@ -30,7 +29,9 @@ async function thirdPartyLicences(): Promise<string> {
 }
 
 export async function companionFiles(): Promise<Map<string, string>> {
-  const manuals = Object.keys(COMMANDS).map(async (name) => [`man/man1/${name}.1`, await manualFor(name)] as const);
+  const manuals = (await manualPages()).map(async (page) =>
+    [`man/man${page.at(-1)}/${page}`, await manualFor(page.slice(0, -2))] as const
+  );
   return new Map([
     ...await Promise.all(manuals),
     ["completions/ntpbox.bash", await completionsFor("bash")],

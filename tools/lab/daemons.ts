@@ -1,5 +1,5 @@
 /** Real daemons on a private network. */
-import { run } from "../run.ts";
+import { ROOT, run } from "../run.ts";
 import { isIsolated } from "./isolation.ts";
 
 const LOCAL_ADDRESS = "192.0.2.1";
@@ -8,8 +8,11 @@ export const UPSTREAM_ADDRESS_6 = "2001:db8::11";
 
 export interface Daemon extends AsyncDisposable {
   pid: number;
+  /** Its working folder, which goes when it is stopped. */
+  folder: string;
   /** All that it has printed. */
   log(): string;
+  status: Promise<Deno.CommandStatus>;
   stop(): Promise<void>;
 }
 
@@ -48,7 +51,14 @@ export async function startProcess(command: (folder: string) => string[] | Promi
       await child.status;
       await Deno.remove(folder, { recursive: true });
     })();
-  return { pid: child.pid, log: () => Deno.readTextFileSync(logFile), stop, [Symbol.asyncDispose]: stop };
+  return {
+    pid: child.pid,
+    folder,
+    status: child.status,
+    log: () => Deno.readTextFileSync(logFile),
+    stop,
+    [Symbol.asyncDispose]: stop,
+  };
 }
 
 async function onceListening(daemon: Daemon, port: number): Promise<Daemon> {
@@ -127,6 +137,24 @@ export async function startNtpsec(configuration: readonly string[] = []): Promis
   await onceListening(daemon, 123);
   // It binds the wildcard address first, and ignores what arrives there.
   await eventually("ntpd's interfaces", () => daemon.log().includes("Listening on routing socket"));
+  return daemon;
+}
+
+/** It never tries to set the clock. */
+export function ourNtpd(folder: string, configuration: readonly string[], args: readonly string[] = []): string[] {
+  Deno.writeTextFileSync(`${folder}/ntp.conf`, configuration.join("\n") + "\n");
+  return [`${ROOT}/dist/bin/ntpd`, "-n", "--no-clock-control", "-c", `${folder}/ntp.conf`, ...args];
+}
+
+/** It then serves the machine's clock as it is. */
+export const OWN_CLOCK = ["server 127.127.1.0", "fudge 127.127.1.0 stratum 0"];
+
+export async function startOurNtpd(configuration: readonly string[], port = 123, args: string[] = []): Promise<Daemon> {
+  const daemon = await startProcess((folder) =>
+    ourNtpd(folder, configuration, ["--port", String(port), "-p", "pid", ...args])
+  );
+  await onceListening(daemon, port);
+  await eventually("ntpd's pid file", () => Deno.statSync(`${daemon.folder}/pid`));
   return daemon;
 }
 

@@ -2,11 +2,10 @@
 import type { Files, World } from "../../lib/daemon/world.ts";
 import { Failure } from "../../lib/failure.ts";
 import { utf8 } from "../../lib/text/bytes.ts";
-import { textLines } from "../../lib/text/lines.ts";
 
 export function memoryFiles(contents: Map<string, string>): Files {
   return {
-    read: (path) => contents.has(path) ? textLines(utf8(contents.get(path)!), path) : undefined,
+    read: (path) => contents.has(path) ? utf8(contents.get(path)!) : undefined,
     replace: (path, text) => contents.set(path, text),
     setAside(path) {
       contents.set(`${path}.damaged`, contents.get(path)!);

@@ -6,8 +6,9 @@ import { systemTimestamp } from "../../lib/discipline/timescale.ts";
 import { Failure } from "../../lib/failure.ts";
 import type { Endpoint } from "../../lib/net/address.ts";
 import type { Link, Listener } from "../../lib/net/network.ts";
+import { textLines } from "../../lib/text/lines.ts";
+import { Agenda } from "../../lib/time/agenda.ts";
 import { NEVER } from "../../lib/time/timestamp.ts";
-import { Agenda } from "./agenda.ts";
 import { BARE_WORLD, memoryFiles } from "./bare_world.ts";
 import { SimulatedClock } from "./clock.ts";
 import { Random } from "./random.ts";
@@ -58,7 +59,7 @@ export class Simulation {
     const configuration = [...serverLines, "driftfile drift", ...lines].join("\n");
     this.files = new Map(Object.entries({ "ntp.conf": configuration, ...scenario.files ?? { drift: "0.0" } }));
     const world = this.#world(new Random(-seed));
-    const reader = new ConfigReader((path) => world.files.read(path)!);
+    const reader = new ConfigReader((path) => textLines(world.files.read(path)!, path));
     reader.readFile("ntp.conf");
     if (reader.findings.length > 0) throw new Error(reader.findings[0].text);
     this.daemon = new Daemon(reader.config, world, {

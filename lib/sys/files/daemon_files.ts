@@ -2,7 +2,6 @@
 import type { Files } from "../../daemon/world.ts";
 import { Failure } from "../../failure.ts";
 import { utf8 } from "../../text/bytes.ts";
-import { type Line, textLines } from "../../text/lines.ts";
 import { attempt, unlessMissing } from "../errors.ts";
 import { writeAll } from "../terminal/stdio.ts";
 import { discard, entryAt, readToEnd, writeDraft } from "./files.ts";
@@ -13,7 +12,6 @@ const DRAFT_SUFFIX = ".TEMP";
 export interface DaemonFiles extends Files {
   /** Keeps the file open. It is read through that where its path is closed to the daemon, or outside its jail. */
   hold(path: string): void;
-  readBytes(path: string): Uint8Array | undefined;
 }
 
 function replace(path: string, text: string, mode = 0o644): void {
@@ -73,7 +71,7 @@ export function daemonFiles(): DaemonFiles {
     file.seekSync(0, Deno.SeekMode.Start);
     return readToEnd(file, path);
   };
-  const readBytes = (path: string): Uint8Array | undefined => {
+  const read = (path: string): Uint8Array | undefined => {
     try {
       return readWhole(path) ?? readHeld(path);
     } catch (error) {
@@ -91,11 +89,7 @@ export function daemonFiles(): DaemonFiles {
         // Reading it will say why.
       }
     },
-    readBytes,
-    read(path): Line[] | undefined {
-      const bytes = readBytes(path);
-      return bytes && textLines(bytes, path);
-    },
+    read,
     replace,
     setAside(path) {
       attempt(path, () => Deno.renameSync(path, `${path}.damaged`));

@@ -109,3 +109,8 @@ export function replaceFile(path: string, text: string): void {
 export function isRegularFile(path: string): boolean {
   return !isStandardStream(path) && (unlessMissing(path, () => Deno.statSync(path).isFile) ?? false);
 }
+
+/** Sorted, and none if there is no such folder. */
+export function namesIn(folder: string): string[] {
+  return unlessMissing(folder, () => [...Deno.readDirSync(folder)].map(({ name }) => name).sort()) ?? [];
+}

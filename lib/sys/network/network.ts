@@ -26,6 +26,7 @@ function logged(connect: Connect, log: Logger): Connect {
     });
     return {
       sentAt: () => link.sentAt(),
+      localAddress: () => link.localAddress?.(),
       close: () => link.close(),
       send(bytes) {
         link.send(bytes);

@@ -6,6 +6,7 @@ import { addressBytes, type Family } from "../../net/address.ts";
 import type { Resolver } from "../../net/network.ts";
 import { latin1, viewOf } from "../../text/bytes.ts";
 import { bind, type Bound, cString, fixedBuffer, isMacos } from "../libc.ts";
+import { Memory } from "../memory.ts";
 import { ADDRESS_FAMILY, encodeSockaddr, SOCK_DGRAM, sockaddrAddress } from "./sockaddr.ts";
 
 const SYMBOLS = {
@@ -16,8 +17,6 @@ const SYMBOLS = {
     nonblocking: true,
   },
   freeaddrinfo: { parameters: ["usize"], result: "void" },
-  // Pointer views need the ffi right, which is gone by the time that a list comes back.
-  memcpy: { parameters: ["buffer", "usize", "usize"], result: "void" },
 } as const;
 
 const ADDRINFO = { bytes: 48, family: 4, socketType: 8, addressLength: 16, address: isMacos ? 32 : 24, next: 40 };
@@ -33,11 +32,7 @@ function notFound(name: string, family?: Family): Failure {
 }
 
 function libcResolver(libc: Bound<typeof SYMBOLS>): Resolver {
-  const read = (pointer: bigint, length: number): Uint8Array => {
-    const bytes = fixedBuffer(length);
-    libc.memcpy(bytes, pointer, BigInt(length));
-    return bytes;
-  };
+  const memory = new Memory();
   // A call on another thread doesn't keep its buffers from being collected.
   const inUse = new Set<Uint8Array[]>();
   const [inTurn, inReverseTurn] = [limiter(CONCURRENT_LOOKUPS), limiter(REVERSE_LOOKUPS)];
@@ -56,9 +51,9 @@ function libcResolver(libc: Bound<typeof SYMBOLS>): Resolver {
       const list = viewOf(result).getBigUint64(0, true);
       const addresses: string[] = [];
       for (let pointer = list; pointer !== 0n;) {
-        const entry = viewOf(read(pointer, ADDRINFO.bytes));
+        const entry = memory.view(pointer, ADDRINFO.bytes);
         const length = entry.getUint32(ADDRINFO.addressLength, true);
-        addresses.push(sockaddrAddress(read(entry.getBigUint64(ADDRINFO.address, true), length)));
+        addresses.push(sockaddrAddress(memory.read(entry.getBigUint64(ADDRINFO.address, true), length)));
         pointer = entry.getBigUint64(ADDRINFO.next, true);
       }
       libc.freeaddrinfo(list);

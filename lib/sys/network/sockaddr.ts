@@ -1,11 +1,13 @@
 /** C's `sockaddr_in` and `sockaddr_in6`, on little-endian Linux and macOS. */
 import { addressBytes, type Endpoint, type Family, familyOf, formatAddress } from "../../net/address.ts";
-import { viewOf } from "../../text/bytes.ts";
+import { utf8, viewOf } from "../../text/bytes.ts";
 import { isMacos } from "../libc.ts";
 
-const SOCKADDR_BYTES = { 4: 16, 6: 28 } as const;
+export const SOCKADDR_BYTES = { 4: 16, 6: 28 } as const;
 export const ADDRESS_FAMILY: Record<Family, number> = { 4: 2, 6: isMacos ? 30 : 10 };
+export const AF_UNIX = 1;
 export const SOCK_DGRAM = 2;
+const UNIX_PATH_BYTES = 108;
 
 export function encodeSockaddr({ address, port }: Endpoint): Uint8Array<ArrayBuffer> {
   const family = familyOf(address);
@@ -21,4 +23,10 @@ export function sockaddrAddress(bytes: Uint8Array): string {
   if (bytes.length === SOCKADDR_BYTES[4]) return formatAddress(bytes.subarray(4, 8));
   const zone = viewOf(bytes).getUint32(24, true);
   return formatAddress(bytes.subarray(8, 24)) + (zone ? `%${zone}` : "");
+}
+
+/** Linux's `sockaddr_un`. A path that starts with `@` is an abstract name. Undefined if it is too long. */
+export function encodeUnixSockaddr(path: string): Uint8Array<ArrayBuffer> | undefined {
+  const name = utf8(path.startsWith("@") ? `\0${path.slice(1)}` : `${path}\0`);
+  return name.length > UNIX_PATH_BYTES ? undefined : new Uint8Array([AF_UNIX, 0, ...name]);
 }

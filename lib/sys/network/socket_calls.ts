@@ -3,14 +3,16 @@ import type { Endpoint } from "../../net/address.ts";
 import { viewOf } from "../../text/bytes.ts";
 import { fromUnixNanoseconds, NANOSECONDS, type Timestamp } from "../../time/timestamp.ts";
 import { addressOf, bind, bindErrno, type Bound, fixedBuffer, isLinux } from "../libc.ts";
-import { encodeSockaddr } from "./sockaddr.ts";
+import { encodeSockaddr, SOCKADDR_BYTES, sockaddrAddress } from "./sockaddr.ts";
 
 const SYMBOLS = {
   socket: { parameters: ["i32", "i32", "i32"], result: "i32" },
   setsockopt: { parameters: ["i32", "i32", "i32", "buffer", "u32"], result: "i32" },
   bind: { parameters: ["i32", "buffer", "u32"], result: "i32" },
   connect: { parameters: ["i32", "buffer", "u32"], result: "i32" },
+  getsockname: { parameters: ["i32", "buffer", "buffer"], result: "i32" },
   send: { parameters: ["i32", "buffer", "usize", "i32"], result: "i32" },
+  sendto: { parameters: ["i32", "buffer", "usize", "i32", "buffer", "u32"], result: "i32" },
   recvmsg: { parameters: ["i32", "buffer", "i32"], result: "i32" },
   close: { parameters: ["i32"], result: "i32" },
 } as const;
@@ -27,10 +29,10 @@ export const SO_RCVBUF: SocketOption = [1, 8];
 export const SO_TIMESTAMPING: SocketOption = [1, 37];
 
 /** Where the data of that kind of control message starts, or -1. */
-export function findControl(control: DataView, start: number, length: number, [level, type]: SocketOption): number {
+export function findControl(control: DataView, start: number, length: number, kind: SocketOption): number {
   for (let at = start; at + CMSG.headerBytes <= start + length; at += (control.getUint32(at, true) + 7) & ~7) {
-    const matches = control.getInt32(at + CMSG.level, true) === level &&
-      control.getInt32(at + CMSG.type, true) === type;
+    const matches = control.getInt32(at + CMSG.level, true) === kind[0] &&
+      control.getInt32(at + CMSG.type, true) === kind[1];
     if (matches) return at + CMSG.headerBytes;
   }
   return -1;
@@ -70,8 +72,20 @@ export class SocketCalls {
     return this.libc[call](fd, address, address.length) === 0;
   }
 
+  localAddress(fd: number): string | undefined {
+    const [address, length] = [new Uint8Array(SOCKADDR_BYTES[6]), new Uint32Array([SOCKADDR_BYTES[6]])];
+    return this.libc.getsockname(fd, address, length) === 0
+      ? sockaddrAddress(address.subarray(0, length[0]))
+      : undefined;
+  }
+
   send(fd: number, bytes: Uint8Array): boolean {
     return this.libc.send(fd, bytes as Uint8Array<ArrayBuffer>, BigInt(bytes.length), 0) >= 0;
+  }
+
+  sendTo(fd: number, bytes: Uint8Array, address: Uint8Array<ArrayBuffer>): boolean {
+    return this.libc.sendto(fd, bytes as Uint8Array<ArrayBuffer>, BigInt(bytes.length), 0, address, address.length) >=
+      0;
   }
 
   /** Undefined on an error, which `errno` then gives. */

@@ -20,6 +20,11 @@ export function hostname(): string {
   return Deno.hostname();
 }
 
+/** As `uname` has them: `x86_64`, and `Linux/6.1.0`. */
+export function machineNames(): { processor: string; system: string } {
+  return { processor: Deno.build.arch, system: `Linux/${Deno.osRelease()}` };
+}
+
 /** Runs `cleanup` when the process ends through `exit`. Returns the function that calls that off. */
 export function atExit(cleanup: () => void): () => void {
   cleanups.add(cleanup);

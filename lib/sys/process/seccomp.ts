@@ -1,6 +1,7 @@
 /** Has the kernel refuse system calls, on every thread and for good. The filter is a program in classic BPF. */
+import { OP, Program } from "../bpf.ts";
 import { describeErrno } from "../errors.ts";
-import { addressOf, bind, bindErrno, fixedBuffer, isLinux } from "../libc.ts";
+import { addressOf, bind, bindErrno, isLinux } from "../libc.ts";
 import { CALLS, numberOf, type SystemCall } from "./system_calls.ts";
 
 /** Arguments count from 0, and only their low 32 bits are looked at: all that are tested are C's `int`. */
@@ -15,7 +16,6 @@ export interface Denial {
   when?: Condition;
 }
 
-const OP = { load: 0x20, and: 0x54, ifEqual: 0x15, ifAtLeast: 0x35, ifAnyBit: 0x45, end: 0x06 };
 const FIELD = { number: 0, architecture: 4, arguments: 16 };
 const ARCHITECTURE = Deno.build.arch === "x86_64" ? 0xc000003e : 0xc00000b7;
 /** From here up, x86-64 has the same calls again for 32-bit programs. */
@@ -30,55 +30,45 @@ const FILTER_FLAGS = 1n | 4n;
 const MAX_INSTRUCTIONS = 512;
 
 /** Written with plain loops, because this runs once, cold, in every command's start-up. */
-class Program {
-  readonly bytes = fixedBuffer(8 * MAX_INSTRUCTIONS);
-  length = 0;
-  #words = new Uint32Array(this.bytes.buffer);
-
+class Filter extends Program {
   constructor(denials: readonly Denial[]) {
-    this.#add(OP.load, FIELD.architecture);
-    this.#add(OP.ifEqual, ARCHITECTURE, 1, 0);
+    super(MAX_INSTRUCTIONS);
+    this.add(OP.load, FIELD.architecture);
+    this.add(OP.ifEqual, ARCHITECTURE, 1, 0);
     this.#deny();
-    this.#add(OP.load, FIELD.number);
-    this.#add(OP.ifAtLeast, X32_CALLS, 0, 1);
+    this.add(OP.load, FIELD.number);
+    this.add(OP.ifAtLeast, X32_CALLS, 0, 1);
     this.#deny();
     for (const { calls, when } of denials) {
       for (const call of calls) this.#denyCall(numberOf(call), when);
     }
-    this.#add(OP.end, VERDICT.allow);
-  }
-
-  /** Jumps count the instructions to skip. */
-  #add(opcode: number, operand: number, ifTrue = 0, ifFalse = 0): void {
-    this.#words[2 * this.length] = opcode | ifTrue << 16 | ifFalse << 24;
-    this.#words[2 * this.length + 1] = operand;
-    this.length++;
+    this.add(OP.end, VERDICT.allow);
   }
 
   #deny(): void {
-    this.#add(OP.end, VERDICT.denyWithEperm);
+    this.add(OP.end, VERDICT.denyWithEperm);
   }
 
   #denyCall(number: number | undefined, when?: Condition): void {
     if (number === undefined) return;
     const start = this.length;
-    this.#add(OP.ifEqual, number);
+    this.add(OP.ifEqual, number);
     if (when) this.#denyWhere(when);
     else this.#deny();
     // Any other call skips all that.
-    this.#words[2 * start] |= (this.length - start - 1) << 24;
+    this.landHere(start);
   }
 
   #denyWhere(when: Condition): void {
-    this.#add(OP.load, FIELD.arguments + 8 * when.argument);
-    if ("hasAnyBit" in when) this.#add(OP.ifAnyBit, when.hasAnyBit, 0, 1);
-    else if ("is" in when) this.#add(OP.ifEqual, when.is, 0, 1);
+    this.add(OP.load, FIELD.arguments + 8 * when.argument);
+    if ("hasAnyBit" in when) this.add(OP.ifAnyBit, when.hasAnyBit, 0, 1);
+    else if ("is" in when) this.add(OP.ifEqual, when.is, 0, 1);
     else {
-      this.#add(OP.and, when.mask ?? 0xffffffff);
-      when.isNoneOf.forEach((value, index, all) => this.#add(OP.ifEqual, value, all.length - index, 0));
+      this.add(OP.and, when.mask ?? 0xffffffff);
+      when.isNoneOf.forEach((value, index, all) => this.add(OP.ifEqual, value, all.length - index, 0));
     }
     this.#deny();
-    this.#add(OP.load, FIELD.number);
+    this.add(OP.load, FIELD.number);
   }
 }
 
@@ -89,10 +79,8 @@ export function installFilter(denials: readonly Denial[]): string | undefined {
   const succeeds = (call: SystemCall, first: bigint, second: bigint, third = 0n): boolean =>
     libc.syscall(BigInt(numberOf(call)!), first, second, third, 0n, 0n) === 0;
   const errno = bindErrno();
-  const program = new Program(denials);
-  const description = fixedBuffer(16);
-  new BigUint64Array(description.buffer).set([BigInt(program.length), addressOf(program.bytes)]);
+  const filter = new Filter(denials);
   const installed = succeeds(CALLS.prctl, PR_SET_NO_NEW_PRIVS, 1n) &&
-    succeeds(CALLS.seccomp, SET_MODE_FILTER, FILTER_FLAGS, addressOf(description));
+    succeeds(CALLS.seccomp, SET_MODE_FILTER, FILTER_FLAGS, addressOf(filter.description));
   return installed ? undefined : `the kernel refused it: ${describeErrno(errno())}`;
 }

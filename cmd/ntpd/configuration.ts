@@ -1,0 +1,77 @@
+/** The files and the command line -> one configuration. */
+import type { Invocation } from "../../common/command.ts";
+import { ConfigReader } from "../../lib/config/reader.ts";
+import { Failure } from "../../lib/failure.ts";
+import { exists, namesIn, readLines } from "../../lib/sys/files/files.ts";
+import { DEFAULT_FILES, type definition, IDLE_OPTIONS } from "./options.ts";
+
+export type Ntpd = Invocation<typeof definition.options>;
+type Options = Ntpd["options"];
+
+const SLEW_UP_TO_SECONDS = "600";
+
+function setvar(assignment: string, ...rest: string[]): string[] {
+  const [, name, value] = /^([^=]*)=?(.*)$/s.exec(assignment)!;
+  return ["setvar", name.trim(), "=", value.trim().replace(/^"(.*)"$/s, "$1"), ...rest];
+}
+
+/** The directives that each option stands for. */
+const DIRECTIVES_OF: { [Name in keyof Options]?: (value: NonNullable<Options[Name]>) => string[][] } = {
+  authreq: () => [["enable", "auth"]],
+  authnoreq: () => [["disable", "auth"]],
+  bcastsync: () => [["broadcastclient"]],
+  driftfile: (path) => [["driftfile", path]],
+  interface: (names) => names.map((name) => ["interface", "listen", name]),
+  keyfile: (path) => [["keys", path]],
+  pidfile: (path) => [["pidfile", path]],
+  propagationdelay: (seconds) => [["broadcastdelay", String(seconds)]],
+  statsdir: (path) => [["statsdir", path]],
+  trustedkey: (ids) => ids.map((id) => ["trustedkey", String(id)]),
+  var: (assignments) => assignments.map((each) => setvar(each)),
+  dvar: (assignments) => assignments.map((each) => setvar(each, "default")),
+  slew: () => [["tinker", "step", SLEW_UP_TO_SECONDS]],
+};
+
+/** As NTPsec does, it also reads what is in `ntp.d` beside the file. */
+function readFiles(reader: ConfigReader, { options, hosts }: Ntpd): void {
+  const path = options.configfile ?? DEFAULT_FILES.find(exists);
+  if (path === undefined && hosts.length === 0 && !options.bcastsync) {
+    throw new Failure(`there is no ${DEFAULT_FILES.join(" or ")}; name a file with -c, or a server`);
+  }
+  if (path === undefined) return;
+  reader.readFile(path);
+  if (/^\/(dev|proc)\//.test(path)) return;
+  const folder = path.replace(/[^/]*$/, "ntp.d");
+  for (const name of namesIn(folder)) if (name.endsWith(".conf")) reader.readFile(`${folder}/${name}`);
+}
+
+/** Unlike a bad line of a file, a bad argument stops the start: someone is there to mend it. */
+function readCommandLine(reader: ConfigReader, { options, hosts }: Ntpd): void {
+  const take = (words: string[], place: string): void => {
+    const known = reader.findings.length;
+    reader.readDirective(words, place);
+    const fault = reader.findings.slice(known).find(({ level }) => level !== "note");
+    if (fault) throw new Failure(`${place}: ${fault.text}`);
+  };
+  for (const [name, directivesOf] of Object.entries(DIRECTIVES_OF)) {
+    const value = options[name as keyof Options];
+    if (value === undefined || value === false) continue;
+    for (const words of directivesOf(value as never)) take(words, `--${name}`);
+  }
+  for (const { text, family } of hosts) take(["server", ...family ? [`-${family}`] : [], text, "iburst"], text);
+  for (const name of IDLE_OPTIONS) {
+    if (options[name]) reader.findings.push({ place: `--${name}`, level: "note", text: "it does nothing here" });
+  }
+}
+
+export function readConfiguration(invocation: Ntpd): ConfigReader {
+  const { options } = invocation;
+  const reader = new ConfigReader(readLines);
+  readFiles(reader, invocation);
+  readCommandLine(reader, invocation);
+  const { config } = reader;
+  config.port = options.port ?? config.port;
+  config.enabled.ntp &&= options["clock-control"];
+  if (options.quit) { for (const source of config.sources) source.iburst = true; }
+  return reader;
+}

@@ -1,0 +1,118 @@
+/** The daemon's core, wired to this machine's clocks, sockets and files. All of it is bound during setup. */
+import type { Config } from "../../lib/config/config.ts";
+import { Daemon, type DaemonSetup } from "../../lib/daemon/daemon.ts";
+import type { World } from "../../lib/daemon/world.ts";
+import { Alarm, type ClockControl } from "../../lib/discipline/kernel_clock.ts";
+import type { Adjtimex } from "../../lib/discipline/timex.ts";
+import { asFailure } from "../../lib/failure.ts";
+import type { Logger } from "../../lib/log/logger.ts";
+import { bindingsFor } from "../../lib/server/bindings.ts";
+import { Interfaces } from "../../lib/server/interfaces.ts";
+import { Clocks } from "../../lib/sys/clock/readings.ts";
+import { bindReferenceClocks } from "../../lib/sys/clock/reference_clocks.ts";
+import { Timers } from "../../lib/sys/clock/timers.ts";
+import { daemonFiles } from "../../lib/sys/files/daemon_files.ts";
+import { bindLocalAddresses, watchNetwork } from "../../lib/sys/network/local_addresses.ts";
+import { openNetwork } from "../../lib/sys/network/network.ts";
+import { Poller } from "../../lib/sys/network/poller.ts";
+import { ServerSockets } from "../../lib/sys/network/server_sockets.ts";
+import { Serving } from "../../lib/sys/network/serving.ts";
+import { SocketCalls } from "../../lib/sys/network/socket_calls.ts";
+import { machineNames, pid } from "../../lib/sys/process/process.ts";
+
+export type MachineSetup = Omit<DaemonSetup, "onInterfaces" | "reply">;
+
+/** Changes of the network come in bursts. */
+const NETWORK_SETTLING_SECONDS = 1;
+
+export class Machine {
+  readonly calls: SocketCalls = SocketCalls.open()!;
+  readonly files = daemonFiles();
+  #poller = Poller.open()!;
+  readonly timers: Timers = new Timers(this.#poller);
+  #clocks = new Clocks();
+  #localAddresses = bindLocalAddresses();
+  #sockets: ServerSockets;
+  #complaints = new Set<string>();
+
+  constructor(private config: Config, private setup: MachineSetup, private log: Logger, private adjtimex: Adjtimex) {
+    this.#sockets = new ServerSockets(this.calls, config.port);
+  }
+
+  /** Before the clock is touched, so that a second daemon leaves the first in peace. */
+  takePort(): void {
+    const interfaces = new Interfaces();
+    interfaces.update(this.#localAddresses(), { ...this.setup, rules: this.config.interfaces }, 0);
+    const [refusal] = this.#sockets.reconcile(bindingsFor(interfaces.all, this.config), this.config.dscp);
+    if (refusal) throw refusal;
+  }
+
+  /** `rescanSeconds` is `--updateinterval`. */
+  startDaemon(control: ClockControl | undefined, rescanSeconds: number): Daemon {
+    const daemon: Daemon = new Daemon(this.config, this.#world(control), {
+      ...this.setup,
+      // Not at once: this may come from a request on one of the sockets.
+      onInterfaces: () => queueMicrotask(() => this.#listen(daemon, serving)),
+      reply: (parcel, bytes) => serving.reply(parcel, bytes),
+    });
+    const serving = new Serving(daemon, this.#clocks, this.#poller);
+    this.timers.onClockJump(() => daemon.keeper.clockChanged());
+    if (rescanSeconds > 0) this.#followNetwork(daemon, rescanSeconds);
+    daemon.start();
+    return daemon;
+  }
+
+  #world(control: ClockControl | undefined): World {
+    const { log, timers: { after } } = this;
+    const { connect, resolver } = openNetwork(log);
+    return {
+      ...machineNames(),
+      ...bindReferenceClocks(this.calls),
+      pid,
+      control,
+      after,
+      connect,
+      files: this.files,
+      precision: this.#clocks.measurePrecision(),
+      localAddresses: this.#localAddresses,
+      read: () => this.#clocks.read(),
+      kernelState: () => this.#kernelState(),
+      random: (bytes) => crypto.getRandomValues(bytes as Uint8Array<ArrayBuffer>),
+      // On a timer, so that no lookup starts before setup has ended.
+      resolve: (name, family, done) =>
+        after(0, () => resolver.addresses(name, family ?? this.setup.family).catch(asFailure).then(done)),
+      send: (to, bytes, hops) => this.#sockets.send(to, bytes, hops),
+      log: (tag, level, message) => log.write(tag, level, message),
+    };
+  }
+
+  #kernelState(): ReturnType<Adjtimex> | undefined {
+    try {
+      return this.adjtimex({});
+    } catch (error) {
+      // Some containers forbid even the question.
+      asFailure(error);
+    }
+  }
+
+  #listen({ interfaces }: Daemon, serving: Serving): void {
+    const refusals = this.#sockets.reconcile(bindingsFor(interfaces.all, this.config), this.config.dscp);
+    serving.use(this.#sockets.all);
+    for (const { message } of refusals) if (!this.#complaints.has(message)) this.log.write("net", "error", message);
+    this.#complaints = new Set(refusals.map(({ message }) => message));
+  }
+
+  #followNetwork(daemon: Daemon, rescanSeconds: number): void {
+    let isDue = false;
+    const rescan = new Alarm(this.timers.after, () => {
+      isDue = false;
+      daemon.networkChanged();
+      if (!isTold) rescan.set(rescanSeconds);
+    });
+    const isTold = watchNetwork(this.calls, this.#poller, () => {
+      if (!isDue) rescan.set(NETWORK_SETTLING_SECONDS);
+      isDue = true;
+    });
+    if (!isTold) rescan.set(rescanSeconds);
+  }
+}

@@ -1,0 +1,50 @@
+import { defineCommand } from "../../common/command.ts";
+import type { ConfigReader } from "../../lib/config/reader.ts";
+import { configurationText } from "../../lib/daemon/control/changes.ts";
+import { EXIT, Failure } from "../../lib/failure.ts";
+import type { Logger } from "../../lib/log/logger.ts";
+import { replaceFile } from "../../lib/sys/files/files.ts";
+import { isLinux } from "../../lib/sys/libc.ts";
+import { Child, Parent } from "../../lib/sys/process/background.ts";
+import { check } from "./check.ts";
+import { type Ntpd, readConfiguration } from "./configuration.ts";
+import { openDefaultLogs } from "./logs.ts";
+import { definition, NOT_SYNCHRONIZED_IN_TIME } from "./options.ts";
+import { Service } from "./service.ts";
+
+/** The daemon's messages are passed on, so it has said why if it ends. */
+function startInBackground(waitSeconds = 0): number {
+  const daemon = new Child();
+  if (daemon.hear() === "ended") return daemon.status();
+  const outcome = waitSeconds > 0 ? daemon.hear(waitSeconds) : "told";
+  if (outcome === "ended") return daemon.status();
+  if (outcome === "told") return EXIT.success;
+  throw new Failure(`not synchronized after ${waitSeconds} s; the daemon goes on trying`, NOT_SYNCHRONIZED_IN_TIME);
+}
+
+function logFindings({ findings }: ConfigReader, log: Logger): void {
+  const fatal = findings.find(({ level }) => level === "fatal");
+  if (fatal) throw new Failure(`${fatal.place}: ${fatal.text}; without this line the daemon would be less safe`);
+  for (const { place, level, text } of findings) {
+    log.write("general", level === "note" ? "info" : "error", `${place}: ${text}`);
+  }
+}
+
+function run(invocation: Ntpd): number | Promise<number> {
+  const { options, log } = invocation;
+  if (options.check) return check(readConfiguration(invocation));
+  const savesTo = options.saveconfigquit;
+  if (!isLinux && savesTo === undefined) throw new Failure("the daemon is unsupported on this system; it needs Linux");
+  const staysInForeground = options.nofork || options.quit || log.debugLevel > 0 || savesTo !== undefined;
+  const parent = staysInForeground ? undefined : Parent.find();
+  if (!staysInForeground && !parent) return startInBackground(options["wait-sync"]);
+
+  const reader = readConfiguration(invocation);
+  const onLeaving = openDefaultLogs(invocation, reader.config, staysInForeground);
+  logFindings(reader, log);
+  if (savesTo === undefined) return new Service(invocation, reader.config, parent).run(onLeaving);
+  replaceFile(savesTo, configurationText(reader.config.lines, "ntpd --saveconfigquit"));
+  return EXIT.success;
+}
+
+export const command = defineCommand(definition, run);

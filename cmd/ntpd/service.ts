@@ -1,0 +1,145 @@
+/** The life of the daemon's process, from taking the port to the last signal. */
+import type { Config } from "../../lib/config/config.ts";
+import type { Daemon } from "../../lib/daemon/daemon.ts";
+import { systemReason } from "../../lib/daemon/reasons.ts";
+import type { ClockControl } from "../../lib/discipline/kernel_clock.ts";
+import type { Update } from "../../lib/discipline/timekeeper.ts";
+import { asFailure, EXIT, Failure } from "../../lib/failure.ts";
+import { chosenFamily } from "../../lib/options/common.ts";
+import { bindAdjtimex } from "../../lib/sys/clock/adjtimex.ts";
+import { discard, replaceFile } from "../../lib/sys/files/files.ts";
+import type { Parent } from "../../lib/sys/process/background.ts";
+import { type Account, CAPABILITY, Identity } from "../../lib/sys/process/identity.ts";
+import { atExit, onSignal, pid } from "../../lib/sys/process/process.ts";
+import { connectToServiceManager } from "../../lib/sys/process/service_manager.ts";
+import { print } from "../../lib/sys/terminal/stdio.ts";
+import { banner } from "../../lib/version.ts";
+import { finishOnce, takeClock } from "./clock_control.ts";
+import type { Ntpd } from "./configuration.ts";
+import { Machine, type MachineSetup } from "./machine.ts";
+
+/** How long `-q` waits for a majority. */
+const ONCE_SECONDS = 60;
+
+export class Service {
+  #end = Promise.withResolvers<number>();
+  #identity = new Identity();
+  #adjtimex = bindAdjtimex();
+  #machine: Machine;
+  #notify: (...assignments: string[]) => void;
+  #control?: ClockControl;
+  #hasSynchronized = false;
+
+  /** `parent` is left out in the foreground. */
+  constructor(private invocation: Ntpd, private config: Config, private parent?: Parent) {
+    this.#machine = new Machine(config, this.#setup(), invocation.log, this.#adjtimex);
+    this.#notify = connectToServiceManager(this.#machine.calls);
+  }
+
+  /** Gives the exit status. `onLeaving` is called as it leaves the terminal. */
+  run(onLeaving: () => void): Promise<number> {
+    const { options, log } = this.invocation;
+    const account = options.user === undefined ? undefined : this.#identity.findAccount(options.user);
+    this.#machine.takePort();
+    if (this.config.enabled.ntp) this.#control = takeClock(this.#adjtimex, options.quit);
+    const role = this.#control ? "" : ", and leaves the clock alone";
+    log.write("general", "info", `${banner("ntpd")} listens on port ${this.config.port}${role}`);
+    const daemon = this.#start();
+    this.#settleIn(account);
+    this.invocation.confine();
+    this.#obeySignals(daemon);
+    if (options.quit) this.#limitWait(daemon);
+    this.#notify("READY=1", `MAINPID=${pid}`, "STATUS=Not synchronized yet");
+    if (this.parent) onLeaving();
+    this.parent?.leaveTerminal();
+    this.parent?.tell();
+    return this.#end.promise;
+  }
+
+  #setup(): MachineSetup {
+    const { options } = this.invocation;
+    return {
+      policy: {
+        allowsFirstPanic: options.panicgate > 0,
+        stepsFirst: options["force-step-once"],
+        slewsGently: options.slew,
+      },
+      skipsVirtual: options.novirtualips,
+      family: chosenFamily(options),
+      onSynchronized: (update) => this.#onSynchronized(update),
+      onPanic: (failure) => this.#end.reject(failure),
+    };
+  }
+
+  #start(): Daemon {
+    const { keys, leapfile } = this.config.paths;
+    for (const path of [keys, leapfile]) if (path !== undefined) this.#machine.files.hold(path);
+    const daemon = this.#machine.startDaemon(this.#control, this.invocation.options.updateinterval);
+    // However it ends, the clock is not left in the middle of a slew.
+    atExit(() => daemon.stop());
+    return daemon;
+  }
+
+  #settleIn(account?: Account): void {
+    const { options, log } = this.invocation;
+    const identity = this.#identity;
+    identity.setName("ntpd");
+    const refusal = options.nice || options.priority !== undefined ? identity.raisePriority() : undefined;
+    if (refusal) log.write("general", "notice", `cannot raise its priority: ${refusal}`);
+    this.#writePidFile();
+    if (options.jaildir !== undefined) identity.enterJail(options.jaildir);
+    if (account) identity.become(account);
+    const wanted = account ? CAPABILITY.bindService | CAPABILITY.setTime : ~0;
+    identity.keepCapabilities(this.#control ? wanted : wanted & ~CAPABILITY.setTime);
+  }
+
+  #writePidFile(): void {
+    const { pidfile } = this.config.paths;
+    if (pidfile === undefined) return;
+    try {
+      replaceFile(pidfile, `${pid}\n`);
+      atExit(() => discard(pidfile));
+    } catch (error) {
+      this.invocation.log.write("general", "error", asFailure(error).message);
+    }
+  }
+
+  #obeySignals(daemon: Daemon): void {
+    const { log } = this.invocation;
+    onSignal("SIGHUP", () => {
+      log.reopen();
+      log.write("general", "info", "reading its files again, on SIGHUP");
+      daemon.reload();
+    });
+    for (const signal of ["SIGTERM", "SIGINT", "SIGQUIT"] as const) {
+      onSignal(signal, () => {
+        log.write("general", "info", `stopping, on ${signal}`);
+        this.#notify("STOPPING=1");
+        this.#end.resolve(EXIT.success);
+      });
+    }
+    // In classic it changes the level of debugging, and here it would end the daemon.
+    onSignal("SIGUSR2", () => {});
+  }
+
+  #limitWait(daemon: Daemon): void {
+    this.#machine.timers.after(
+      ONCE_SECONDS,
+      () => this.#end.reject(new Failure(`no time after ${ONCE_SECONDS} s: ${systemReason(daemon.keeper)}`)),
+    );
+  }
+
+  #onSynchronized(update?: Update): void {
+    const { quit } = this.invocation.options;
+    if (this.#hasSynchronized || (quit && !update)) return;
+    this.#hasSynchronized = true;
+    // Its own clock can be its source before it has said that it is ready.
+    queueMicrotask(() => {
+      this.#notify("STATUS=Synchronized");
+      this.parent?.tell();
+    });
+    if (!quit) return;
+    print(finishOnce(update!, this.#control));
+    this.#end.resolve(EXIT.success);
+  }
+}

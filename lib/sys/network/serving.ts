@@ -1,0 +1,190 @@
+/** The server's loop: batches of datagrams, through the core and out again (docs/performance.md#serving). */
+import type { Daemon } from "../../daemon/daemon.ts";
+import type { Parcel } from "../../server/parcel.ts";
+import { SendDelays } from "../../server/send_delays.ts";
+import type { Clocks } from "../clock/readings.ts";
+import { bind, type Bound } from "../libc.ts";
+import { Batch, BATCH_SIZE } from "./batch.ts";
+import type { Poller } from "./poller.ts";
+import type { ServerSocket } from "./server_sockets.ts";
+
+const SYMBOLS = { poll: { parameters: ["buffer", "u32", "i32"], result: "i32" } } as const;
+const POLLIN = 1;
+const POLLERR = 8;
+
+/** Waiting through the event loop costs as much as a dozen replies, so a busy server waits in place for a while. */
+const LINGER_MS = 5;
+const TURN_MS = 20;
+/** Each reply of a call leaves later than the one before, and its time is harder to predict. */
+const REPLIES_PER_CALL = 8;
+/** A busy server times one call in so many. */
+const CALLS_PER_TIMING = 32;
+
+export class Serving {
+  #libc: Bound<typeof SYMBOLS> = bind(SYMBOLS)!;
+  #batch = new Batch();
+  #sockets: readonly ServerSocket[] = [];
+  /** `struct pollfd` for each. */
+  #waits = new Int32Array();
+  /** After a rest the caches are cold, and everything takes several times as long. */
+  #delays = { rested: new SendDelays(), busy: new SendDelays() };
+  #isBusy = false;
+  #calls = 0;
+  #servedAt = -Infinity;
+  #current?: ServerSocket;
+
+  /** Call it during setup. */
+  constructor(private daemon: Daemon, private clocks: Clocks, private poller: Poller) {
+    daemon.counters.buffers = BATCH_SIZE;
+  }
+
+  use(sockets: readonly ServerSocket[]): void {
+    for (const old of this.#sockets) if (!sockets.includes(old)) this.poller.forget(old.fd);
+    for (const each of sockets) if (!this.#sockets.includes(each)) this.poller.watch(each.fd, () => this.#takeTurn());
+    this.#sockets = sockets;
+    this.#waits = new Int32Array(sockets.flatMap(({ fd }) => [fd, POLLIN]));
+  }
+
+  /** One more reply to the parcel that is being served. */
+  reply(parcel: Parcel, bytes: Uint8Array): void {
+    const index = this.#batch.parcels.indexOf(parcel);
+    parcel.bytes.set(bytes);
+    this.#batch.pack(index, bytes.length, false);
+    this.#send(this.#current!.fd, index, 1);
+  }
+
+  #takeTurn(): void {
+    const start = performance.now();
+    const lingerMs = start - this.#servedAt < LINGER_MS ? LINGER_MS : 0;
+    this.#isBusy = lingerMs > 0;
+    this.daemon.counters.io.wakeups++;
+    let rounds = 0;
+    while (this.#serveReady(rounds === 0 ? 0 : lingerMs)) {
+      rounds++;
+      this.#servedAt = performance.now();
+      if (this.#servedAt - start > TURN_MS) break;
+    }
+    if (rounds > 0) this.daemon.counters.io.usefulWakeups++;
+  }
+
+  #serveReady(timeoutMs: number): boolean {
+    const sockets = this.#sockets;
+    const waits = this.#waits;
+    if (this.#libc.poll(waits, sockets.length, timeoutMs) <= 0) return false;
+    for (let index = 0; index < sockets.length; index++) {
+      const events = waits[2 * index + 1] >>> 16;
+      if (events & POLLERR) this.#discardReports(sockets[index].fd);
+      if (events & POLLIN) this.#serve(sockets[index]);
+    }
+    return true;
+  }
+
+  #serve(socket: ServerSocket): void {
+    const { server, counters: { io } } = this.daemon;
+    const batch = this.#batch;
+    const count = batch.receive(socket.fd);
+    if (count === 0) return;
+    const reading = this.clocks.read();
+    this.#current = socket;
+    server.begin(reading);
+    for (let index = 0; index < count; index++) {
+      const parcel = batch.unpack(index);
+      parcel.replyLength = 0;
+      // Both sockets on a port get what is sent to a group.
+      if (socket.isForQueries && parcel.isToGroup) continue;
+      if (parcel.seconds < 0) {
+        parcel.seconds = reading.seconds;
+        parcel.fraction = reading.fraction;
+      }
+      io.received++;
+      server.take(parcel);
+    }
+    io.dropped += batch.overflows - socket.overflows >>> 0;
+    socket.overflows = batch.overflows;
+    for (let first = 0; first < count;) first += this.#answerFrom(socket.fd, first, count);
+  }
+
+  /** Returns how many parcels it has dealt with. */
+  #answerFrom(fd: number, first: number, end: number): number {
+    const { parcels } = this.#batch;
+    if (parcels[first].replyLength === 0) return 1;
+    if (parcels[first].wantsDeparture) {
+      this.#answerInterleaved(fd, first);
+      return 1;
+    }
+    let count = 1;
+    const most = Math.min(REPLIES_PER_CALL, end - first);
+    while (count < most && parcels[first + count].replyLength > 0 && !parcels[first + count].wantsDeparture) count++;
+    const isTimed = !this.#isBusy || ++this.#calls % CALLS_PER_TIMING === 0;
+    this.#stampAndSend(fd, first, count, isTimed);
+    if (isTimed) this.#learnDelays(fd, count);
+    return count;
+  }
+
+  /** Leaves in `clocks` the time of the call, if it is timed. */
+  #stampAndSend(fd: number, first: number, count: number, isTimed: boolean): void {
+    const { clocks, daemon: { server } } = this;
+    const batch = this.#batch;
+    const delays = this.#isBusy ? this.#delays.busy : this.#delays.rested;
+    let signed = 0;
+    for (let place = 0; place < count; place++) {
+      const parcel = batch.parcels[first + place];
+      if (parcel.key) signed++;
+      batch.pack(first + place, parcel.replyLength, isTimed && (place === 0 || place === count - 1));
+    }
+    clocks.tick();
+    const { seconds, fraction } = clocks;
+    for (let place = 0; place < count; place++) {
+      server.finish(batch.parcels[first + place], seconds, fraction + delays.predict(signed, place));
+    }
+    if (isTimed && signed > 0) {
+      clocks.tick();
+      delays.signing.learn(clocks.since(seconds, fraction) / signed);
+    }
+    this.#send(fd, first, count);
+  }
+
+  #learnDelays(fd: number, count: number): void {
+    const batch = this.#batch;
+    const delays = this.#isBusy ? this.#delays.busy : this.#delays.rested;
+    const first = this.#nextDeparture(fd);
+    if (first >= 0) delays.first.learn(first);
+    if (first < 0 || count === 1 || !batch.takeDeparture(fd)) return;
+    delays.next.learn((-this.clocks.since(batch.leftSeconds, batch.leftFraction) - first) / (count - 1));
+  }
+
+  /** How long after the time in `clocks` it left, or -1. A report from before then is of a reply that was queued. */
+  #nextDeparture(fd: number): number {
+    while (this.#batch.takeDeparture(fd)) {
+      const seconds = -this.clocks.since(this.#batch.leftSeconds, this.#batch.leftFraction);
+      if (seconds >= 0) return seconds;
+    }
+    return -1;
+  }
+
+  #answerInterleaved(fd: number, index: number): void {
+    const batch = this.#batch;
+    // The kernel wakes whoever watches the socket between stamping a datagram and sending it.
+    this.poller.whileUnwatched(fd, () => this.#stampAndSend(fd, index, 1, true));
+    if (this.#nextDeparture(fd) < 0) return;
+    this.daemon.server.departed(batch.parcels[index], batch.leftSeconds, batch.leftFraction);
+  }
+
+  #discardReports(fd: number): void {
+    while (this.#batch.takeDeparture(fd)) continue;
+  }
+
+  #send(fd: number, first: number, count: number): void {
+    const { io } = this.daemon.counters;
+    const { parcels } = this.#batch;
+    const end = first + count;
+    for (let index = first; index < end; index++) {
+      const sent = this.#batch.send(fd, index, end - index);
+      io.sent += sent;
+      for (const until = index + sent; index < until; index++) parcels[index].local!.sent++;
+      if (index === end) return;
+      io.unsent++;
+      parcels[index].local!.unsent++;
+    }
+  }
+}

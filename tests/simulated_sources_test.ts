@@ -1,0 +1,136 @@
+/** Sources that lie, die, refuse and come late, against the simulator's true time. */
+import { assert, assertEquals, assertMatch } from "@std/assert";
+import { systemReason } from "../lib/daemon/reasons.ts";
+import { CAMPUS, INTERNET } from "../tools/simulation/days.ts";
+import { DAY } from "../tools/simulation/scenario.ts";
+import { assertBelow, HOUR, servers, simulate, standings } from "./support/simulated.ts";
+
+const FAULT = 4 * HOUR;
+const day = { length: DAY, skip: HOUR, tick: 4 };
+const after = (error) => ({ error: (now) => now > FAULT ? error(now - FAULT) : 0 });
+const address = (number) => `192.0.2.${number}`;
+
+Deno.test("one server in three that goes wrong, at once or slowly, doesn't drag the clock", () => {
+  const faults = [() => 3600, () => 0.2, () => 0.004, (s) => s * 100e-6, (s) => s * 1e-6, (s) => s * 0.05e-6];
+  for (const fault of faults) {
+    simulate({ ...day, servers: servers(3, after(fault)) }, ({ worstOffset }, simulation) => {
+      assertBelow(worstOffset, 0.0006, String(fault));
+      // A small offset that stays put is in the end taken for an uneven path.
+      if (fault(DAY) > 0.01) assertEquals(standings(simulation), ["falseticker", "used", "used"]);
+    });
+  }
+});
+
+Deno.test("nor does it if it is the nearest, or preferred", () => {
+  for (const first of [{ out: () => 50e-6 }, { options: "iburst prefer" }]) {
+    const liar = { ...first, ...after((seconds) => seconds * 5e-6) };
+    simulate({ ...day, servers: servers(4, liar, { out: INTERNET }) }, (_, { error }) => assertBelow(error, 0.002), [[
+      FAULT,
+      2 * FAULT,
+    ]]);
+  }
+});
+
+Deno.test("a liar that answers first sets nothing, and two that disagree set nothing", () => {
+  simulate({ length: HOUR, servers: servers(3, { error: () => 500, out: () => 1e-5 }) }, ({ worstOffset }) => {
+    assertBelow(worstOffset, 0.001);
+  });
+  simulate({ length: HOUR, offset: 0.05, servers: servers(2, { error: () => 5 }) }, (_, { error, daemon }) => {
+    assertBelow(error - 0.05, 0.001);
+    assertMatch(systemReason(daemon.keeper), /too few of the 2 sources agree/);
+  });
+});
+
+Deno.test("true outvotes, noselect is never used, and minsane waits for enough", () => {
+  const wrong = { error: () => 0.05 };
+  const run = (scenario, expected) =>
+    simulate({ length: HOUR, ...scenario }, (_, { error }) => assertBelow(error - expected, 0.001), [[0, HOUR]]);
+  run({ servers: servers(1, { ...wrong, options: "iburst true" }) }, 0.05);
+  run({ servers: servers(2, { ...wrong, options: "iburst noselect" }) }, 0);
+  run({ servers: servers(2, {}, wrong), lines: ["tos minsane 3"] }, 0);
+});
+
+const kiss = (code, poll = 0) => (reply) => {
+  reply.set([reply[0] | 0xc0, 0, poll]);
+  reply.set(new TextEncoder().encode(code), 12);
+  return reply;
+};
+
+Deno.test("DENY ends the asking, RATE slows it, and a forged kiss code does neither", () => {
+  const asked = (mangle, check) =>
+    simulate({ length: 4 * HOUR, poll: [6, 6], servers: servers(3, { mangle }) }, ({ settledAt }, { requests }) => {
+      assertBelow(settledAt, 30);
+      check(requests.get(address(1)).length);
+    });
+  asked(kiss("DENY"), (count) => assertEquals(count, 1));
+  asked(kiss("RATE", 10), (count) => assertBelow(count, 16));
+  const forged = (reply, now) => now % 200 < 100 ? kiss("DENY")(reply).fill(0, 24, 32) : reply;
+  asked(forged, (count) => assert(count > 200));
+});
+
+Deno.test("a request shows nothing of the clock", () => {
+  const seen = new Set();
+  const mangle = (reply, _, request) => {
+    assert(request.subarray(4, 40).every((byte) => byte === 0));
+    seen.add(request[40]);
+    return reply;
+  };
+  simulate({ length: HOUR, servers: servers(1, { mangle }) }, () => assert(seen.size > 20));
+});
+
+Deno.test("a server that takes its time from us is not used", () => {
+  const mangle = (reply) => {
+    reply.set([192, 0, 2, 200], 12);
+    return reply;
+  };
+  simulate({ length: HOUR, servers: servers(1, { stratum: 3, mangle }) }, (_, { clock, log }) => {
+    assertEquals(clock.status.synchronized, false);
+    assertMatch(log.join("\n"), /loop|from this/);
+  });
+});
+
+Deno.test("a pool replaces its dead and false members", () => {
+  const members = Array.from({ length: 16 }, (_, index) => ({
+    options: false,
+    out: (now, random) => index < 2 && now > FAULT ? -1 : CAMPUS(now, random),
+    error: () => index === 2 ? 1 : 0,
+  }));
+  const resolve = (_, now) => [0, 1, 2, 3].map((place) => address(1 + (4 * Math.floor(now / 150) + place) % 16));
+  const scenario = { ...day, servers: members, resolve, lines: ["pool pool.example iburst", "tos maxclock 6"] };
+  simulate(scenario, ({ worstOffset }, { daemon }) => {
+    assertBelow(worstOffset, 0.001);
+    const used = daemon.keeper.used.map(({ label }) => label);
+    assert(used.length >= 4 && [1, 2, 3].every((number) => !used.includes(address(number))), used.join());
+  });
+});
+
+Deno.test("a name is looked up again when the network arrives, and when its server dies", () => {
+  const lines = ["server time.example iburst"];
+  const late = {
+    lines,
+    servers: servers(1, { options: false }),
+    offset: 0.05,
+    length: 2 * HOUR,
+    resolve: (_, now) => now > HOUR ? [address(1)] : undefined,
+    events: [[HOUR + 1, ({ daemon }) => daemon.networkChanged()]],
+  };
+  simulate(late, ({ settledAt }) => assertBelow(settledAt, HOUR + 20));
+  const moved = {
+    ...day,
+    lines,
+    servers: servers(2, { out: (now, random) => now > FAULT ? -1 : CAMPUS(now, random) }, { options: false }),
+    resolve: (_, now) => [address(now > FAULT ? 2 : 1)],
+  };
+  simulate(moved, (_, { daemon }) => assertEquals(daemon.keeper.reference.peer.label, address(2)));
+});
+
+Deno.test("through a day without any server the bound grows, and an orphan then serves on", () => {
+  const gone = servers(3, {}, { out: (now, random) => now > FAULT ? -1 : CAMPUS(now, random) });
+  const served = ({ daemon, clock }) => daemon.keeper.reference.vouch(clock.read());
+  simulate({ ...day, length: 2 * DAY, wander: 1e-8, servers: gone }, (_, simulation) => {
+    assert(served(simulation).stratum === 0 || served(simulation).rootDispersion > 1);
+  });
+  simulate({ ...day, servers: gone, lines: ["tos orphan 9"] }, (_, simulation) => {
+    assertEquals(served(simulation).stratum, 9);
+  }, [[FAULT, DAY]]);
+});
