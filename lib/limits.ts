@@ -26,4 +26,8 @@ export const LIMITS = {
   /** How deep ntp.conf's files may include one another, and how many they may be. */
   includeDepth: 8,
   configFiles: 256,
+  /** To the NTS key exchange. */
+  connections: 512,
+  connectionsOfOneAddress: 64,
+  connectionSeconds: 5,
 } as const;

@@ -1,8 +1,8 @@
 /** An Autokey run. It reads all the old files and makes all the new ones before it changes anything. */
+import { formatPem } from "../../lib/asn1/pem.ts";
 import { digestOf, type KeyKind, kindOf, type Scheme, schemeFor } from "../../lib/autokey/algorithms.ts";
 import { type Certificate, type Heritage, signCertificate } from "../../lib/autokey/certificate.ts";
 import { isSound, newDsaKey, newRsaKey } from "../../lib/autokey/key_pairs.ts";
-import { formatPem } from "../../lib/autokey/pem.ts";
 import type { PrivateKey } from "../../lib/autokey/private_key.ts";
 import { at, EXIT, Failure } from "../../lib/failure.ts";
 import { filestamp, linkName, ownerName } from "../../lib/keys/generation.ts";

@@ -1,6 +1,6 @@
 /** What the steps of an Autokey run share: its names, the old keys, and the files that are to be written. */
+import { bitLength } from "../../lib/asn1/numbers.ts";
 import { formatKey } from "../../lib/autokey/key_pem.ts";
-import { bitLength } from "../../lib/autokey/numbers.ts";
 import type { Primitives } from "../../lib/autokey/primitives.ts";
 import { encodePublicKey, modulusOf, type PrivateKey } from "../../lib/autokey/private_key.ts";
 import type { Logger } from "../../lib/log/logger.ts";

@@ -1,11 +1,11 @@
 /** The group's identity keys: finding, making and exporting them. */
+import { bitLength } from "../../lib/asn1/numbers.ts";
 import type { Lock } from "../../lib/autokey/encryption.ts";
 import { gq, MAX_GQ_BITS } from "../../lib/autokey/gq.ts";
 import type { IdentityScheme, Shares } from "../../lib/autokey/identity.ts";
 import { iff } from "../../lib/autokey/iff.ts";
 import { formatKey } from "../../lib/autokey/key_pem.ts";
 import { mv } from "../../lib/autokey/mv.ts";
-import { bitLength } from "../../lib/autokey/numbers.ts";
 import { modulusOf, type PrivateKey } from "../../lib/autokey/private_key.ts";
 import { at, Failure } from "../../lib/failure.ts";
 import { fileHeader, fileName, filestamp, linkName } from "../../lib/keys/generation.ts";

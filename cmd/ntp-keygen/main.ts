@@ -5,10 +5,10 @@ import { autokeyOptions, definition, type Keygen } from "./options.ts";
 import { checkFile, convertFile, makeSymmetricKeys } from "./symmetric.ts";
 
 /** Options that mean nothing without one of these others. Passing over them would make the wrong kind of key. */
-const COMPANIONS: Record<string, readonly ("md5key" | "convert" | "check")[]> = {
+const COMPANIONS: Record<string, readonly ("md5key" | "convert" | "check" | "nts")[]> = {
   "key-type": ["md5key"],
   "count": ["md5key"],
-  "format": ["md5key", "convert", "check"],
+  "format": ["md5key", "convert", "check", "nts"],
   "from": ["convert"],
 };
 
@@ -17,6 +17,7 @@ const NAMING_OPTIONS = ["subject-name", "ident"];
 
 async function run(invocation: Keygen): Promise<number> {
   const { options, settings, log } = invocation;
+  if (invocation.operands.length > 0 && !options.nts) throw new Failure("takes options only (try --help)");
   const typed = new Set(settings.filter(({ place }) => !place).map(({ name }) => name));
   for (const [name, others] of Object.entries(COMPANIONS)) {
     if (!typed.has(name) || others.some((other) => options[other])) continue;
@@ -24,6 +25,7 @@ async function run(invocation: Keygen): Promise<number> {
       `--${name} needs ${others.map((other) => other === "md5key" ? "-M" : dashed(other)).join(" or ")}`,
     );
   }
+  if (options.nts) return await (await import("./nts.ts")).makeNtsFiles(invocation);
   if (!options.md5key && !options.convert && !options.check) {
     return await (await import("./autokey.ts")).makeAutokeyFiles(invocation);
   }

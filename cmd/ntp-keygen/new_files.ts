@@ -15,6 +15,8 @@ export interface PlannedFile {
   link: string;
   /** What classic's commentary calls it. */
   title: string;
+  /** It holds no secret, so anyone may read it. */
+  isPublic?: boolean;
   body(made: Date): string;
 }
 
@@ -43,9 +45,9 @@ async function freeSecond(files: readonly PlannedFile[]): Promise<Date> {
 /** Returns the time that the files bear. */
 export async function writeFiles(planned: readonly PlannedFile[], log: Logger): Promise<Date> {
   const made = await freeSecond(planned);
-  const files = planned.map(({ kind, owner, link, title, body }) => {
+  const files = planned.map(({ kind, owner, link, title, body, isPublic }) => {
     const name = fileName(kind, owner, filestamp(made));
-    return { name, link, title, text: fileHeader(name, made) + body(made) };
+    return { name, link, title, isPublic, text: fileHeader(name, made) + body(made) };
   });
   publish(files).forEach((displaced, index) => {
     const { name, link, title } = files[index];

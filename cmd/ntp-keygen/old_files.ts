@@ -1,7 +1,7 @@
 /** Reads the Autokey files that are in the current folder already. */
+import { parsePem, type PlacedBlock } from "../../lib/asn1/pem.ts";
 import { type Heritage, readCertificate } from "../../lib/autokey/certificate.ts";
 import { holdsPrivateKey, isEncrypted, openKey } from "../../lib/autokey/key_pem.ts";
-import { parsePem, type PlacedBlock } from "../../lib/autokey/pem.ts";
 import type { Primitives } from "../../lib/autokey/primitives.ts";
 import type { PrivateKey } from "../../lib/autokey/private_key.ts";
 import { at, Failure } from "../../lib/failure.ts";

@@ -44,6 +44,12 @@ const symmetricOptions = {
     commandLineOnly: true,
     help: "Print this file's keys in the dialect of --format",
   },
+  "nts": {
+    conflicts: ["md5key", "convert", "check"],
+    commandLineOnly: true,
+    yields: true,
+    help: "Make an NTS certificate for the names or addresses that follow, and an authority if there is none",
+  },
   "from": { value: format, help: "With --convert, read the file as this daemon does" },
   "check": {
     value: file,
@@ -132,11 +138,13 @@ export const autokeyOptions = {
 export const definition = {
   name: "ntp-keygen",
   summary: "make, convert and check keys for NTP authentication",
-  operands: "",
+  operands: "[--nts NAME...]",
   description: [
     "With -M, ntp-keygen writes symmetric keys for classic ntpd, NTPsec or chronyd into the current folder, links " +
     "ntp.keys or chrony.keys to them, and prints the lines for the daemon's configuration. --convert prints a key " +
     "file in another daemon's dialect, and --check reports what a daemon would reject or misread in one.",
+    "With --nts it makes a certificate for an NTS server, from a private authority that it makes once and keeps, and " +
+    "prints the lines for the server and its clients. The certificate lasts three years unless --lifetime says otherwise.",
     "Otherwise it works on the Autokey files of classic ntpd in the current folder. It makes a host key if there is " +
     "none, any other keys that the options ask for, and a new certificate with the last one's name, scheme and trust.",
     "Each file's name ends in the time that it was made, and a link points to the newest. No old key is overwritten " +
@@ -146,6 +154,7 @@ export const definition = {
     ["ntp-keygen -M --key-type AES128CMAC --format chrony", "Make AES-CMAC keys for chronyd."],
     ["ntp-keygen --convert ntp.keys --format chrony", "Print ntpd's keys as chronyd needs them."],
     ["ntp-keygen --check /etc/ntpsec/ntp.keys", "Find out why NTPsec doesn't accept a key."],
+    ["ntp-keygen --nts ntp1.lab 192.0.2.1", "Make a certificate for an NTS server on a private network."],
     ["ntp-keygen -T -I -i lab --ask-password", "Make an Autokey trusted host with IFF keys for the group lab."],
   ],
   options: { ...symmetricOptions, ...autokeyOptions },

@@ -2,47 +2,58 @@
 import type { Config } from "../../lib/config/config.ts";
 import type { ConfigReader, Finding } from "../../lib/config/reader.ts";
 import { StoredFiles } from "../../lib/daemon/stored.ts";
+import type { World } from "../../lib/daemon/world.ts";
+import { expiryNotice } from "../../lib/discipline/leap_file.ts";
 import { EXIT } from "../../lib/failure.ts";
 import { KeyStore } from "../../lib/server/keys.ts";
 import { daemonFiles } from "../../lib/sys/files/daemon_files.ts";
 import { print } from "../../lib/sys/terminal/stdio.ts";
 import { joinLines, oneLine } from "../../lib/text/printable.ts";
+import { Nts } from "./nts.ts";
 
 const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
-/** Each message of a stored file starts with its place. */
+/** Each message starts with a line of the file, or else with the file, for which the line that names it stands in. */
 function storedFindings(config: Config, keys: KeyStore): Finding[] {
   const findings: Finding[] = [];
-  const add = (level: Finding["level"], message: string): void => {
-    const [, place, text] = /^(.*?): (.*)$/s.exec(message) ?? ["", "keys", message];
-    findings.push({ place, level, text });
+  const { paths, places } = config;
+  const log: World["log"] = (tag, _level, message) => {
+    const [, place, text] = /^(.*?:\d+): (.*)$/s.exec(message) ??
+      ["", tag === "keys" ? places.keys : places.leapfile, message];
+    findings.push({ place: place!, level: "error", text });
   };
-  const stored = new StoredFiles(config, {
-    files: daemonFiles(),
-    log: (_tag, _level, message) => add("error", message),
-  });
+  const stored = new StoredFiles(config, { files: daemonFiles(), log });
   stored.readKeys(keys);
-  const expires = stored.readLeapTable()?.expires ?? Infinity;
-  if (expires < Date.now() / 1000) add("note", `${config.paths.leapfile}: it has expired, so the sources will decide`);
+  const table = stored.readLeapTable();
+  if (table && table.expires < Date.now() / 1000) {
+    findings.push({ place: places.leapfile!, level: "note", text: expiryNotice(paths.leapfile!, table) });
+  }
   return findings;
 }
 
-function keyFindings({ sources, controlKey, paths }: Config, keys: KeyStore): Finding[] {
+function keyFindings({ sources, controlKey, places }: Config, keys: KeyStore): Finding[] {
   const lacks = (id?: number): boolean => id !== undefined && !keys.find(id);
   const finding = (place: string, id: number | undefined, consequence: string): Finding => (
     { place, level: "error", text: `key ${id} is not in the key file, or not in trustedkey, so ${consequence}` }
   );
   return [
     ...sources.filter(({ key }) => lacks(key)).map(({ place, key }) => finding(place, key, "this line is not used")),
-    ...lacks(controlKey) ? [finding(paths.keys ?? "controlkey", controlKey, "ntpq can change nothing")] : [],
+    ...lacks(controlKey) ? [finding(places.keys ?? "controlkey", controlKey, "ntpq can change nothing")] : [],
   ];
+}
+
+function ntsFindings(config: Config): Finding[] {
+  const { faults } = new Nts(config, { files: daemonFiles(), log() {} }, () => () => {});
+  return faults.map((fault) => ({ ...fault, level: "error" }));
 }
 
 export function check({ config, findings: read }: ConfigReader): number {
   const keys = new KeyStore(config);
-  const findings = [...read, ...storedFindings(config, keys), ...keyFindings(config, keys)];
+  const findings = [...read, ...storedFindings(config, keys), ...keyFindings(config, keys), ...ntsFindings(config)];
   const errors = findings.filter(({ level }) => level !== "note").length;
-  const verdict = findings.some(({ level }) => level === "fatal") ? "; ntpd would not start" : "";
+  const verdict = findings.some(({ level }) => level === "fatal")
+    ? "; ntpd would not start, being less safe than the file asks"
+    : "";
   const counts = [
     counted(config.sources.length, "source"),
     counted(errors, "error"),

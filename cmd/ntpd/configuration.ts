@@ -1,5 +1,6 @@
 /** The files and the command line -> one configuration. */
 import type { Invocation } from "../../common/command.ts";
+import type { Config } from "../../lib/config/config.ts";
 import { ConfigReader } from "../../lib/config/reader.ts";
 import { Failure } from "../../lib/failure.ts";
 import { exists, namesIn, readLines } from "../../lib/sys/files/files.ts";
@@ -40,9 +41,7 @@ function readFiles(reader: ConfigReader, { options, hosts }: Ntpd): void {
   }
   if (path === undefined) return;
   reader.readFile(path);
-  if (/^\/(dev|proc)\//.test(path)) return;
-  const folder = path.replace(/[^/]*$/, "ntp.d");
-  for (const name of namesIn(folder)) if (name.endsWith(".conf")) reader.readFile(`${folder}/${name}`);
+  reader.readFolder(path.replace(/[^/]*$/, "ntp.d"));
 }
 
 /** Unlike a bad line of a file, a bad argument stops the start: someone is there to mend it. */
@@ -66,7 +65,7 @@ function readCommandLine(reader: ConfigReader, { options, hosts }: Ntpd): void {
 
 export function readConfiguration(invocation: Ntpd): ConfigReader {
   const { options } = invocation;
-  const reader = new ConfigReader(readLines);
+  const reader = new ConfigReader({ readLines, namesIn });
   readFiles(reader, invocation);
   readCommandLine(reader, invocation);
   const { config } = reader;
@@ -74,4 +73,9 @@ export function readConfiguration(invocation: Ntpd): ConfigReader {
   config.enabled.ntp &&= options["clock-control"];
   if (options.quit) { for (const source of config.sources) source.iburst = true; }
   return reader;
+}
+
+/** Those that may be closed to the daemon's user, and that it reads again while it runs. */
+export function filesReadAgain({ paths, nts }: Config): string[] {
+  return [paths.keys, paths.leapfile, ...nts.enabled ? [nts.cert, nts.key] : []].filter((path) => path !== undefined);
 }

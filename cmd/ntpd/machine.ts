@@ -4,7 +4,7 @@ import { Daemon, type DaemonSetup } from "../../lib/daemon/daemon.ts";
 import type { World } from "../../lib/daemon/world.ts";
 import { Alarm, type ClockControl } from "../../lib/discipline/kernel_clock.ts";
 import type { Adjtimex } from "../../lib/discipline/timex.ts";
-import { asFailure } from "../../lib/failure.ts";
+import { asFailure, type Failure } from "../../lib/failure.ts";
 import type { Logger } from "../../lib/log/logger.ts";
 import { bindingsFor } from "../../lib/server/bindings.ts";
 import { Interfaces } from "../../lib/server/interfaces.ts";
@@ -19,8 +19,9 @@ import { ServerSockets } from "../../lib/sys/network/server_sockets.ts";
 import { Serving } from "../../lib/sys/network/serving.ts";
 import { SocketCalls } from "../../lib/sys/network/socket_calls.ts";
 import { machineNames, pid } from "../../lib/sys/process/process.ts";
+import { Nts } from "./nts.ts";
 
-export type MachineSetup = Omit<DaemonSetup, "onInterfaces" | "reply">;
+export type MachineSetup = Omit<DaemonSetup, "siv" | "onInterfaces" | "reply">;
 
 /** Changes of the network come in bursts. */
 const NETWORK_SETTLING_SECONDS = 1;
@@ -32,25 +33,32 @@ export class Machine {
   readonly timers: Timers = new Timers(this.#poller);
   #clocks = new Clocks();
   #localAddresses = bindLocalAddresses();
-  #sockets: ServerSockets;
+  /** For the main port, and any extra one. */
+  #ports: ServerSockets[];
+  #nts?: Nts;
   #complaints = new Set<string>();
 
   constructor(private config: Config, private setup: MachineSetup, private log: Logger, private adjtimex: Adjtimex) {
-    this.#sockets = new ServerSockets(this.calls, config.port);
+    const ports = new Set([config.port, config.extraPort ?? config.port]);
+    this.#ports = [...ports].map((port) => new ServerSockets(this.calls, port));
   }
 
   /** Before the clock is touched, so that a second daemon leaves the first in peace. */
   takePort(): void {
     const interfaces = new Interfaces();
     interfaces.update(this.#localAddresses(), { ...this.setup, rules: this.config.interfaces }, 0);
-    const [refusal] = this.#sockets.reconcile(bindingsFor(interfaces.all, this.config), this.config.dscp);
+    const [refusal] = this.#bind(interfaces);
     if (refusal) throw refusal;
   }
 
   /** `rescanSeconds` is `--updateinterval`. */
   startDaemon(control: ClockControl | undefined, rescanSeconds: number): Daemon {
-    const daemon: Daemon = new Daemon(this.config, this.#world(control), {
+    const world = this.#world(control);
+    const nts = this.#nts = new Nts(this.config, world, world.after);
+    for (const { place, text } of nts.faults) this.log.write("auth", "error", `${place}: ${text}`);
+    const daemon: Daemon = new Daemon(this.config, world, {
       ...this.setup,
+      siv: nts.siv,
       // Not at once: this may come from a request on one of the sockets.
       onInterfaces: () => queueMicrotask(() => this.#listen(daemon, serving)),
       reply: (parcel, bytes) => serving.reply(parcel, bytes),
@@ -59,7 +67,12 @@ export class Machine {
     this.timers.onClockJump(() => daemon.keeper.clockChanged());
     if (rescanSeconds > 0) this.#followNetwork(daemon, rescanSeconds);
     daemon.start();
+    nts.serve(daemon, this.setup.family);
     return daemon;
+  }
+
+  reload(): void {
+    this.#nts?.reload();
   }
 
   #world(control: ClockControl | undefined): World {
@@ -81,7 +94,8 @@ export class Machine {
       // On a timer, so that no lookup starts before setup has ended.
       resolve: (name, family, done) =>
         after(0, () => resolver.addresses(name, family ?? this.setup.family).catch(asFailure).then(done)),
-      send: (to, bytes, hops) => this.#sockets.send(to, bytes, hops),
+      exchangeKeys: (question, done) => this.#nts!.exchangeKeys(question, done),
+      send: (to, bytes, hops) => this.#ports[0].send(to, bytes, hops),
       log: (tag, level, message) => log.write(tag, level, message),
     };
   }
@@ -95,9 +109,13 @@ export class Machine {
     }
   }
 
+  #bind({ all }: Interfaces): Failure[] {
+    return this.#ports.flatMap((sockets) => sockets.reconcile(bindingsFor(all, this.config), this.config.dscp));
+  }
+
   #listen({ interfaces }: Daemon, serving: Serving): void {
-    const refusals = this.#sockets.reconcile(bindingsFor(interfaces.all, this.config), this.config.dscp);
-    serving.use(this.#sockets.all);
+    const refusals = this.#bind(interfaces);
+    serving.use(this.#ports.flatMap(({ all }) => all));
     for (const { message } of refusals) if (!this.#complaints.has(message)) this.log.write("net", "error", message);
     this.#complaints = new Set(refusals.map(({ message }) => message));
   }

@@ -3,11 +3,15 @@ import type { ConfigReader } from "../../lib/config/reader.ts";
 import { configurationText } from "../../lib/daemon/control/changes.ts";
 import { EXIT, Failure } from "../../lib/failure.ts";
 import type { Logger } from "../../lib/log/logger.ts";
+import { daemonFiles } from "../../lib/sys/files/daemon_files.ts";
 import { replaceFile } from "../../lib/sys/files/files.ts";
 import { isLinux } from "../../lib/sys/libc.ts";
 import { Child, Parent } from "../../lib/sys/process/background.ts";
+import { isFileReader, serveFiles } from "../../lib/sys/process/file_reader.ts";
+import { Identity } from "../../lib/sys/process/identity.ts";
+import { forgo } from "../../lib/sys/process/rights.ts";
 import { check } from "./check.ts";
-import { type Ntpd, readConfiguration } from "./configuration.ts";
+import { filesReadAgain, type Ntpd, readConfiguration } from "./configuration.ts";
 import { openDefaultLogs } from "./logs.ts";
 import { definition, NOT_SYNCHRONIZED_IN_TIME } from "./options.ts";
 import { Service } from "./service.ts";
@@ -30,8 +34,19 @@ function logFindings({ findings }: ConfigReader, log: Logger): void {
   }
 }
 
+/** The process that keeps root for an NTS server has no network, and writes nothing. */
+function readFilesForDaemon(invocation: Ntpd): number {
+  const paths = filesReadAgain(readConfiguration(invocation).config);
+  new Identity().setName("ntpd-reader");
+  forgo("net", "listen", "write");
+  invocation.confine();
+  serveFiles(paths, daemonFiles());
+  return EXIT.success;
+}
+
 function run(invocation: Ntpd): number | Promise<number> {
   const { options, log } = invocation;
+  if (isFileReader()) return readFilesForDaemon(invocation);
   if (options.check) return check(readConfiguration(invocation));
   const savesTo = options.saveconfigquit;
   if (!isLinux && savesTo === undefined) throw new Failure("the daemon is unsupported on this system; it needs Linux");

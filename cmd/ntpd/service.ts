@@ -1,6 +1,7 @@
 /** The life of the daemon's process, from taking the port to the last signal. */
 import type { Config } from "../../lib/config/config.ts";
 import type { Daemon } from "../../lib/daemon/daemon.ts";
+import { cookieFileOf } from "../../lib/daemon/nts_service.ts";
 import { systemReason } from "../../lib/daemon/reasons.ts";
 import type { ClockControl } from "../../lib/discipline/kernel_clock.ts";
 import type { Update } from "../../lib/discipline/timekeeper.ts";
@@ -9,13 +10,14 @@ import { chosenFamily } from "../../lib/options/common.ts";
 import { bindAdjtimex } from "../../lib/sys/clock/adjtimex.ts";
 import { discard, replaceFile } from "../../lib/sys/files/files.ts";
 import type { Parent } from "../../lib/sys/process/background.ts";
+import { startFileReader } from "../../lib/sys/process/file_reader.ts";
 import { type Account, CAPABILITY, Identity } from "../../lib/sys/process/identity.ts";
 import { atExit, onSignal, pid } from "../../lib/sys/process/process.ts";
 import { connectToServiceManager } from "../../lib/sys/process/service_manager.ts";
 import { print } from "../../lib/sys/terminal/stdio.ts";
 import { banner } from "../../lib/version.ts";
 import { finishOnce, takeClock } from "./clock_control.ts";
-import type { Ntpd } from "./configuration.ts";
+import { filesReadAgain, type Ntpd } from "./configuration.ts";
 import { Machine, type MachineSetup } from "./machine.ts";
 
 /** How long `-q` waits for a majority. */
@@ -72,12 +74,26 @@ export class Service {
   }
 
   #start(): Daemon {
-    const { keys, leapfile } = this.config.paths;
-    for (const path of [keys, leapfile]) if (path !== undefined) this.#machine.files.hold(path);
     const daemon = this.#machine.startDaemon(this.#control, this.invocation.options.updateinterval);
     // However it ends, the clock is not left in the middle of a slew.
     atExit(() => daemon.stop());
+    this.#keepFilesReadable();
     return daemon;
+  }
+
+  #keepFilesReadable(): void {
+    const { options: { user, jaildir }, log } = this.invocation;
+    const { files } = this.#machine;
+    if (user === undefined && jaildir === undefined) return;
+    const paths = filesReadAgain(this.config);
+    for (const path of paths) files.hold(path);
+    if (!this.config.nts.enabled) return;
+    files.hold(cookieFileOf(this.config));
+    try {
+      files.read = startFileReader(paths, files.read);
+    } catch (error) {
+      log.write("auth", "notice", `${asFailure(error).message}, so a renewed key must be readable without root`);
+    }
   }
 
   #settleIn(account?: Account): void {
@@ -110,6 +126,7 @@ export class Service {
       log.reopen();
       log.write("general", "info", "reading its files again, on SIGHUP");
       daemon.reload();
+      this.#machine.reload();
     });
     for (const signal of ["SIGTERM", "SIGINT", "SIGQUIT"] as const) {
       onSignal(signal, () => {

@@ -14,6 +14,7 @@ import { toSeconds } from "../../lib/time/timestamp.ts";
 import { banner } from "../../lib/version.ts";
 import { hearBroadcast } from "./broadcast.ts";
 import { KodFile } from "./kod.ts";
+import { prepareNts } from "./nts.ts";
 import { definition } from "./options.ts";
 import { Reporter } from "./reporter.ts";
 
@@ -67,6 +68,8 @@ function targetsOf({ options, hosts }: Sntp): { servers: Target[]; broadcasts: T
   ];
   const broadcasts = options.broadcast.map((text) => parseHost(text));
   if (servers.length + broadcasts.length === 0) throw new Failure("name at least one host (try --help)");
+  if (options["nts-ca"] !== undefined && !options.nts) throw new Failure("--nts-ca needs --nts");
+  if (options.nts && options.ntpversion !== 4) throw new Failure("--nts needs version 4");
   return { servers, broadcasts };
 }
 
@@ -90,6 +93,8 @@ async function run(invocation: Sntp): Promise<number> {
   const kod = new KodFile(options.kod, log);
   const network = openNetwork(log, { localPort: options.usereservedport ? NTP_PORT : undefined });
   const listening = broadcasts.length > 0 ? { ...network, listenToGroup: prepareToListen() } : undefined;
+  const ntsChoices = { roots: options["nts-ca"], timeoutSeconds: options.timeout, family: chosenFamily(options) };
+  const secure = options.nts ? await prepareNts(network, ntsChoices) : undefined;
   invocation.confine();
 
   const reporter = new Reporter(options, broadcasts, log);
@@ -98,6 +103,7 @@ async function run(invocation: Sntp): Promise<number> {
   const surveyOptions: SurveyOptions = {
     ...surveyOptionsOf(invocation),
     signer,
+    secure,
     forbids: (target, endpoint) => kod.forbids(target, endpoint),
     onAnswer(answer) {
       kod.record(answer);

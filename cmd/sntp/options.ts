@@ -18,6 +18,7 @@ export const definition = {
   examples: [
     ["sntp pool.ntp.org", "Show how far off the clock is."],
     ["sntp -Ss -M 128 ntp1 ntp2 ntp3", "Slew an error below 128 ms, and step a larger one."],
+    ["sntp --nts time.cloudflare.com", "Believe only a reply that is authenticated by the server's certificate."],
     ["sntp -a 11 -k /etc/ntp.keys ntp1", "Believe only a reply that is authenticated with key 11."],
   ],
   options: {
@@ -65,6 +66,16 @@ export const definition = {
       help: "Take this many samples from each address, and keep the best",
     },
     "xleave": { help: "Use interleaved mode where the server has it: four packets, and far less error" },
+    "nts": {
+      conflicts: ["authentication", "broadcast"],
+      yields: true,
+      help: "Authenticate with NTS; a host's port is then that of its key exchange",
+    },
+    "nts-ca": {
+      value: file,
+      yields: true,
+      help: "With --nts, trust the authorities in this file instead of the system's",
+    },
     ...distanceOptions,
     ...fleetOptions,
   },

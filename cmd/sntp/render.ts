@@ -35,13 +35,19 @@ function exactSeconds(duration: Duration): unknown {
   return (JSON as unknown as { rawJSON(text: string): unknown }).rawJSON(number);
 }
 
+export type Authentication = "none" | "key" | "nts";
+
 export interface Decision {
   action: Adjustment;
   adjusted: boolean;
 }
 
 /** ntpdig's keys, and then ours. */
-export function jsonRecord({ target, endpoint, outcome: { sample } }: Vote, decision?: Decision): string {
+export function jsonRecord(
+  { target, endpoint, outcome: { sample } }: Vote,
+  authentication: Authentication,
+  decision?: Decision,
+): string {
   const { day, time, minutesWest } = localTime(sample);
   return jsonLine({
     time: `${day}T${time}${zoneText(-minutesWest)}`,
@@ -56,5 +62,6 @@ export function jsonRecord({ target, endpoint, outcome: { sample } }: Vote, deci
     port: endpoint.port,
     interleaved: sample.interleaved,
     action: decision?.action ?? null,
+    authentication,
   });
 }

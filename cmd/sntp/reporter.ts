@@ -5,16 +5,21 @@ import { isVote, type Vote } from "../../lib/packet/selection.ts";
 import { type Answer, describeSource, type Target } from "../../lib/packet/survey.ts";
 import { Progress } from "../../lib/sys/terminal/progress.ts";
 import { print } from "../../lib/sys/terminal/stdio.ts";
-import { type Decision, jsonRecord, textLine } from "./render.ts";
+import { type Authentication, type Decision, jsonRecord, textLine } from "./render.ts";
 
 export class Reporter {
   #progress = new Progress();
 
   constructor(
-    private options: { json: boolean; timeout: number },
+    private options: { json: boolean; timeout: number; nts: boolean; authentication?: number },
     private broadcasts: readonly Target[],
     private log: Logger,
   ) {}
+
+  get #authentication(): Authentication {
+    if (this.options.nts) return "nts";
+    return this.options.authentication === undefined ? "none" : "key";
+  }
 
   /** Until the last has answered. */
   showProgress(hosts: readonly Promise<unknown>[]): void {
@@ -35,7 +40,7 @@ export class Reporter {
 
   vote(vote: Vote, decision?: Decision): void {
     if (!this.options.json) return this.say(textLine(vote));
-    print(jsonRecord(vote, decision));
+    print(jsonRecord(vote, this.#authentication, decision));
     this.log.record("general", "info", textLine(vote));
   }
 
@@ -52,7 +57,7 @@ export class Reporter {
     const { outcome, target, endpoint } = answer;
     if (outcome.kind === "sample") return;
     const source = describeSource(answer);
-    if (outcome.kind === "silence" || (outcome.kind === "unreachable" && !this.options.json)) {
+    if (outcome.kind === "silence" || (outcome.kind === "unreachable" && !this.options.json && !this.options.nts)) {
       const cast = this.broadcasts.includes(target) ? "BCST" : "UCST";
       this.say(`${source} no ${cast} response after ${this.options.timeout} seconds`);
     }

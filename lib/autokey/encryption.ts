@@ -1,11 +1,11 @@
 /** Encryption under a password: PBES2 (RFC 8018), and OpenSSL's traditional PEM headers. */
 import { cbc } from "npm:@noble/ciphers@2.5.0/aes.js";
+import * as der from "../asn1/der.ts";
+import type { Block } from "../asn1/pem.ts";
 import { Failure } from "../failure.ts";
 import { LIMITS } from "../limits.ts";
 import { concat, utf8 } from "../text/bytes.ts";
 import { type Cipher, CIPHER_NAMES, CIPHERS } from "./algorithms.ts";
-import * as der from "./der.ts";
-import type { Block } from "./pem.ts";
 import type { BlockCipher, Primitives } from "./primitives.ts";
 
 export interface Lock {

@@ -1,7 +1,7 @@
 /** Guillou and Quisquater's scheme: a server proves that it knows the u behind its certificate's v = u^-b mod n. */
+import { inverse, power, randomUnit } from "../asn1/numbers.ts";
 import { failedTrial, type IdentityScheme } from "./identity.ts";
 import { newRsaKey } from "./key_pairs.ts";
-import { inverse, power, randomUnit } from "./numbers.ts";
 import type { RsaKey } from "./private_key.ts";
 
 /** ntpd skips two bytes of DER to find v, which is right only for a value of up to 127 bytes. */

@@ -1,7 +1,7 @@
 /** Schnorr's scheme: a server proves that it knows the group key b, to clients that hold v = g^-b. */
+import { power, randomUnit } from "../asn1/numbers.ts";
 import { failedTrial, type IdentityScheme } from "./identity.ts";
 import { isSoundDsa, newDsaKey } from "./key_pairs.ts";
-import { power, randomUnit } from "./numbers.ts";
 
 export const iff: IdentityScheme = {
   name: "IFF",

@@ -1,6 +1,6 @@
 /** Makes real RSA and DSA keys, and tells them from damaged ones. */
-import { parseDer } from "./der.ts";
-import { bitLength, power, randomUnit } from "./numbers.ts";
+import { parseDer } from "../asn1/der.ts";
+import { bitLength, power, randomUnit } from "../asn1/numbers.ts";
 import type { Primitives } from "./primitives.ts";
 import { decodePkcs8, type DsaKey, type PrivateKey, type RsaKey } from "./private_key.ts";
 

@@ -1,8 +1,8 @@
 /** Private keys as PEM blocks, with or without a password. */
+import { parseDer } from "../asn1/der.ts";
+import { type Block, formatPem, type PlacedBlock } from "../asn1/pem.ts";
 import { at, Failure } from "../failure.ts";
-import { parseDer } from "./der.ts";
 import { decryptPbes2, decryptTraditional, encryptPbes2, encryptTraditional, type Lock } from "./encryption.ts";
-import { type Block, formatPem, type PlacedBlock } from "./pem.ts";
 import type { Primitives } from "./primitives.ts";
 import { decodePkcs8, decodeTraditional, encodePkcs8, encodeTraditional, type PrivateKey } from "./private_key.ts";
 

@@ -1,11 +1,11 @@
 import { fc, orOwnError, property } from "../../tests/support/property.ts";
+import { parsePem } from "../asn1/pem.ts";
 import { loadPrimitives } from "../sys/crypto/node_crypto.ts";
 import { utf8 } from "../text/bytes.ts";
 import { textLines } from "../text/lines.ts";
 import { readCertificate, signCertificate } from "./certificate.ts";
 import { newDsaKey, newRsaKey } from "./key_pairs.ts";
 import { formatKey, openKey } from "./key_pem.ts";
-import { parsePem } from "./pem.ts";
 
 const real = loadPrimitives();
 // One round, so that there is time for many cases.

@@ -2,9 +2,9 @@
  * Mu and Varadharajan's scheme: the server encrypts a challenge, and each client has a key of its own to decrypt it.
  * The group's file holds the trusted agent's key, the server's, and then the clients'.
  */
+import { inverse, power, randomUnit } from "../asn1/numbers.ts";
 import { Failure } from "../failure.ts";
 import { failedTrial, type IdentityScheme } from "./identity.ts";
-import { inverse, power, randomUnit } from "./numbers.ts";
 import type { Primitives } from "./primitives.ts";
 import type { DsaKey } from "./private_key.ts";
 

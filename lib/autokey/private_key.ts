@@ -1,8 +1,8 @@
 /** RSA and DSA keys in DER. Identity schemes keep other numbers in the same fields, so nothing here judges them. */
+import * as der from "../asn1/der.ts";
+import { power } from "../asn1/numbers.ts";
 import { Failure } from "../failure.ts";
 import type { KeyKind } from "./algorithms.ts";
-import * as der from "./der.ts";
-import { power } from "./numbers.ts";
 
 export interface RsaKey {
   kind: "RSA";

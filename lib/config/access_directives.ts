@@ -152,11 +152,11 @@ export const ACCESS_DIRECTIVES: Directives = {
   }),
   extra: {
     takes: "port N",
-    help: "Serve on this port instead of 123",
+    help: "Serve on this port too, and send NTS clients there",
     fileOnly: true,
     read(words, config) {
       words.oneOf("option of extra", ["port"]);
-      config.port = words.integer({ min: 1, max: 65_535 });
+      config.extraPort = words.integer({ min: 1, max: 65_535 });
     },
   },
   dscp: {

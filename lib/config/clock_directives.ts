@@ -114,6 +114,7 @@ export const CLOCK_DIRECTIVES: Directives = {
       config.checksLeapHash = words.done ||
         words.oneOf("option of leapfile", ["checkhash", "ignorehash"]) === "checkhash";
       config.paths.leapfile = path;
+      config.places.leapfile = words.place;
     },
   },
   leapsmearinterval: secondsField(

@@ -1,7 +1,8 @@
 /** What ntp.conf says, as one plain record. The daemon reads it as it goes, so a change takes effect at once. */
-import type { Family } from "../net/address.ts";
+import { type Family, NTP_PORT } from "../net/address.ts";
 import type { Host } from "../net/host.ts";
 import type { Subnet } from "../net/subnet.ts";
+import { KEY_EXCHANGE_PORT } from "../nts/exchange.ts";
 
 export interface SourceConfig {
   kind: "server" | "peer" | "pool" | "broadcast" | "manycastclient" | "refclock";
@@ -23,6 +24,11 @@ export interface SourceConfig {
   maxpoll: number;
   version: number;
   key?: number;
+  nts: boolean;
+  /** For NTS: any certificate will do; the authorities to trust; and the name to expect, if not the host's. */
+  noval: boolean;
+  ca?: string;
+  certificateName?: string;
   ttl?: number;
   /** Seconds to add to the time that it gives. */
   bias: number;
@@ -35,6 +41,23 @@ export interface SourceConfig {
   limit?: number;
   limited: boolean;
   logsSamples: boolean;
+}
+
+/** In OpenSSL's own notation. */
+export interface TlsChoices {
+  ciphersuites?: string;
+  curves?: string;
+}
+
+export interface NtsConfig extends TlsChoices {
+  /** The server's side. */
+  enabled: boolean;
+  cert: string;
+  key: string;
+  cookie?: string;
+  keyPort: number;
+  /** The client's. */
+  ca?: string;
 }
 
 export const DRIVER = { local: 1, shm: 28, sock: 47 } as const;
@@ -86,6 +109,8 @@ export interface Config {
   };
   enabled: Record<"auth" | "bclient" | "monitor" | "ntp" | "stats", boolean>;
   paths: Partial<Record<"driftfile" | "leapfile" | "keys" | "logfile" | "pidfile" | "saveconfigdir", string>>;
+  /** The lines that gave them, and the last `nts`. */
+  places: Config["paths"] & { nts?: string };
   checksLeapHash: boolean;
   leapSmearSeconds: number;
   trustedKeys: [first: number, last: number][];
@@ -97,6 +122,9 @@ export interface Config {
   mru: Record<"mindepth" | "maxdepth" | "maxage" | "minage", number>;
   interfaces: InterfaceRule[];
   port: number;
+  /** It is served too, and NTS clients are sent there. */
+  extraPort?: number;
+  nts: NtsConfig;
   dscp: number;
   broadcastDelay?: number;
   multicastGroups: string[];
@@ -130,6 +158,7 @@ export function defaultConfig(): Config {
     tinker: { stepfwd: 0.128, stepback: 0.128, stepout: 300, panic: 1000, dispersion: 15 },
     enabled: { auth: true, bclient: false, monitor: true, ntp: true, stats: true },
     paths: {},
+    places: {},
     checksLeapHash: true,
     leapSmearSeconds: 0,
     trustedKeys: [],
@@ -137,7 +166,8 @@ export function defaultConfig(): Config {
     limit: { average: 1, burst: 20, kod: 0.5 },
     mru: { mindepth: 600, maxdepth: 13_000, maxage: 64, minage: 0 },
     interfaces: [],
-    port: 123,
+    port: NTP_PORT,
+    nts: { enabled: false, cert: "/etc/ntp/cert-chain.pem", key: "/etc/ntp/key.pem", keyPort: KEY_EXCHANGE_PORT },
     dscp: 46,
     multicastGroups: [],
     manycastGroups: [],
@@ -153,5 +183,18 @@ export function defaultConfig(): Config {
 export function defaultSource(kind: SourceConfig["kind"], host: Host, place: string): SourceConfig {
   const flags = { iburst: false, burst: false, prefer: false, noselect: false, trusted: false, preempt: false };
   const driver = { mode: 0, limited: false, logsSamples: false };
-  return { kind, host, place, ...flags, ...driver, xleave: false, minpoll: 6, maxpoll: 10, version: 4, bias: 0 };
+  return {
+    kind,
+    host,
+    place,
+    ...flags,
+    ...driver,
+    nts: false,
+    noval: false,
+    xleave: false,
+    minpoll: 6,
+    maxpoll: 10,
+    version: 4,
+    bias: 0,
+  };
 }

@@ -47,7 +47,7 @@ export function settings<Part extends keyof Config>(
     options,
     read(words, config) {
       const draft = structuredClone(config[part] ?? initial)!;
-      readKeywords(words, options, "option of this directive", draft);
+      readKeywords(words, options, `option of ${part}`, draft);
       config[part] = config[part] ? Object.assign(config[part], draft) : draft;
     },
   };
@@ -58,8 +58,9 @@ export function pathDirective(name: keyof Config["paths"], help: string): Direct
     takes: "PATH",
     help,
     fileOnly: true,
-    read(words, { paths }) {
+    read(words, { paths, places }) {
       paths[name] = words.take("a path");
+      places[name] = words.place;
     },
   };
 }

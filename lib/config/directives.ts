@@ -2,6 +2,7 @@
 import { ACCESS_DIRECTIVES } from "./access_directives.ts";
 import { CLOCK_DIRECTIVES } from "./clock_directives.ts";
 import type { Directives } from "./directive.ts";
+import { NTS_DIRECTIVES } from "./nts_directives.ts";
 import { RECORD_DIRECTIVES } from "./record_directives.ts";
 import { SOURCE_DIRECTIVES } from "./source_directives.ts";
 
@@ -9,6 +10,7 @@ export const SECTIONS: Readonly<Record<string, Directives>> = {
   "Sources": SOURCE_DIRECTIVES,
   "The clock": CLOCK_DIRECTIVES,
   "Access": ACCESS_DIRECTIVES,
+  "NTS": NTS_DIRECTIVES,
   "Records and the process": RECORD_DIRECTIVES,
 };
 

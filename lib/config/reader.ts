@@ -16,11 +16,17 @@ export interface Finding {
   text: string;
 }
 
+export interface ConfigFiles {
+  readLines(path: string): Line[];
+  /** Sorted. Left out, or none, where the path is no folder. */
+  namesIn?(path: string): string[] | undefined;
+}
+
 export class ConfigReader {
   readonly findings: Finding[] = [];
   #filesRead = 0;
 
-  constructor(private readLines: (path: string) => Line[], readonly config: Config = defaultConfig()) {}
+  constructor(private files: ConfigFiles, readonly config: Config = defaultConfig()) {}
 
   /** Fails only if this file itself cannot be read. */
   readFile(path: string, including: readonly string[] = []): void {
@@ -29,13 +35,22 @@ export class ConfigReader {
       throw new Failure(`files include one another over ${LIMITS.includeDepth} deep`);
     }
     if (++this.#filesRead > LIMITS.configFiles) throw new Failure(`there are more than ${LIMITS.configFiles} files`);
-    for (const line of this.readLines(path)) {
+    for (const line of this.files.readLines(path)) {
       for (const words of splitDirectives(line.text)) {
         if (words[0] === "end") return;
         if (words[0] === "includefile") this.#include(words, line.place, [...including, path]);
         else this.readDirective(words, line.place);
       }
     }
+  }
+
+  /** As NTPsec does, it takes the files named `*.conf`. Says whether that is a folder. */
+  readFolder(path: string, including: readonly string[] = []): boolean {
+    const names = this.files.namesIn?.(path);
+    for (const name of names ?? []) {
+      if (name.endsWith(".conf")) this.readFile(path.replace(/\/?$/, `/${name}`), including);
+    }
+    return names !== undefined;
   }
 
   readDirective(all: readonly string[], place: string): void {
@@ -51,7 +66,7 @@ export class ConfigReader {
       this.config.lines.push(joinWords(all));
       this.findings.push(...words.remarks.map((remark) => ({ place, ...remark })));
     } catch (error) {
-      this.#reject(all[0], place, asFailure(error).message);
+      this.#reject(all, place, asFailure(error).message);
     }
   }
 
@@ -60,18 +75,20 @@ export class ConfigReader {
       const words = new Words(all, place);
       words.accept("includefile");
       const path = words.take("a path");
-      this.readFile(path.startsWith("/") ? path : including.at(-1)!.replace(/[^/]*$/, "") + path, including);
+      const whole = path.startsWith("/") ? path : including.at(-1)!.replace(/[^/]*$/, "") + path;
+      if (!this.readFolder(whole, including)) this.readFile(whole, including);
     } catch (error) {
       this.findings.push({ place, level: "error", text: asFailure(error).message });
     }
   }
 
-  #reject(first: string, place: string, text: string): void {
-    const meant = likelyMeant(first, Object.keys(DIRECTIVES));
+  #reject(all: readonly string[], place: string, text: string): void {
+    const meant = likelyMeant(all[0], Object.keys(DIRECTIVES));
     if (meant === "interface" || meant === "nic") {
       // With any rule, an address that no rule names is not served.
       this.config.interfaces.push({ action: "ignore", match: "wildcard" });
     }
-    this.findings.push({ place, level: meant === "restrict" ? "fatal" : "error", text });
+    const isVital = meant === "restrict" || (meant === "nts" && all.includes("ca"));
+    this.findings.push({ place, level: isVital ? "fatal" : "error", text });
   }
 }

@@ -104,7 +104,7 @@ export const RECORD_DIRECTIVES: Directives = {
   // The reader of files acts on these two itself.
   includefile: {
     takes: "PATH",
-    help: "Read this file here. A relative path counts from this file's folder",
+    help: "Read this file here, or this folder's *.conf files. A relative path counts from this file's folder",
     fileOnly: true,
     read: () => {},
   },

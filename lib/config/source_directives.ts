@@ -7,6 +7,7 @@ import { type Host, hostLabel, parseHost } from "../net/host.ts";
 import { type Config, defaultSource, DRIVER, type SourceConfig } from "./config.ts";
 import { type Directive, type Directives, NO_AUTOKEY, secondsField, wholeField } from "./directive.ts";
 import { alike, type Keyword, type Keywords, readKeywords } from "./keyword.ts";
+import { checkNts, NTS_SOURCE_OPTIONS } from "./nts_directives.ts";
 import type { Words } from "./words.ts";
 
 type Option = Keyword<SourceConfig>;
@@ -14,7 +15,8 @@ type Switch = { [Name in keyof SourceConfig]-?: SourceConfig[Name] extends boole
 
 const POLL = { min: 0, max: 17 };
 const ANY_OFFSET = { min: -(2 ** 31), max: 2 ** 31 };
-const USE_GPSD = "only the local clock, shm and sock are built in; let gpsd read the receiver, and use refclock shm";
+const USE_GPSD =
+  "only the local clock, shm and sock are built in; let gpsd read the receiver, and use refclock shm unit 0, and unit 1 for its PPS";
 const NO_DEVICES = "no driver here opens a device";
 
 const flag = (field: Switch, help: string): Option => ({
@@ -75,6 +77,7 @@ const SOURCE_OPTIONS: Keywords<SourceConfig> = {
   true: flag("trusted", "Believe it even against the majority"),
   preempt: flag("preempt", "Drop it once it has stopped answering"),
   key: wholeField("key", { max: MAX_KEY_ID }, "Authenticate with this trusted key; without that key, it isn't used"),
+  ...NTS_SOURCE_OPTIONS,
   version: wholeField("version", { min: 1, max: 4 }, "Send this protocol version (default: 4)"),
   xleave: flag("xleave", "Use interleaved mode where the server has it; best with a short poll"),
   bias: secondsField("bias", ANY_OFFSET, "Add this to its time, for a path that is known to be uneven"),
@@ -117,16 +120,20 @@ function takeRefclock(words: Words, config: Config): SourceConfig {
   return { ...defaultSource("refclock", { name: prefix + unit, port: NTP_PORT }, words.place), path };
 }
 
-export const driverOf = ({ host }: SourceConfig): number => Number(host.name.split(".")[2]);
+export const driverOf = ({ host }: Pick<SourceConfig, "host">): number => Number(host.name.split(".")[2]);
+
+function requireKnownDriver(host: Host): void {
+  const driver = driverOf({ host });
+  if (!Object.values<number>(DRIVER).includes(driver)) throw new Failure(`driver ${driver} is refused: ${USE_GPSD}`);
+}
 
 function checkSource(source: SourceConfig): void {
   const { kind, host, path } = source;
   if (kind === "manycastclient" && !isMulticast(host.name)) throw new Failure(`${host.name} is no multicast address`);
   if (kind === "broadcast" && !canonicalAddress(host.name)) throw new Failure(`"${host.name}" is no address`);
   if (kind !== "refclock") return;
-  const driver = driverOf(source);
-  if (!Object.values<number>(DRIVER).includes(driver)) throw new Failure(`driver ${driver} is refused: ${USE_GPSD}`);
-  if (driver === DRIVER.sock && path === undefined) throw new Failure("the sock driver needs a path");
+  requireKnownDriver(host);
+  if (driverOf(source) === DRIVER.sock && path === undefined) throw new Failure("the sock driver needs a path");
 }
 
 const isSame = (a: Host, b: Host): boolean => hostLabel(a) === hostLabel(b) && a.family === b.family;
@@ -134,6 +141,7 @@ const isSame = (a: Host, b: Host): boolean => hostLabel(a) === hostLabel(b) && a
 function addSource(words: Words, config: Config, source: SourceConfig): void {
   readKeywords(words, SOURCE_OPTIONS, "option of a source", source);
   checkSource(source);
+  checkNts(source);
   if (config.sources.length >= LIMITS.sources) throw new Failure(`there are more than ${LIMITS.sources} sources`);
   source.key ||= undefined;
   const isAddress = canonicalAddress(source.host.name) !== undefined;
@@ -141,7 +149,9 @@ function addSource(words: Words, config: Config, source: SourceConfig): void {
     isAddress && other.kind === source.kind && isSame(other.host, source.host)
   );
   if (!twin) config.sources.push(source);
-  else if (twin.key === source.key) words.remarks.push({ level: "note", text: `it repeats ${twin.place}` });
+  else if (twin.key === source.key && twin.nts === source.nts) {
+    words.remarks.push({ level: "note", text: `it repeats ${twin.place}` });
+  } else if (!twin.nts && twin.key === undefined) config.sources[config.sources.indexOf(twin)] = source;
   else throw new Failure(`it repeats ${twin.place}, with other authentication`);
 }
 
@@ -187,6 +197,7 @@ export const SOURCE_DIRECTIVES: Directives = {
     help: "Give options, from time1 on in the list above, to a reference clock of an earlier line",
     read(words, config) {
       const host = takeHost(words);
+      if (isRefclock(host.name)) requireKnownDriver(host);
       const source = config.sources.find((each) => each.kind === "refclock" && isSame(each.host, host));
       if (!source) throw new Failure(`${host.name} is not a reference clock that an earlier line set up`);
       const draft = { ...source };

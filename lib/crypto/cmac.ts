@@ -1,15 +1,6 @@
 /** AES-CMAC (RFC 4493) for a server, which cannot afford to expand the key again for each packet. */
 import { unsafe } from "npm:@noble/ciphers@2.5.0/aes.js";
-
-export const BLOCK_BYTES = 16;
-
-/** Multiplies by x in GF(2^128), in place. */
-export function double(block: Uint8Array): Uint8Array {
-  const carry = block[0] >> 7;
-  for (let i = 0; i < BLOCK_BYTES - 1; i++) block[i] = block[i] << 1 | block[i + 1] >> 7;
-  block[BLOCK_BYTES - 1] = block[BLOCK_BYTES - 1] << 1 ^ -carry & 0x87;
-  return block;
-}
+import { BLOCK_BYTES, double } from "./block.ts";
 
 const wordAt = (bytes: Uint8Array, at: number): number =>
   bytes[at] | bytes[at + 1] << 8 | bytes[at + 2] << 16 | bytes[at + 3] << 24;
@@ -38,11 +29,7 @@ export function cmacWith(secret: Uint8Array): (message: Uint8Array, length: numb
   const forPartial = double(forWhole.slice());
 
   return (message, length) => {
-    state[0] =
-      state[1] =
-      state[2] =
-      state[3] =
-        0;
+    for (let word = 0; word < state.length; word++) state[word] = 0;
     let at = 0;
     for (; at + BLOCK_BYTES < length; at += BLOCK_BYTES) chain(message, at);
     const rest = length - at;

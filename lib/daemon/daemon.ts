@@ -1,11 +1,15 @@
 /** The daemon's core: timekeeping, serving and ntpq, wired together. It takes events, and does no I/O of its own. */
 import type { Config } from "../config/config.ts";
 import { Alarm } from "../discipline/kernel_clock.ts";
+import { expiryNotice } from "../discipline/leap_file.ts";
 import type { StepPolicy } from "../discipline/steering.ts";
+import { newNtsCounts } from "../nts/counts.ts";
+import type { Siv } from "../nts/siv.ts";
 import { MODE } from "../packet/packet.ts";
 import { addressOfWords, wordsOf } from "../server/address_words.ts";
 import { type InterfacePolicy, Interfaces } from "../server/interfaces.ts";
 import { KeyStore } from "../server/keys.ts";
+import { NtsReplies } from "../server/nts_replies.ts";
 import type { Parcel } from "../server/parcel.ts";
 import { TimeServer } from "../server/time_server.ts";
 import { Control } from "./control/control.ts";
@@ -13,6 +17,7 @@ import { Counters } from "./counters.ts";
 import { Gate } from "./gate.ts";
 import { composeBroadcast, hearBroadcast, hearManycastAnswer, senderOf } from "./groups.ts";
 import { Keeper, type KeeperSetup } from "./keeper.ts";
+import { NtsService } from "./nts_service.ts";
 import { objectionTo } from "./objections.ts";
 import { refidOfAddress } from "./refid.ts";
 import { StoredFiles } from "./stored.ts";
@@ -20,6 +25,8 @@ import { randomShare, type World } from "./world.ts";
 
 export interface DaemonSetup extends Pick<KeeperSetup, "onSynchronized" | "onPanic">, Omit<InterfacePolicy, "rules"> {
   policy: StepPolicy;
+  /** Given for an NTS server. */
+  siv?: Siv;
   /** The addresses or the groups to listen on have changed. */
   onInterfaces?(): void;
   /** Sends one more reply to the parcel's sender. */
@@ -33,6 +40,9 @@ const SETTLED_FREQUENCY = 1e-6;
 export class Daemon {
   readonly keys: KeyStore;
   readonly interfaces = new Interfaces();
+  readonly ntsCounts = newNtsCounts();
+  /** Left out unless this is an NTS server. */
+  readonly nts?: NtsService;
   readonly gate: Gate;
   readonly keeper: Keeper;
   readonly server: TimeServer;
@@ -49,6 +59,7 @@ export class Daemon {
     this.keys = new KeyStore(config);
     this.gate = new Gate(config, world, () => this.keeper.roster.all);
     this.keeper = this.#makeKeeper();
+    this.nts = setup.siv && new NtsService(this, setup.siv);
     this.server = this.#makeServer();
     this.counters = new Counters(this);
     this.#control = new Control(this);
@@ -71,10 +82,11 @@ export class Daemon {
     this.keeper.tend();
   }
 
-  /** Reads the keys and the leap file again, and lets go of the files of statistics. */
+  /** Reads the keys, the cookie keys and the leap file again, and lets go of the files of statistics. */
   reload(): void {
     this.stored.readKeys(this.keys);
     this.#readLeapFile();
+    this.nts?.rotate();
     this.keeper.journal.close();
     for (const source of this.keeper.roster.all) if (source.isAuthenticated && source.objection) source.hurry();
     this.keeper.tend();
@@ -90,6 +102,7 @@ export class Daemon {
   /** Leaves the clock running at its frequency, and that in the drift file. */
   stop(): void {
     this.#hourly.clear();
+    this.nts?.stop();
     this.gate.stop();
     this.keeper.stop();
     this.#saveFrequency();
@@ -99,6 +112,7 @@ export class Daemon {
     const { config, world, setup, gate } = this;
     return new Keeper(config, world, {
       ...setup,
+      ntsCounts: this.ntsCounts,
       frequency: this.stored.readFrequency(),
       signer: (id, address) => this.keys.find(id, address === undefined ? undefined : wordsOf(address)),
       objectionTo: (source, packet) =>
@@ -114,7 +128,10 @@ export class Daemon {
 
   #makeServer(): TimeServer {
     const { config, keys, interfaces, gate, keeper, world } = this;
+    const nts = new NtsReplies(this.ntsCounts);
+    nts.cookies = this.nts?.cookies;
     return new TimeServer({
+      nts,
       config,
       keys,
       interfaces,
@@ -149,9 +166,7 @@ export class Daemon {
     leaps.table = this.stored.readLeapTable() ?? leaps.table;
     const hasExpired = leaps.table !== undefined && !leaps.isTableValid(timekeeper.unixSeconds());
     if (hasExpired && !this.#hasReportedExpiry) {
-      const day = new Date(leaps.table!.expires * 1000).toISOString().slice(0, 10);
-      const news = `${this.config.paths.leapfile}: expired on ${day}, so the sources decide on leap seconds`;
-      events.system("stale_leapsecond_values", ["warning", news]);
+      events.system("stale_leapsecond_values", ["warning", expiryNotice(this.config.paths.leapfile!, leaps.table!)]);
     }
     this.#hasReportedExpiry = hasExpired;
   }

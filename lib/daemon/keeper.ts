@@ -19,7 +19,7 @@ import { reasonFor } from "./reasons.ts";
 import { Reference } from "./reference.ts";
 import type { World } from "./world.ts";
 
-export interface KeeperSetup extends Pick<Surroundings, "signer" | "objectionTo"> {
+export interface KeeperSetup extends Pick<Surroundings, "signer" | "objectionTo" | "ntsCounts"> {
   policy: StepPolicy;
   /** From the drift file. */
   frequency?: number;
@@ -106,6 +106,7 @@ export class Keeper {
       world,
       config,
       timekeeper,
+      ntsCounts: setup.ntsCounts,
       signer: setup.signer,
       objectionTo: setup.objectionTo,
       wantedPollSeconds: () => this.pace.seconds,
@@ -293,7 +294,8 @@ export class Keeper {
     const kind = source.objection?.reason ?? TROUBLE_BY_STANDING[standing] ?? "";
     if (kind === (this.#lastComplaints.get(source) ?? "")) return;
     this.#lastComplaints.set(source, kind);
-    if (kind && source.endpoint) {
+    // A name that doesn't resolve has been reported by its lookup.
+    if (kind && (source.endpoint || source.config.nts)) {
       this.world.log("clock", "warning", `${source.label} is not used: ${reasonFor(source, this)}`);
     }
   }

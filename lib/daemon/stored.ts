@@ -1,9 +1,10 @@
-/** The files that the daemon reads besides ntp.conf, and the one that it keeps. Trouble with them never stops it. */
+/** The files that the daemon reads besides ntp.conf, and those that it keeps. Trouble with them never stops it. */
 import type { Config } from "../config/config.ts";
 import { driftFileText, parseDriftFile } from "../discipline/drift_file.ts";
 import { type LeapTable, parseLeapFile } from "../discipline/leap_file.ts";
 import { asFailure, Failure } from "../failure.ts";
 import type { Tag } from "../log/channel.ts";
+import { parseSeed, type Seed, seedText } from "../nts/cookie_keys.ts";
 import type { KeyStore } from "../server/keys.ts";
 import { type Line, textLines } from "../text/lines.ts";
 import type { World } from "./world.ts";
@@ -18,14 +19,7 @@ export class StoredFiles {
     const { tinker: { freq }, paths: { driftfile: path } } = this.config;
     if (freq !== undefined) return freq / 1e6;
     if (path === undefined) return undefined;
-    return this.#attempt("drift", "clock", () => {
-      const bytes = this.world.files.read(path);
-      try {
-        return bytes && parseDriftFile(textLines(bytes, path), path);
-      } catch (error) {
-        throw new Failure(`${asFailure(error).message}; it is now ${this.world.files.setAside(path)}`);
-      }
-    });
+    return this.#attempt("drift", "clock", () => this.#readOwn(path, parseDriftFile));
   }
 
   writeFrequency(frequency: number): void {
@@ -52,6 +46,29 @@ export class StoredFiles {
     if (path === undefined) return;
     const faults = this.#attempt("keys", "keys", () => keys.load(this.#require(path), path));
     for (const fault of faults ?? []) this.world.log("keys", "error", fault);
+  }
+
+  readSeed(path: string): Seed | undefined {
+    return this.#attempt("cookie keys", "auth", () => this.#readOwn(path, parseSeed));
+  }
+
+  /** One that is there and cannot be read may be another server's, and is left. */
+  writeSeed(path: string, seed: Seed): void {
+    const { files } = this.world;
+    this.#attempt("new cookie keys", "auth", () => {
+      files.read(path);
+      files.replace(path, seedText(seed), 0o600);
+    });
+  }
+
+  /** A file that the daemon writes itself. A damaged one is set aside. */
+  #readOwn<T>(path: string, parse: (lines: Line[], path: string) => T): T | undefined {
+    const bytes = this.world.files.read(path);
+    try {
+      return bytes && parse(textLines(bytes, path), path);
+    } catch (error) {
+      throw new Failure(`${asFailure(error).message}; it is now ${this.world.files.setAside(path)}`);
+    }
   }
 
   #require(path: string): Line[] {

@@ -5,6 +5,7 @@ import type { Failure } from "../failure.ts";
 import type { Level, Tag } from "../log/channel.ts";
 import type { Endpoint, Family } from "../net/address.ts";
 import type { Connect } from "../net/network.ts";
+import type { KeyAnswer, KeyQuestion } from "../nts/exchange.ts";
 
 /** Each call fails with a `Failure` that names the file. */
 export interface Files {
@@ -63,6 +64,7 @@ export interface World {
   random(bytes: Uint8Array): void;
   connect: Connect;
   resolve(name: string, family: Family | undefined, done: (result: string[] | Failure) => void): void;
+  exchangeKeys(question: KeyQuestion, done: (answer: KeyAnswer) => void): void;
   /** From the daemon's own port, for broadcasts and manycasts. Says why it couldn't. */
   send(to: Endpoint, bytes: Uint8Array, ttl?: number): string | undefined;
   localAddresses(): LocalAddress[];

@@ -49,3 +49,8 @@ export function parseLeapFile(lines: readonly Line[], path: string, checksHash: 
   if (checksHash) checkHash(lines.find(({ text }) => /^#h [0-9a-f ]+$/i.test(text)), digits, path);
   return { entries, expires };
 }
+
+export function expiryNotice(path: string, { expires }: LeapTable): string {
+  const day = new Date(expires * 1000).toISOString().slice(0, 10);
+  return `${path}: expired on ${day}, so the sources decide on leap seconds`;
+}

@@ -2,10 +2,9 @@
 import type { Endpoint } from "../net/address.ts";
 import type { Datagram, Link, Network } from "../net/network.ts";
 import { NEVER } from "../time/timestamp.ts";
-import { withTimeMac } from "./authentication.ts";
-import { encodeRequest, type Request } from "./packet.ts";
+import type { Request } from "./packet.ts";
 import { type Exchange, measure, type Sample } from "./sample.ts";
-import { type Expectation, judge } from "./verdict.ts";
+import { type Expectation, judge, protectedRequest } from "./verdict.ts";
 
 export type Miss =
   | { kind: "kiss"; code: string }
@@ -38,7 +37,7 @@ export class Conversation {
     const { promise, resolve } = Promise.withResolvers<Result>();
     const giveUp = (): void => this.#finish({ kind: "silence", dropped: this.#pending?.dropped });
     this.#pending = { request, resolve, cancelTimer: this.network.clock.after(timeoutMs, giveUp) };
-    this.#link.send(withTimeMac(encodeRequest(request), this.expectation.signer));
+    this.#link.send(protectedRequest(request, this.expectation));
     return promise;
   }
 

@@ -66,7 +66,7 @@ async function takeSamples(to: Endpoint, network: Network, options: QueryOptions
   let previous: Exchange | undefined;
   let miss: Miss = { kind: "silence" };
   let started = -Infinity;
-  while (history.sent < mostPackets(options, previous !== undefined)) {
+  while (history.sent < mostPackets(options, previous !== undefined) && options.nts?.cookieCount !== 0) {
     await clock.sleep(started + (options.gapMs ?? 0) - clock.elapsed());
     started = clock.elapsed();
     history.sent++;
@@ -103,6 +103,7 @@ export function isDenial(code: string): boolean {
 
 function kissMeaning(code: string): string {
   if (isDenial(code)) return "refuses us";
+  if (code === "NTSN") return "cannot open our NTS cookie, or finds the request changed";
   return code === "RATE" ? "wants fewer requests" : "gives no time";
 }
 

@@ -5,7 +5,9 @@ import { type Endpoint, type Family, formatEndpoint } from "../net/address.ts";
 import { type Host, resolveHost } from "../net/host.ts";
 import type { Network } from "../net/network.ts";
 import { within } from "../time/clock.ts";
+import type { Miss } from "./conversation.ts";
 import { type Outcome, query, type QueryOptions } from "./query.ts";
+import type { Protection } from "./verdict.ts";
 
 export interface Target extends Host {
   /** Its addresses are different servers, as a pool's are, and not one server's several. */
@@ -19,6 +21,8 @@ export interface Answer {
   outcome: Outcome;
 }
 
+type Reached = Omit<Answer, "target">;
+
 export interface SurveyOptions extends QueryOptions {
   family?: Family;
   parallel: number;
@@ -26,6 +30,8 @@ export interface SurveyOptions extends QueryOptions {
   staggerMs?: number;
   /** Why this address must not be asked, if so. */
   forbids?(target: Target, endpoint: Endpoint): string | undefined;
+  /** Exchanges NTS keys with that address, which says where to ask for the time. */
+  secure?(target: Target, endpoint: Endpoint): Promise<{ endpoint: Endpoint; nts: Protection } | Miss>;
   onAnswer?(answer: Answer): void;
 }
 
@@ -36,21 +42,26 @@ const NEXT_ADDRESS_MS = 250;
 export function survey(targets: readonly Target[], network: Network, options: SurveyOptions): Promise<Answer[]>[] {
   const { clock, resolver } = network;
   const inTurn = limiter(options.parallel);
-  const asked = new Map<string, Promise<Outcome>>();
+  const asked = new Map<string, Promise<Reached>>();
   let nextStart = 0;
 
-  const ask = async (endpoint: Endpoint): Promise<Outcome> => {
+  const ask = async (target: Target, first: Endpoint): Promise<Reached> => {
     const start = Math.max(nextStart, clock.elapsed());
     nextStart = start + (options.staggerMs ?? 0);
     await clock.sleep(start - clock.elapsed());
-    return await query(endpoint, network, options);
-  };
-  const outcomeOf = (target: Target, endpoint: Endpoint): Promise<Outcome> => {
+    const secured = await options.secure?.(target, first);
+    if (secured && "kind" in secured) return { endpoint: first, outcome: secured };
+    const endpoint = secured?.endpoint ?? first;
     const reason = options.forbids?.(target, endpoint);
-    if (reason) return Promise.resolve({ kind: "unusable", reason });
-    // An address that two names share still gets one packet.
-    const key = formatEndpoint(endpoint);
-    if (!asked.has(key)) asked.set(key, ask(endpoint));
+    if (reason) return { endpoint, outcome: { kind: "unusable", reason } };
+    return { endpoint, outcome: await query(endpoint, network, { ...options, nts: secured?.nts }) };
+  };
+  const reach = (target: Target, endpoint: Endpoint): Promise<Reached> => {
+    const reason = options.forbids?.(target, endpoint);
+    if (reason) return Promise.resolve({ endpoint, outcome: { kind: "unusable", reason } });
+    // An address that two names share still gets one packet, unless each name needs its certificate.
+    const key = formatEndpoint(endpoint) + (options.secure ? target.name : "");
+    if (!asked.has(key)) asked.set(key, ask(target, endpoint));
     return asked.get(key)!;
   };
   const noted = (answer: Answer): Answer => {
@@ -69,7 +80,7 @@ export function survey(targets: readonly Target[], network: Network, options: Su
       const answers: Promise<Answer>[] = [];
       for (const endpoint of endpoints) {
         if (answers.length > 0 && !target.concurrent) await within(clock, NEXT_ADDRESS_MS, answers.at(-1)!);
-        answers.push(outcomeOf(target, endpoint).then((outcome) => noted({ target, endpoint, outcome })));
+        answers.push(reach(target, endpoint).then((reached) => noted({ target, ...reached })));
       }
       return await Promise.all(answers);
     })

@@ -1,10 +1,11 @@
 /** Decides whether a datagram is to be believed. */
 import type { Signer } from "../crypto/signer.ts";
 import { NEVER, toSeconds } from "../time/timestamp.ts";
-import { trailerFault } from "./authentication.ts";
+import { trailerFault, withTimeMac } from "./authentication.ts";
 import {
   decodePacket,
   DEFAULT_MAX_DISTANCE,
+  encodeRequest,
   LEAP_UNSYNCHRONIZED,
   MAX_STRATUM,
   MODE,
@@ -18,10 +19,21 @@ export type Verdict =
   | { kind: "unusable"; packet: Packet; reason: string } // from this server, so stop waiting
   | { kind: "stray"; reason: string; isForged?: boolean }; // anyone could have sent it, so keep waiting
 
+/** What NTS does to a client's packets. */
+export interface Protection {
+  cookieCount: number;
+  protect(header: Uint8Array): Uint8Array;
+  /** Why the reply may be anyone's, if it may. */
+  faultIn(reply: Uint8Array): string | undefined;
+  /** Why a genuine reply is not to be believed. */
+  objectionTo(packet: Packet): string | undefined;
+}
+
 export interface Expectation {
   /** Left out where a broadcast is expected. */
   request?: Request;
   signer?: Signer;
+  nts?: Protection;
   /** The error in seconds from which a server that admits to it is refused. */
   maxDistance?: number;
 }
@@ -41,8 +53,13 @@ function unusableBecause(packet: Packet, maxDistance: number): string | undefine
     `--max-distance ${Math.floor(distance) + 1} would accept it`;
 }
 
+/** The bytes to send for it. */
+export function protectedRequest(request: Request, { signer, nts }: Expectation): Uint8Array {
+  return nts ? nts.protect(encodeRequest(request)) : withTimeMac(encodeRequest(request), signer);
+}
+
 export function judge(bytes: Uint8Array, expectation: Expectation): Verdict {
-  const { request, signer, maxDistance = DEFAULT_MAX_DISTANCE } = expectation;
+  const { request, signer, nts, maxDistance = DEFAULT_MAX_DISTANCE } = expectation;
   const stray = (reason: string): Verdict => ({ kind: "stray", reason });
   const packet = decodePacket(bytes);
   if (!packet) return stray("its length is wrong");
@@ -53,12 +70,12 @@ export function judge(bytes: Uint8Array, expectation: Expectation): Verdict {
   }
   const interleaved = request !== undefined && request.receive !== NEVER && packet.origin === request.receive;
   if (request && !interleaved && packet.origin !== request.transmit) return stray("it doesn't answer our request");
-  const fault = trailerFault(bytes, signer);
-  if (fault) return { kind: "stray", reason: fault, isForged: signer !== undefined };
+  const fault = nts ? nts.faultIn(bytes) : trailerFault(bytes, signer);
+  if (fault) return { kind: "stray", reason: fault, isForged: (nts ?? signer) !== undefined };
   // INIT and STEP are how a daemon says that it has no time yet.
   if (packet.stratum === 0 && /^(?!INIT|STEP)[A-Z]{4}$/.test(packet.referenceId)) {
     return { kind: "kiss", packet, code: packet.referenceId };
   }
-  const reason = unusableBecause(packet, maxDistance);
+  const reason = unusableBecause(packet, maxDistance) ?? nts?.objectionTo(packet);
   return reason ? { kind: "unusable", packet, reason } : { kind: "reply", packet, interleaved };
 }

@@ -1,4 +1,5 @@
 /** One datagram on its way through the server. It is used again and again, and the reply takes the request's place. */
+import { KEY_BYTES } from "../nts/siv.ts";
 import { viewOf } from "../text/bytes.ts";
 import type { AddressWords } from "./address_words.ts";
 import type { Interface } from "./interfaces.ts";
@@ -24,6 +25,10 @@ export class Parcel {
   /** 0 if there is no reply. */
   replyLength = 0;
   key?: ReadyKey;
+  /** For NTS: where the reply's fields end, where its authenticator starts or else 0, and the client's two keys. */
+  trailerEnd = 0;
+  sealAt = 0;
+  readonly ntsKeys = new Uint8Array(new ArrayBuffer(2 * KEY_BYTES));
   /** The reply's transmit time is yet to be filled in. */
   needsStamp = false;
   /** The client will ask when this reply really left. */

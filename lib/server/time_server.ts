@@ -9,6 +9,7 @@ import { Departures } from "./departures.ts";
 import { AT, copyTime, refidOfText, type Vouch, writeHeader, writeTime } from "./header.ts";
 import type { Interfaces } from "./interfaces.ts";
 import type { KeyStore } from "./keys.ts";
+import type { NtsReplies } from "./nts_replies.ts";
 import type { Parcel } from "./parcel.ts";
 import { judgeByDiscard, judgeByLimit, type Rate } from "./rate_limit.ts";
 import { RESTRICT } from "./restrict_flags.ts";
@@ -17,6 +18,7 @@ import { findMac, MALFORMED } from "./trailer.ts";
 export interface ServerParts {
   config: Config;
   keys: KeyStore;
+  nts: NtsReplies;
   interfaces: Interfaces;
   gate: { access: AccessList };
   vouch(reading: Reading): Vouch;
@@ -48,6 +50,7 @@ const COUNTERS = [
 export type ServerCounts = Record<typeof COUNTERS[number], number>;
 
 const RATE_KISS = refidOfText("RATE");
+const NTS_KISS = refidOfText("NTSN");
 const CRYPTO_NAK_BYTES = 4;
 const FLAKE_SHARE = 0.1;
 /** Classic's default for the least poll that a kiss code asks for. */
@@ -74,7 +77,7 @@ export class TimeServer {
 
   /** Leaves a reply in the parcel, if one is due. `finish` completes it. */
   take(parcel: Parcel): void {
-    parcel.replyLength = 0;
+    parcel.replyLength = parcel.sealAt = 0;
     parcel.key = undefined;
     parcel.needsStamp = parcel.wantsDeparture = false;
     if (!this.#isListenedTo(parcel)) return;
@@ -90,6 +93,7 @@ export class TimeServer {
   finish(parcel: Parcel, seconds: number, fraction: number): void {
     if (parcel.needsStamp) writeTime(parcel.view, AT.transmit, this.#vouch.epoch, this.#served(seconds, fraction), 0);
     if (parcel.key) this.parts.keys.sign(parcel.key, parcel.bytes, HEADER_BYTES, parcel.replyLength - HEADER_BYTES);
+    if (parcel.sealAt > 0) this.parts.nts.finish(parcel);
   }
 
   /** For a parcel that wanted this, once it has gone. */
@@ -160,6 +164,28 @@ export class TimeServer {
     if (rate !== "within") counts.limited++;
     if (rate === "flooding" || (rate === "over" && !(flags & RESTRICT.kod))) return;
 
+    const mayBeNts = macAt > HEADER_BYTES && mode === MODE.client;
+    if (!mayBeNts || !this.#serveNts(parcel, flags, macAt, rate)) this.#serveKeyed(parcel, flags, macAt, rate);
+  }
+
+  /** Says whether the request was one of NTS. */
+  #serveNts(parcel: Parcel, flags: number, fieldsEnd: number, rate: Rate): boolean {
+    const outcome = this.parts.nts.take(parcel, fieldsEnd);
+    if (outcome === "absent") return false;
+    if (outcome !== "genuine") this.counts[outcome === "refused" ? "badAuth" : "badFormat"]++;
+    if (outcome === "malformed" || parcel.isToGroup) return true;
+    parcel.replyLength = parcel.trailerEnd;
+    writeHeader(parcel.view, this.#vouch, 4, MODE.server);
+    if (outcome === "refused") this.#kiss(parcel, NTS_KISS);
+    else this.#giveTime(parcel, flags, rate);
+    return true;
+  }
+
+  /** With a symmetric key, or none. */
+  #serveKeyed(parcel: Parcel, flags: number, macAt: number, rate: Rate): void {
+    const { counts } = this;
+    const version = parcel.bytes[0] >> 3 & 7;
+    const mode = parcel.bytes[0] & 7;
     const hasMac = macAt < parcel.length;
     parcel.key = hasMac ? this.parts.keys.verify(parcel.bytes, macAt, parcel.length, parcel.from) : undefined;
     if (hasMac && !parcel.key) counts.badAuth++;
@@ -169,9 +195,7 @@ export class TimeServer {
 
     parcel.replyLength = HEADER_BYTES + (parcel.key ? parcel.length - macAt : 0);
     writeHeader(parcel.view, this.#vouch, version, mode === MODE.active ? MODE.passive : MODE.server);
-    if (rate === "over") return this.#kiss(parcel);
-    counts.processed++;
-    this.#writeTimes(parcel, flags);
+    this.#giveTime(parcel, flags, rate);
     if (!hasMac || parcel.key) return;
     parcel.view.setUint32(HEADER_BYTES, 0);
     parcel.replyLength += CRYPTO_NAK_BYTES;
@@ -213,7 +237,9 @@ export class TimeServer {
     return rate;
   }
 
-  #writeTimes(parcel: Parcel, flags: number): void {
+  #giveTime(parcel: Parcel, flags: number, rate: Rate): void {
+    if (rate === "over") return this.#kiss(parcel, RATE_KISS);
+    this.counts.processed++;
     const { view } = parcel;
     const high = view.getInt32(AT.transmit);
     const low = view.getInt32(AT.transmit + 4);
@@ -229,12 +255,12 @@ export class TimeServer {
   }
 
   /** It gives no time, even to a client that doesn't know kiss codes. */
-  #kiss({ view }: Parcel): void {
+  #kiss({ view }: Parcel, code: number): void {
     this.counts.kisses++;
     view.setUint8(0, view.getUint8(0) | LEAP_UNSYNCHRONIZED << 6);
     view.setUint8(1, 0);
     view.setInt8(2, Math.max(view.getInt8(2), this.parts.config.discard?.average ?? KISS_POLL));
-    view.setInt32(AT.refid, RATE_KISS);
+    view.setInt32(AT.refid, code);
     view.setFloat64(AT.reference, 0);
     copyTime(view, AT.transmit, AT.origin);
     copyTime(view, AT.transmit, AT.receive);

@@ -6,6 +6,7 @@ import { Alarm } from "../discipline/kernel_clock.ts";
 import type { Timekeeper } from "../discipline/timekeeper.ts";
 import { type Measurement, Track } from "../discipline/track.ts";
 import type { Endpoint } from "../net/address.ts";
+import type { NtsCounts } from "../nts/counts.ts";
 import { LEAP_UNSYNCHRONIZED, type Packet } from "../packet/packet.ts";
 import type { Exchange } from "../packet/sample.ts";
 import { type Duration, NEVER } from "../time/timestamp.ts";
@@ -16,6 +17,7 @@ export interface Surroundings {
   world: World;
   config: Config;
   timekeeper: Timekeeper;
+  ntsCounts: NtsCounts;
   /** Undefined unless the key is both known and trusted, and may be used by that address. */
   signer(id: number, address?: string): Signer | undefined;
   /** Why the daemon takes no time from a sender of this packet, if it doesn't: a loop, say, or `restrict`. */
@@ -137,7 +139,7 @@ export abstract class Association {
 
   /** It is meant to be. */
   get isAuthenticated(): boolean {
-    return this.config.key !== undefined;
+    return this.config.key !== undefined || this.config.nts;
   }
 
   get secondsToNextSample(): number {

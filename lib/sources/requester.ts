@@ -4,11 +4,10 @@ import type { Reading } from "../discipline/kernel_clock.ts";
 import type { Measurement } from "../discipline/track.ts";
 import type { Endpoint } from "../net/address.ts";
 import type { Datagram, Link } from "../net/network.ts";
-import { withTimeMac } from "../packet/authentication.ts";
-import { encodeRequest, type Packet, type Request } from "../packet/packet.ts";
+import type { Packet, Request } from "../packet/packet.ts";
 import { completed } from "../packet/query.ts";
 import type { Exchange } from "../packet/sample.ts";
-import { judge, type Verdict } from "../packet/verdict.ts";
+import { judge, protectedRequest, type Protection, type Verdict } from "../packet/verdict.ts";
 import { viewOf } from "../text/bytes.ts";
 import { between, NEVER, type Timestamp, toSeconds } from "../time/timestamp.ts";
 import type { Surroundings } from "./association.ts";
@@ -29,6 +28,7 @@ export interface Manner {
   version: number;
   interleaves: boolean;
   signer?: Signer;
+  nts?: Protection;
 }
 
 export function randomTimestamp({ world }: Pick<Surroundings, "world">): Timestamp {
@@ -68,7 +68,7 @@ export class Requester {
 
   constructor(private around: Surroundings, private handler: ReplyHandler) {}
 
-  ask(to: Endpoint, { version, interleaves, signer }: Manner): void {
+  ask(to: Endpoint, { version, interleaves, signer, nts }: Manner): void {
     this.close();
     const previous = interleaves ? this.#previous : undefined;
     const request: Request = {
@@ -77,11 +77,11 @@ export class Requester {
       receive: previous ? randomTimestamp(this.around) : NEVER,
       transmit: randomTimestamp(this.around),
     };
-    const bytes = withTimeMac(encodeRequest(request), signer);
+    const bytes = protectedRequest(request, { signer, nts });
     const link = this.#link = this.around.world.connect(to, {
       timed: true,
       datagram: (datagram) =>
-        this.#receive(datagram, judge(datagram.bytes, { request, signer, maxDistance: Infinity }), sending),
+        this.#receive(datagram, judge(datagram.bytes, { request, signer, nts, maxDistance: Infinity }), sending),
       unreachable: ({ message }) => {
         this.close();
         this.handler.unreachable(message);

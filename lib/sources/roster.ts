@@ -7,6 +7,7 @@ import type { Association, Surroundings } from "./association.ts";
 import { BroadcastSource } from "./broadcast_source.ts";
 import { Broadcaster } from "./broadcaster.ts";
 import { Finder, ManycastClient, Pool } from "./finder.ts";
+import { NtsSource } from "./nts_source.ts";
 import { FedClock, LocalClock } from "./refclock.ts";
 import { ServerSource } from "./server_source.ts";
 
@@ -90,8 +91,12 @@ export class Roster {
     if (config.kind === "pool") return new Pool(config, this.around, offer);
     if (config.kind === "manycastclient") return new ManycastClient(config, this.around, offer);
     if (config.kind === "broadcast") return new Broadcaster(config, this.around, this.composeBroadcast);
-    if (config.kind !== "refclock") return new ServerSource(config, this.around);
+    if (config.kind !== "refclock") return this.#newServer(config);
     return new (driverOf(config) === DRIVER.local ? LocalClock : FedClock)(config, this.around);
+  }
+
+  #newServer(config: SourceConfig, finder?: Finder): ServerSource {
+    return new (config.nts ? NtsSource : ServerSource)(config, this.around, finder);
   }
 
   #add<Kind extends Association>(association: Kind): Kind {
@@ -129,15 +134,22 @@ export class Roster {
       (this.all.filter((each) => each.finder instanceof Finder).length + this.#vacancies) / this.#finders.length,
     );
     const { port } = finder.config.host;
-    const fresh = addresses.filter((address) => !this.#shunnedUntil.has(address) && !this.at({ address, port }));
+    const taken = new Set(this.all.filter(({ finder }) => finder).map(({ config }) => config.host.name));
+    const fresh = addresses.filter((address) =>
+      !this.#shunnedUntil.has(address) && !taken.has(address) && !this.at({ address, port })
+    );
     for (const address of fresh.slice(0, Math.max(1, share))) {
       const replaced = bad.shift();
       if (replaced) {
-        this.#shunnedUntil.set(replaced.label, now + SHUNNED_SECONDS);
+        this.#shunnedUntil.set(replaced.config.host.name, now + SHUNNED_SECONDS);
         this.remove(replaced);
       } else if (this.#vacancies <= 0) break;
-      const config: SourceConfig = { ...finder.config, kind: "server", host: { name: address, port } };
-      this.#add(new ServerSource(config, this.around, finder));
+      const member = {
+        kind: "server",
+        host: { name: address, port },
+        certificateName: finder.config.host.name,
+      } as const;
+      this.#add(this.#newServer({ ...finder.config, ...member }, finder));
     }
     if (this.#vacancies > 0 || bad.length > 0) finder.search();
   }

@@ -4,7 +4,7 @@ import { Failure } from "../failure.ts";
 import { canonicalAddress, familyOf } from "../net/address.ts";
 import { MODE, type Packet } from "../packet/packet.ts";
 import { describeMiss, isDenial } from "../packet/query.ts";
-import type { Verdict } from "../packet/verdict.ts";
+import type { Protection, Verdict } from "../packet/verdict.ts";
 import { between, NEVER, toSeconds } from "../time/timestamp.ts";
 import { Association, FLASH, unheard } from "./association.ts";
 import { Lookup } from "./lookup.ts";
@@ -24,8 +24,8 @@ export class ServerSource extends Association {
 
   protected schedule = new Schedule(this.config);
   #requester = new Requester(this.around, {
-    reply: (packet, exchange) => this.#onReply(packet, exchange),
-    refusal: (verdict) => this.#onRefusal(verdict),
+    reply: (packet, exchange) => this.onReply(packet, exchange),
+    refusal: (verdict) => this.onRefusal(verdict),
     unreachable: (reason) => this.#onUnreachable(reason),
   });
   #lookup = new Lookup(this.around, this.config.host, (result) => this.#onResolved(result));
@@ -35,13 +35,13 @@ export class ServerSource extends Association {
   #continuesPoll = false;
   #missesAtAddress = 0;
 
-  get #isNamed(): boolean {
+  protected get isNamed(): boolean {
     const { name } = this.config.host;
     return canonicalAddress(name) === undefined || /%.*\D/.test(name);
   }
 
   start(): void {
-    if (!this.#isNamed) return this.useAddress(this.config.host.name);
+    if (!this.isNamed) return this.useAddress(this.config.host.name);
     this.claims = unheard("DNS");
     this.#lookup.start();
   }
@@ -81,12 +81,12 @@ export class ServerSource extends Association {
     this.hurry();
   }
 
-  protected useAddress(address: string): void {
-    const { port, family } = this.config.host;
+  protected useAddress(address: string, port: number = this.config.host.port): void {
+    const { family } = this.config.host;
     if (family && familyOf(address) !== family) {
       return this.object({ flash: FLASH.unreachable, reason: `${address} is not an IPv${family} address` });
     }
-    if (address !== this.endpoint?.address) {
+    if (address !== this.endpoint?.address || port !== this.endpoint.port) {
       this.endpoint = { address, port };
       this.reach = 0;
       this.claims = unheard("INIT");
@@ -112,7 +112,7 @@ export class ServerSource extends Association {
     this.ask();
   }
 
-  protected ask(): void {
+  protected ask(nts?: Protection): void {
     const { key, version, xleave } = this.config;
     const signer = key === undefined ? undefined : this.around.signer(key, this.endpoint!.address);
     if (key !== undefined && !signer) {
@@ -120,7 +120,7 @@ export class ServerSource extends Association {
     }
     if (this.objection?.flash === FLASH.auth) this.object(undefined);
     this.counts.sent++;
-    this.#requester.ask(this.endpoint!, { version, interleaves: xleave, signer });
+    this.#requester.ask(this.endpoint!, { version, interleaves: xleave, signer, nts });
     this.localAddress = this.#requester.localAddress;
   }
 
@@ -152,7 +152,7 @@ export class ServerSource extends Association {
 
   /** Says whether it has moved to one. If none is left, the name is looked up again. */
   #tryAnotherAddress(): boolean {
-    if (!this.#isNamed) return false;
+    if (!this.isNamed) return false;
     this.#missesAtAddress = 0;
     const next = this.#spareAddresses.shift();
     if (next) this.useAddress(next);
@@ -176,7 +176,7 @@ export class ServerSource extends Association {
     if (this.reach === 0 && this.#spareAddresses.length > 0) this.#tryAnotherAddress();
   }
 
-  #onRefusal(verdict: Exclude<Verdict, { kind: "reply" }>): void {
+  protected onRefusal(verdict: Exclude<Verdict, { kind: "reply" }>): void {
     if (verdict.kind === "stray") {
       this.silenceCause = `a reply was dropped: ${verdict.reason}`;
       this.counts[verdict.isForged ? "badAuth" : "bogus"]++;
@@ -207,12 +207,12 @@ export class ServerSource extends Association {
     }
   }
 
-  #onReply(packet: Packet, exchange?: TimedExchange): void {
+  protected onReply(packet: Packet, exchange?: TimedExchange): void {
     const wasGone = this.reach === 0 && this.misses >= PATIENCE.unproven;
     const opensPoll = (this.reach & 1) === 0;
     this.counts.received++;
     this.claims = packet;
-    this.isAuthentic = this.config.key !== undefined;
+    this.isAuthentic = this.isAuthenticated;
     this.silenceCause = undefined;
     this.#missesAtAddress = 0;
     this.schedule.answered();

@@ -2,8 +2,13 @@
 import { BOX_NAME, COMMAND_NAMES, COMMANDS, SPELLINGS } from "../../cmd/commands.ts";
 import { deno, ROOT } from "../run.ts";
 
-/** As large as all the rest of sntp, and used only with a key. It shares no state or class with its importers. */
-const DEFERRED = { path: "lib/crypto/mac.ts", exported: "mac" };
+/** Each is as large as all the rest of sntp, and seldom used. It shares no state or class with its importers. */
+const DEFERRED = [
+  { path: "lib/crypto/mac.ts", exported: "mac" },
+  { path: "lib/sys/tls/key_client.ts", exported: "openKeyClient" },
+];
+/** It uses those in every run, and more of them. */
+const WHOLE = "ntpd";
 
 /** `source` is an entry file, which imports from the project as "~/PATH". `standIns` replace the modules at those paths. */
 async function bundle(source: string, standIns: Record<string, string> = {}): Promise<string> {
@@ -28,7 +33,7 @@ async function bundle(source: string, standIns: Record<string, string> = {}): Pr
 const asFunction = (parameters: string, code: string): string => `(function(${parameters}){"use strict";${code}\n})`;
 
 /** A module that holds the real one as a string, which V8 skips far faster than it does code. */
-async function deferredModule({ path, exported }: typeof DEFERRED): Promise<string> {
+async function deferredModule({ path, exported }: typeof DEFERRED[number]): Promise<string> {
   const code = await bundle(`import { ${exported} } from "~/${path}"; result.value = ${exported};`);
   return `const result = {}; globalThis.eval(${JSON.stringify(asFunction("result", code))})(result);
     export const ${exported} = result.value;`;
@@ -36,16 +41,19 @@ async function deferredModule({ path, exported }: typeof DEFERRED): Promise<stri
 
 /** Each is the text of a function. Parsing the others, or this one as a module, would double start-up. */
 export async function commandBundles(): Promise<Record<string, string>> {
-  const deferred = { [DEFERRED.path]: await deferredModule(DEFERRED) };
+  const deferred = Object.fromEntries(
+    await Promise.all(DEFERRED.map(async (each) => [each.path, await deferredModule(each)])),
+  );
   // The binary's own bundle describes the commands, and never runs them.
   const withoutCommands = Object.fromEntries(COMMAND_NAMES.map((name) => [`cmd/${name}/main.ts`, "export {};"]));
+  const standIns: Record<string, Record<string, string>> = { [BOX_NAME]: withoutCommands, [WHOLE]: {} };
   const bundles = await Promise.all(
     Object.entries(COMMANDS).map(async ([name, { rights }]) => {
       // Any error, such as a missing .ntprc, has V8 parse each function on the stack again. So the big one returns first.
       const source = `import { runProgram } from "~/common/program.ts";
       import { command } from "~/cmd/${name}/main.ts";
       queueMicrotask(() => runProgram(command, theCall, ${JSON.stringify({ rights, form: "bundle" })}));`;
-      return [name, asFunction("theCall", await bundle(source, name === BOX_NAME ? withoutCommands : deferred))];
+      return [name, asFunction("theCall", await bundle(source, standIns[name] ?? deferred))];
     }),
   );
   return Object.fromEntries(bundles);

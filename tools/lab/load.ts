@@ -34,6 +34,7 @@ const SAMPLE_EVERY = 101;
 const SYMBOLS = {
   socket: { parameters: ["i32", "i32", "i32"], result: "i32" },
   setsockopt: { parameters: ["i32", "i32", "i32", "buffer", "u32"], result: "i32" },
+  poll: { parameters: ["buffer", "u32", "i32"], result: "i32" },
   sendmmsg: { parameters: ["i32", "buffer", "u32", "i32"], result: "i32" },
   recvmmsg: { parameters: ["i32", "buffer", "u32", "i32", "usize"], result: "i32" },
 } as const;
@@ -83,6 +84,7 @@ function generate({ port, request: hex, clients, seconds, requests: most, window
   const request = Uint8Array.fromHex(hex);
   const [requests, replies] = [requestsTo(port, request), new Messages(SLOT.bytes - SLOT.payload)];
   const result: LoadResult = { sent: 0, replies: 0, earliness: [] };
+  const readable = new Int32Array([fd, 1]);
   const start = performance.now();
   let [unanswered, heardAt] = [0, start];
   while (true) {
@@ -98,6 +100,7 @@ function generate({ port, request: hex, clients, seconds, requests: most, window
       result.sent += count;
       unanswered += count;
     }
+    if (isOver || unanswered + BATCH > window) libc.poll(readable, 1, PATIENCE_MS);
     const count = libc.recvmmsg(fd, replies.headerBytes, BATCH, 0, 0n);
     for (let index = 0; index < count; index++) {
       const slot = index * SLOT.bytes;

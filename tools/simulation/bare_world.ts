@@ -26,6 +26,7 @@ export const BARE_WORLD = {
   precision: -25,
   pid: 1,
   resolve: (name, _, done) => done(new Failure(`${name}: Name or service not known`)),
+  exchangeKeys: (_, done) => done({ kind: "unusable", reason: "a simulation has no TLS" }),
   send: () => "a simulation has no groups",
   localAddresses: () => [],
   openSharedMemory: lacking,

@@ -55,7 +55,7 @@ const world: World = {
   log: (_, level, message) => level !== "debug" && console.error(`${node.monotonic.toFixed(0)} ${message}`),
 };
 
-const reader = new ConfigReader(readLines);
+const reader = new ConfigReader({ readLines });
 reader.readFile(path);
 for (const { place, text } of reader.findings) console.error(`${place}: ${text}`);
 const has = (option: string): boolean => Deno.args.includes(option);

@@ -59,7 +59,7 @@ export class Simulation {
     const configuration = [...serverLines, "driftfile drift", ...lines].join("\n");
     this.files = new Map(Object.entries({ "ntp.conf": configuration, ...scenario.files ?? { drift: "0.0" } }));
     const world = this.#world(new Random(-seed));
-    const reader = new ConfigReader((path) => textLines(world.files.read(path)!, path));
+    const reader = new ConfigReader({ readLines: (path) => textLines(world.files.read(path)!, path) });
     reader.readFile("ntp.conf");
     if (reader.findings.length > 0) throw new Error(reader.findings[0].text);
     this.daemon = new Daemon(reader.config, world, {

@@ -33,7 +33,7 @@ function resolveUnpeer(words: string[], { keeper: { roster } }: Daemon): string[
 }
 
 export function configure(daemon: Daemon, text: string, sender: string): Answer {
-  const reader = new ConfigReader(() => [], daemon.config);
+  const reader = new ConfigReader({ readLines: () => [] }, daemon.config);
   const complaints: string[] = [];
   for (const words of text.split(/[\r\n]+/).flatMap(splitDirectives)) {
     daemon.world.log("general", "notice", `${sender} says: ${joinWords(words)}`);

@@ -3,6 +3,7 @@ import { quoted } from "../../control/answers.ts";
 import { UNSYNCHRONIZED_STRATUM } from "../../packet/packet.ts";
 import { refidOfText } from "../../server/header.ts";
 import type { Association } from "../../sources/association.ts";
+import { NtsSource } from "../../sources/nts_source.ts";
 import { Refclock } from "../../sources/refclock.ts";
 import { hex } from "../../text/bytes.ts";
 import { toSeconds } from "../../time/timestamp.ts";
@@ -84,6 +85,7 @@ export const PEER_TABLE: VariableTable<PeerView> = {
     filtdelay: filter("delay", 0),
     filtoffset: filter("offset", 0),
     filtdisp: filter("dispersion", NO_DISPERSION),
+    ntscookies: ({ source }) => source instanceof NtsSource ? source.cookieCount : undefined,
     reason: ({ source, daemon }) => quoted(reasonFor(source, daemon.keeper)),
   },
   others: {

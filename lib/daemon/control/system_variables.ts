@@ -3,6 +3,7 @@ import { CLIENT_BYTES } from "../../config/access_directives.ts";
 import { quoted } from "../../control/answers.ts";
 import { type KernelState, PPM, STA, STATUS_NAMES } from "../../discipline/timex.ts";
 import { formatEndpoint } from "../../net/address.ts";
+import { NTS_COUNTERS } from "../../nts/counts.ts";
 import { UNSYNCHRONIZED_STRATUM } from "../../packet/packet.ts";
 import { FIGURE } from "../../server/clients.ts";
 import type { Vouch } from "../../server/header.ts";
@@ -184,6 +185,14 @@ const KEYS: Getters<SystemView> = {
   authcmacfails: ({ daemon }) => daemon.keys.counts.cmac.failed,
 };
 
+const NTS: Getters<SystemView> = {
+  ...Object.fromEntries(NTS_COUNTERS.flatMap((name) => {
+    const getter = ({ daemon }: SystemView): number => +daemon.ntsCounts[name].toFixed(3);
+    return [[`nts_${name}`, getter], [`nts_${name}_r`, getter]];
+  })),
+  nts_cookie_decode: ({ daemon }) => daemon.ntsCounts.cookie_decode_current,
+};
+
 const INPUT_AND_OUTPUT: Getters<SystemView> = {
   iostats_reset: ({ daemon }) => daemon.counters.secondsSince("io"),
   total_rbuf: ({ daemon }) => daemon.counters.buffers,
@@ -213,6 +222,7 @@ const OTHERS: Getters<SystemView> = {
   ...PACKETS,
   ...CLIENTS,
   ...KEYS,
+  ...NTS,
   ...INPUT_AND_OUTPUT,
   ...Object.fromEntries(NEVER_HAPPEN.map((name) => [name, () => 0])),
 };

@@ -110,7 +110,8 @@ export function isRegularFile(path: string): boolean {
   return !isStandardStream(path) && (unlessMissing(path, () => Deno.statSync(path).isFile) ?? false);
 }
 
-/** Sorted, and none if there is no such folder. */
-export function namesIn(folder: string): string[] {
-  return unlessMissing(folder, () => [...Deno.readDirSync(folder)].map(({ name }) => name).sort()) ?? [];
+/** Sorted. Undefined if the path is no folder, or is where the sandbox lets none be listed. */
+export function namesIn(folder: string): string[] | undefined {
+  if (/^\/(dev|proc|sys)\//.test(folder)) return undefined;
+  return unlessMissing(folder, () => [...Deno.readDirSync(folder)].map(({ name }) => name).sort());
 }

@@ -10,6 +10,7 @@ export interface NewFile {
   name: string;
   link: string;
   text: string;
+  isPublic?: boolean;
 }
 
 /** What a link's name stood for before. */
@@ -73,13 +74,16 @@ function makeLink(target: string, path: string): void {
 }
 
 /** Does all that needs disk space. Each name that it makes is added to `made`. */
-function prepare({ name, link, text }: NewFile, made: Set<string>): { draftLink: string; displaced: Displaced } {
+function prepare(
+  { name, link, text, isPublic }: NewFile,
+  made: Set<string>,
+): { draftLink: string; displaced: Displaced } {
   const old = entryAt(link);
   if (old?.isDirectory) throw new Failure(`${link}: is a folder, where a link to the keys must go`);
   const draft = `.ntpkey-${uniqueSuffix()}.tmp`;
   const draftLink = `.ntpkey-${uniqueSuffix()}.tmp`;
   attempt(name, () => {
-    writeDraft(draft, text, KEY_FILE_MODE);
+    writeDraft(draft, text, isPublic ? 0o644 : KEY_FILE_MODE);
     made.add(draft);
     // Unlike a rename, this refuses a name that is taken.
     Deno.linkSync(draft, name);

@@ -30,6 +30,9 @@ const SO_REUSEPORT: SocketOption = [1, 15];
 const SO_ATTACH_REUSEPORT_CBPF: SocketOption = [1, 51];
 /** A new IPv6 address cannot otherwise be bound until it is known to be unique. */
 const IP_FREEBIND: SocketOption = [0, 15];
+/** A reply that may not be fragmented needs no IP ID, whose making is a twentieth of the work. */
+const IP_MTU_DISCOVER: SocketOption = [0, 10];
+const NEVER_FRAGMENT = 3;
 const IPV6_V6ONLY: SocketOption = [41, 26];
 const OPTIONS: Record<Family, Record<"destination" | "trafficClass" | "hops" | "join", SocketOption>> = {
   4: { destination: IP_PKTINFO, trafficClass: [0, 1], hops: [0, 33], join: [0, 35] },
@@ -126,6 +129,7 @@ export class ServerSockets {
     const switches = [OPTIONS[family].destination, SO_RXQ_OVFL, IP_FREEBIND, ...family === 6 ? [IPV6_V6ONLY] : []];
     for (const option of switches) calls.setOption(fd, option, 1);
     calls.setOption(fd, SO_REUSEPORT, Number(isShared));
+    calls.setOption(fd, IP_MTU_DISCOVER, NEVER_FRAGMENT);
     calls.setOption(fd, SO_TIMESTAMPING, RECEIVE_TIMES);
     calls.setOption(fd, SO_RCVBUF, RECEIVE_BUFFER_BYTES);
     if (calls.attach("bind", fd, endpoint)) return fd;

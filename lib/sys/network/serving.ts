@@ -16,7 +16,7 @@ const POLLERR = 8;
 const LINGER_MS = 5;
 const TURN_MS = 20;
 /** Each reply of a call leaves later than the one before, and its time is harder to predict. */
-const REPLIES_PER_CALL = 8;
+const REPLIES_PER_CALL = 16;
 /** A busy server times one call in so many. */
 const CALLS_PER_TIMING = 32;
 
@@ -40,7 +40,11 @@ export class Serving {
 
   use(sockets: readonly ServerSocket[]): void {
     for (const old of this.#sockets) if (!sockets.includes(old)) this.poller.forget(old.fd);
-    for (const each of sockets) if (!this.#sockets.includes(each)) this.poller.watch(each.fd, () => this.#takeTurn());
+    for (const each of sockets) {
+      if (!this.#sockets.includes(each)) {
+        this.poller.watch(each.fd, () => this.#takeTurn(each.fd));
+      }
+    }
     this.#sockets = sockets;
     this.#waits = new Int32Array(sockets.flatMap(({ fd }) => [fd, POLLIN]));
   }
@@ -53,18 +57,22 @@ export class Serving {
     this.#send(this.#current!.fd, index, 1);
   }
 
-  #takeTurn(): void {
+  /** The kernel calls on whoever watches a socket for each datagram, even between stamping a reply and sending it. */
+  #takeTurn(fd: number): void {
+    const { io } = this.daemon.counters;
+    const before = io.received;
+    this.poller.whileUnwatched(fd, () => this.#serveAWhile());
+    io.wakeups++;
+    if (io.received > before) io.usefulWakeups++;
+  }
+
+  #serveAWhile(): void {
     const start = performance.now();
-    const lingerMs = start - this.#servedAt < LINGER_MS ? LINGER_MS : 0;
-    this.#isBusy = lingerMs > 0;
-    this.daemon.counters.io.wakeups++;
-    let rounds = 0;
-    while (this.#serveReady(rounds === 0 ? 0 : lingerMs)) {
-      rounds++;
+    this.#isBusy = start - this.#servedAt < LINGER_MS;
+    for (let timeoutMs = 0; this.#serveReady(timeoutMs); timeoutMs = this.#isBusy ? LINGER_MS : 0) {
       this.#servedAt = performance.now();
-      if (this.#servedAt - start > TURN_MS) break;
+      if (this.#servedAt - start > TURN_MS) return;
     }
-    if (rounds > 0) this.daemon.counters.io.usefulWakeups++;
   }
 
   #serveReady(timeoutMs: number): boolean {
@@ -129,7 +137,7 @@ export class Serving {
     let signed = 0;
     for (let place = 0; place < count; place++) {
       const parcel = batch.parcels[first + place];
-      if (parcel.key) signed++;
+      if (parcel.key || parcel.sealAt > 0) signed++;
       batch.pack(first + place, parcel.replyLength, isTimed && (place === 0 || place === count - 1));
     }
     clocks.tick();
@@ -164,8 +172,7 @@ export class Serving {
 
   #answerInterleaved(fd: number, index: number): void {
     const batch = this.#batch;
-    // The kernel wakes whoever watches the socket between stamping a datagram and sending it.
-    this.poller.whileUnwatched(fd, () => this.#stampAndSend(fd, index, 1, true));
+    this.#stampAndSend(fd, index, 1, true);
     if (this.#nextDeparture(fd) < 0) return;
     this.daemon.server.departed(batch.parcels[index], batch.leftSeconds, batch.leftFraction);
   }

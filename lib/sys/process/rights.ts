@@ -81,6 +81,11 @@ export function retain(...rights: Right[]): void {
   for (const right of rights) kept.add(right);
 }
 
+/** For a run that needs less than its command usually does. */
+export function forgo(...rights: Right[]): void {
+  for (const right of rights) kept.delete(right);
+}
+
 /** Before the first byte of the network. Says what is left, and why the kernel doesn't enforce that, if it doesn't. */
 export function beginWork(): { rights: Right[]; unenforcedBecause?: string } {
   const denials = DENIED_WITHOUT.flatMap(([right, denied]) => kept.has(right) ? [] : denied);

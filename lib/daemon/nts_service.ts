@@ -1,0 +1,91 @@
+/** The daemon as an NTS server: its cookie keys and their file, and whom it gives cookies. */
+import type { Config } from "../config/config.ts";
+import { Alarm } from "../discipline/kernel_clock.ts";
+import { NTP_PORT } from "../net/address.ts";
+import { advance, DAY_SECONDS, dayOf, DAYS_KEPT, type Seed } from "../nts/cookie_keys.ts";
+import { COOKIE_BYTES, Cookies } from "../nts/cookies.ts";
+import { COOKIES_WANTED, type Grant, type SessionKeys } from "../nts/records.ts";
+import { KEY_BYTES, type Siv } from "../nts/siv.ts";
+import { wordsOf } from "../server/address_words.ts";
+import { RESTRICT } from "../server/restrict_flags.ts";
+import { concat } from "../text/bytes.ts";
+import type { Daemon } from "./daemon.ts";
+
+export interface KeyVisit {
+  from: string;
+  outcome: "good" | "bad" | "nossl";
+  cause?: string;
+  seconds: number;
+  busySeconds: number;
+}
+
+/** Another server may have replaced the file, or the clock may have been stepped. */
+const RECHECK_SECONDS = 600;
+
+/** By default it is beside the drift file, in a folder that the daemon's user may write. */
+export function cookieFileOf({ nts, paths }: Config): string {
+  return nts.cookie ?? (paths.driftfile ?? "/var/lib/ntp/").replace(/[^/]*$/, "nts-keys");
+}
+
+export class NtsService {
+  readonly cookies: Cookies;
+  #seed?: Seed;
+  #alarm: Alarm;
+
+  constructor(private daemon: Daemon, siv: Siv) {
+    const { world, ntsCounts } = daemon;
+    this.cookies = new Cookies(siv, world.random, ntsCounts);
+    this.#alarm = new Alarm(world.after, () => this.rotate());
+  }
+
+  /** Old keys are destroyed only by a clock that is known to be right. */
+  rotate(): void {
+    const { stored, config, keeper, world } = this.daemon;
+    const now = keeper.timekeeper.unixSeconds();
+    const today = dayOf(now);
+    const isSure = keeper.reference.vouch(world.read()).stratum > 0;
+    const saved = stored.readSeed(cookieFileOf(config));
+    const known = saved ?? this.#seed;
+    const isFromFuture = isSure && known !== undefined && known.day > today + DAYS_KEPT;
+    const seed = known && !isFromFuture ? known : this.#newSeed(today);
+    const oldest = advance(seed, today - DAYS_KEPT);
+    this.#seed = isSure ? oldest : seed;
+    if (seed !== saved || this.#seed.day !== seed.day) stored.writeSeed(cookieFileOf(config), this.#seed);
+    this.cookies.useKeys(oldest, today);
+    this.#alarm.set(Math.min(RECHECK_SECONDS, DAY_SECONDS - now % DAY_SECONDS + 1));
+  }
+
+  stop(): void {
+    this.#alarm.clear();
+  }
+
+  /** By the same `interface` and `restrict` lines as a time request. */
+  welcomes(from: string, to: string): boolean {
+    const { interfaces, gate } = this.daemon;
+    const local = interfaces.find(wordsOf(to)) ?? interfaces.wildcardFor(wordsOf(to));
+    return local.action === "listen" &&
+      !(gate.access.match(wordsOf(from), 0).flags & (RESTRICT.ignore | RESTRICT.noserve));
+  }
+
+  grant({ toServer, toClient }: SessionKeys): Omit<Grant, "server"> {
+    const { port, extraPort = port } = this.daemon.config;
+    const cookies = Array.from({ length: COOKIES_WANTED }, () => new Uint8Array(COOKIE_BYTES));
+    for (const cookie of cookies) this.cookies.make(concat(toServer, toClient), cookie);
+    return { cookies, port: extraPort === NTP_PORT ? undefined : extraPort };
+  }
+
+  /** Only when debugging is it logged, so that strangers cannot fill the log. */
+  record({ from, outcome, cause, seconds, busySeconds }: KeyVisit): void {
+    const { ntsCounts, world } = this.daemon;
+    ntsCounts[`ke_serves_${outcome}`]++;
+    ntsCounts[`ke_serves_${outcome}_wall`] += seconds;
+    ntsCounts[`ke_serves_${outcome}_cpu`] += busySeconds;
+    world.log("auth", "debug", `NTS key exchange with ${from}: ${cause ?? outcome}`);
+  }
+
+  #newSeed(day: number): Seed {
+    const secret = new Uint8Array(KEY_BYTES);
+    this.daemon.world.random(secret);
+    return { day, secret };
+  }
+}

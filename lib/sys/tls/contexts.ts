@@ -1,0 +1,128 @@
+/** OpenSSL's settings for the two ends of a key exchange: TLS 1.3 and `ntske/1`, or nothing. */
+import type { TlsChoices } from "../../config/config.ts";
+import { Failure } from "../../failure.ts";
+import { ALPN } from "../../nts/records.ts";
+import { latin1, utf8 } from "../../text/bytes.ts";
+import { attempt } from "../errors.ts";
+import { cString } from "../libc.ts";
+import type { Bytes, OpenSsl } from "./openssl.ts";
+
+const CONTROL = { addChain: 14, sessionCache: 44, groups: 92, leastVersion: 123 };
+const TLS_1_3 = 0x304n;
+const VERIFY_PEER = 1;
+const SELECTION = { made: 0, fatal: 2 };
+
+function newContext(openssl: OpenSsl, { ciphersuites, curves }: TlsChoices): bigint {
+  const { calls } = openssl;
+  const context = calls.SSL_CTX_new(calls.TLS_method());
+  const isSet = context !== 0n && calls.SSL_CTX_ctrl(context, CONTROL.leastVersion, TLS_1_3, 0n) === 1n &&
+    (!ciphersuites || calls.SSL_CTX_set_ciphersuites(context, cString(ciphersuites)) === 1) &&
+    (!curves || calls.SSL_CTX_set_text(context, CONTROL.groups, 0n, cString(curves)) === 1n);
+  if (isSet) return context;
+  calls.SSL_CTX_free(context);
+  throw new Failure(`OpenSSL refuses the settings of TLS: ${openssl.takeError()}`);
+}
+
+/** `roots` is a file or a folder of authorities, in place of the system's. Without `verifies`, any certificate will do. */
+export function clientContext(
+  openssl: OpenSsl,
+  choices: TlsChoices,
+  roots: string | undefined,
+  verifies: boolean,
+): bigint {
+  const { calls } = openssl;
+  const isFolder = roots !== undefined && attempt(roots, () => Deno.statSync(roots).isDirectory);
+  const context = newContext(openssl, choices);
+  const offer = new Uint8Array([ALPN.length, ...utf8(ALPN)]);
+  calls.SSL_CTX_set_alpn_protos(context, offer, offer.length);
+  if (!verifies) return context;
+  calls.SSL_CTX_set_verify(context, VERIFY_PEER, 0n);
+  const path = cString(roots ?? "");
+  const result = roots === undefined
+    ? calls.SSL_CTX_set_default_verify_paths(context)
+    : calls.SSL_CTX_load_verify_locations(context, isFolder ? null : path, isFolder ? path : null);
+  if (result === 1) return context;
+  calls.SSL_CTX_free(context);
+  throw new Failure(`${roots ?? "the system's roots"}: no certificate can be read from it: ${openssl.takeError()}`);
+}
+
+/** Call it during setup. Gives OpenSSL's callback that picks `ntske/1` from a client's offers. */
+export function protocolChooser({ memory }: OpenSsl): bigint {
+  const choose = (_ssl: bigint, chosen: bigint, chosenLength: bigint, offers: bigint, length: number): number => {
+    const list = memory.read(BigInt(offers), length);
+    for (let at = 0; at < length; at += 1 + list[at]) {
+      if (latin1(list.subarray(at + 1, at + 1 + list[at])) !== ALPN) continue;
+      memory.write(BigInt(chosen), new Uint8Array(new BigUint64Array([BigInt(offers) + BigInt(at + 1)]).buffer));
+      memory.write(BigInt(chosenLength), Uint8Array.of(ALPN.length));
+      return SELECTION.made;
+    }
+    return SELECTION.fatal;
+  };
+  const callback = new Deno.UnsafeCallback(
+    { parameters: ["usize", "usize", "usize", "usize", "u32"], result: "i32" },
+    choose,
+  );
+  callbacks.push(callback);
+  return BigInt(Deno.UnsafePointer.value(callback.pointer));
+}
+
+/** C keeps pointers to them. */
+const callbacks: unknown[] = [];
+
+export interface PemFile {
+  path: string;
+  bytes: Uint8Array;
+}
+
+/** Given as the password, it keeps OpenSSL from asking at the terminal. */
+const NO_PASSWORD: Bytes = cString("");
+
+function useChain(openssl: OpenSsl, context: bigint, { path, bytes }: PemFile): void {
+  const { calls } = openssl;
+  const bio = openssl.buffer(bytes);
+  const next = (): bigint => calls.PEM_read_bio_X509(bio, 0n, 0n, NO_PASSWORD);
+  const own = next();
+  const isUsed = own !== 0n && calls.SSL_CTX_use_certificate(context, own) === 1;
+  const cause = isUsed ? undefined : openssl.takeError();
+  calls.X509_free(own);
+  for (let issuer = next(); issuer !== 0n; issuer = next()) calls.SSL_CTX_ctrl(context, CONTROL.addChain, 0n, issuer);
+  calls.BIO_free(bio);
+  calls.ERR_clear_error();
+  if (cause) throw new Failure(`${path}: holds no certificate that can be used: ${cause}`);
+}
+
+function useKey(openssl: OpenSsl, context: bigint, { path, bytes }: PemFile): void {
+  const { calls } = openssl;
+  const bio = openssl.buffer(bytes);
+  const key = calls.PEM_read_bio_PrivateKey(bio, 0n, 0n, NO_PASSWORD);
+  const matches = key !== 0n && calls.SSL_CTX_use_PrivateKey(context, key) === 1 &&
+    calls.SSL_CTX_check_private_key(context) === 1;
+  calls.EVP_PKEY_free(key);
+  calls.BIO_free(bio);
+  calls.ERR_clear_error();
+  if (key === 0n) throw new Failure(`${path}: holds no private key in PEM, or only an encrypted one`);
+  if (!matches) throw new Failure(`${path}: is not the key of the certificate`);
+}
+
+export function serverContext(
+  openssl: OpenSsl,
+  choices: TlsChoices,
+  chain: PemFile,
+  key: PemFile,
+  chooser: bigint,
+): bigint {
+  const { calls } = openssl;
+  const context = newContext(openssl, choices);
+  try {
+    useChain(openssl, context, chain);
+    useKey(openssl, context, key);
+  } catch (error) {
+    calls.SSL_CTX_free(context);
+    throw error;
+  }
+  calls.SSL_CTX_set_alpn_select_cb(context, chooser, 0n);
+  // Cookies make resumption needless, and nothing is then kept about a client.
+  calls.SSL_CTX_set_num_tickets(context, 0n);
+  calls.SSL_CTX_ctrl(context, CONTROL.sessionCache, 0n, 0n);
+  return context;
+}

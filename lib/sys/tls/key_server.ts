@@ -1,0 +1,93 @@
+/** The server's end of the key exchange. Connections are limited in number and time, and none ever blocks. */
+import type { NtsService } from "../../daemon/nts_service.ts";
+import type { After } from "../../discipline/kernel_clock.ts";
+import { asFailure } from "../../failure.ts";
+import { LIMITS } from "../../limits.ts";
+import { canonicalAddress, type Family, WILDCARD } from "../../net/address.ts";
+import { answerKeyRequest, decodeRecords, deriveKeys } from "../../nts/records.ts";
+import { attempt, systemCause } from "../errors.ts";
+import { closeSocket, TlsConnection } from "./connection.ts";
+import type { Credentials } from "./credentials.ts";
+
+/** With no descriptor left, `accept` fails at once. */
+const REST_SECONDS = 1;
+
+const addressOf = ({ hostname }: Deno.NetAddr): string => canonicalAddress(hostname.replace(/^::ffff:(?=\d+\.)/, ""))!;
+
+/** Call it during setup. IPv6's wildcard takes in IPv4's, unless the system keeps the two apart. */
+export function listenForKeyRequests(port: number, family?: Family): Deno.TcpListener[] {
+  const listen = (which: Family): Deno.TcpListener =>
+    attempt(`cannot listen for NTS on TCP port ${port}`, () => Deno.listen({ hostname: WILDCARD[which], port }));
+  if (family) return [listen(family)];
+  const listeners = ([6, 4] as const).flatMap((which) => {
+    try {
+      return [listen(which)];
+    } catch (error) {
+      asFailure(error);
+      return [];
+    }
+  });
+  return listeners.length > 0 ? listeners : [listen(4)];
+}
+
+export class KeyServer {
+  /** Each with its client's address, oldest first. */
+  #sockets = new Map<Deno.Conn, string>();
+
+  constructor(private service: NtsService, private credentials: Credentials, private after: After) {}
+
+  async serve(listener: Deno.TcpListener): Promise<never> {
+    while (true) {
+      const socket = await listener.accept().catch(systemCause);
+      if (typeof socket === "string") await new Promise<void>((resolve) => this.after(REST_SECONDS, resolve));
+      else if (this.#admit(socket)) this.#attend(socket);
+      else closeSocket(socket);
+    }
+  }
+
+  /** A newcomer pushes out the oldest, so that idle connections cannot keep a quick client out. */
+  #admit(socket: Deno.TcpConn): boolean {
+    const from = addressOf(socket.remoteAddr);
+    if (!this.service.welcomes(from, addressOf(socket.localAddr))) return false;
+    const all = [...this.#sockets.keys()];
+    const own = all.filter((each) => this.#sockets.get(each) === from);
+    if (own.length >= LIMITS.connectionsOfOneAddress) this.#drop(own[0]);
+    else if (all.length >= LIMITS.connections) this.#drop(all[0]);
+    this.#sockets.set(socket, from);
+    return true;
+  }
+
+  #drop(socket: Deno.Conn): void {
+    this.#sockets.delete(socket);
+    closeSocket(socket);
+  }
+
+  async #attend(socket: Deno.Conn): Promise<void> {
+    const start = performance.now();
+    const from = this.#sockets.get(socket)!;
+    const cancel = this.after(LIMITS.connectionSeconds, () => this.#drop(socket));
+    using tls = new TlsConnection(this.credentials.openssl, this.credentials.context(), socket);
+    let outcome: "nossl" | "bad" | "good" = "nossl";
+    let cause: string | undefined;
+    try {
+      await tls.accept();
+      outcome = "bad";
+      await tls.write(answerKeyRequest(await tls.read(decodeRecords), () => {
+        outcome = "good";
+        return this.service.grant(deriveKeys(tls.exportKey));
+      }));
+      await tls.sayGoodbye();
+    } catch (error) {
+      cause = asFailure(error).message;
+    }
+    cancel();
+    this.#drop(socket);
+    this.service.record({
+      from,
+      outcome,
+      cause,
+      seconds: (performance.now() - start) / 1000,
+      busySeconds: tls.busyMs / 1000,
+    });
+  }
+}
