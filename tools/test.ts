@@ -1,13 +1,17 @@
 /** deno task test [WORD...]: builds the binary, and runs every test file, or those whose path holds one of the words. */
 import { limiter } from "../lib/limiter.ts";
 import { buildForThisMachine } from "./build.ts";
+import { buildBusyboxNtpd } from "./lab/busybox_ntpd.ts";
 import { type Isolate, prepareIsolation } from "./lab/isolation.ts";
 import { MACHINE_PACKAGES } from "./lab/machine.ts";
 import { DAEMON_PACKAGES } from "./lab/packages.ts";
 import { ROOT, sourceFiles, tool } from "./run.ts";
 
 /** The programs that consume our output, check our files, or watch our system calls. */
-const CHECKER_PACKAGES = "fish jc mandoc munin-plugins-core openssl prometheus strace systemd tmux zsh".split(" ");
+const CHECKER_PACKAGES = [
+  ..."fish jc mandoc munin-plugins-core openssl prometheus strace systemd tmux zsh".split(" "),
+  ..."gpsd gpsd-clients monitoring-plugins-basic ntpsec-ntpviz".split(" "),
+];
 
 /** Most of the time goes to waiting for daemons, not to computing. */
 const FILES_AT_ONCE = navigator.hardwareConcurrency + 1;
@@ -20,7 +24,9 @@ const unisolated: Isolate = (program, args, options) => new Deno.Command(program
 
 async function isolation(): Promise<Isolate> {
   try {
-    return await prepareIsolation([...DAEMON_PACKAGES, ...CHECKER_PACKAGES, ...MACHINE_PACKAGES]);
+    const isolate = await prepareIsolation([...DAEMON_PACKAGES, ...CHECKER_PACKAGES, ...MACHINE_PACKAGES]);
+    await buildBusyboxNtpd();
+    return isolate;
   } catch (error) {
     if (Deno.env.get("CI") === "true") throw error;
     console.error(`Tests that need real daemons or namespaces will be skipped: ${(error as Error).message}`);

@@ -15,8 +15,8 @@ export interface PlannedFile {
   link: string;
   /** What classic's commentary calls it. */
   title: string;
-  /** It holds no secret, so anyone may read it. */
-  isPublic?: boolean;
+  /** If not that of symmetric keys, which the group may read. */
+  mode?: number;
   body(made: Date): string;
 }
 
@@ -45,9 +45,9 @@ async function freeSecond(files: readonly PlannedFile[]): Promise<Date> {
 /** Returns the time that the files bear. */
 export async function writeFiles(planned: readonly PlannedFile[], log: Logger): Promise<Date> {
   const made = await freeSecond(planned);
-  const files = planned.map(({ kind, owner, link, title, body, isPublic }) => {
+  const files = planned.map(({ kind, owner, link, title, body, mode }) => {
     const name = fileName(kind, owner, filestamp(made));
-    return { name, link, title, isPublic, text: fileHeader(name, made) + body(made) };
+    return { name, link, title, mode, text: fileHeader(name, made) + body(made) };
   });
   publish(files).forEach((displaced, index) => {
     const { name, link, title } = files[index];

@@ -38,14 +38,14 @@ const spanOf = (days: number): Span => ({
 function filesOf(owner: string, { certificate, key }: Credential, title: string): PlannedFile[] {
   const pem = (label: string, bytes: Uint8Array) => (): string => formatPem({ label, headers: new Map(), bytes });
   return [
-    { kind: "NTSkey", owner, link: `${owner}.key`, title: `${title} key`, body: pem("PRIVATE KEY", key) },
+    { kind: "NTSkey", owner, link: `${owner}.key`, title: `${title} key`, body: pem("PRIVATE KEY", key), mode: 0o600 },
     {
       kind: "NTScert",
       owner,
       link: `${owner}.pem`,
       title: `${title} certificate`,
       body: pem("CERTIFICATE", certificate),
-      isPublic: true,
+      mode: 0o644,
     },
   ];
 }

@@ -38,6 +38,10 @@ export interface Peer extends Association {
   loops: boolean;
   /** It has a variable that only NTPsec sends. */
   fromNtpsec: boolean;
+  /** Left out unless it has NTS. */
+  ntsCookies?: number;
+  /** Why it is or isn't used, where the daemon says so. */
+  reason?: string;
 }
 
 const FLASH_LOOP = 0x800;
@@ -100,6 +104,7 @@ export function parsePeer(id: number, { status, data }: Reply, now: Timestamp): 
   };
   const address = values.address("srcadr");
   const localAddress = values.address("dstadr");
+  const cookies = values.number("ntscookies") ?? -1;
   const heard = values.time("rec") ?? values.time("reftime");
   return {
     id,
@@ -119,6 +124,8 @@ export function parsePeer(id: number, { status, data }: Reply, now: Timestamp): 
     dispersion: values.number("dispersion") ?? values.number("rootdisp"),
     loops: Boolean((values.unsigned("flash") ?? 0) & FLASH_LOOP),
     fromNtpsec: values.raw("ntscookies") !== undefined,
+    ntsCookies: cookies >= 0 ? cookies : undefined,
+    reason: values.text("reason"),
   };
 }
 

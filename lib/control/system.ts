@@ -31,6 +31,8 @@ export interface SystemState {
   /** It says that it has yet to correct its clock, so its figures are placeholders. */
   neverUpdated: boolean;
   isNtpsec: boolean;
+  /** Why it is or isn't synchronized, where the daemon says so. */
+  reason?: string;
 }
 
 const namesNtpsec = (version = ""): boolean => /ntpsec/i.test(version);
@@ -60,6 +62,7 @@ export async function readSystem(ask: Ask): Promise<SystemState> {
     updatedAt,
     clock: values.time("clock"),
     neverUpdated: leap === LEAP_UNSYNCHRONIZED && values.raw("reftime") !== undefined && updatedAt === undefined,
+    reason: values.text("reason"),
     isNtpsec: namesNtpsec(values.text("version")),
   };
 }

@@ -5,7 +5,7 @@ import { fetchPackages, packageEnvironment } from "./packages.ts";
 const MARK = "NTPBOX_ISOLATED";
 
 /** With a PID namespace nothing outlives the command, but some containers don't allow one. */
-const UNSHARE_FLAGS = [["-rnm", "--pid", "--fork", "--kill-child", "--mount-proc"], ["-rnm"]];
+const UNSHARE_FLAGS = [["-rnmi", "--pid", "--fork", "--kill-child", "--mount-proc"], ["-rnmi"]];
 
 export const isIsolated: boolean = Deno.env.get(MARK) === "1";
 

@@ -76,6 +76,12 @@ export async function withLibraries(program: string, path: string = program): Pr
   return { [path]: copy(program), ...Object.fromEntries(libraries.map((library) => [library, copy(library)])) };
 }
 
+/** What NTS needs. */
+export async function withOpenSsl(): Promise<Record<string, RootFile>> {
+  const [library] = await findFiles(`/usr/lib/${Deno.build.arch}-linux-gnu`, "libssl.so.3");
+  return await withLibraries(library, `/lib/${Deno.build.arch}-linux-gnu/libssl.so.3`);
+}
+
 async function baseFiles(): Promise<Record<string, RootFile>> {
   const [busybox] = [...await findFiles("/bin", "busybox"), ...await findFiles("/usr/bin", "busybox")];
   const links = [...Deno.readDirSync(`${ROOT}/dist/bin`)].map(({ name }) => [

@@ -28,7 +28,7 @@ export function packageEnvironment(): Record<string, string> {
 const exists = (path: string): Promise<boolean> => Deno.lstat(path).then(() => true, () => false);
 
 /** With lists of its own, because a new machine has none and the user may not be allowed to update them. */
-function apt(args: string[]): Promise<string> {
+export function apt(args: string[]): Promise<string> {
   const settings = [
     `Dir::State::Lists=${CACHE}/lists`,
     `Dir::Cache=${CACHE}/apt`,

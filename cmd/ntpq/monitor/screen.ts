@@ -2,6 +2,7 @@
 import { AILMENTS, type Health, systemPeer } from "../../../lib/control/health.ts";
 import type { Peer } from "../../../lib/control/peers.ts";
 import { peerStatus, SELECTIONS } from "../../../lib/control/status.ts";
+import { wrap } from "../../../lib/options/help.ts";
 import { oneLine } from "../../../lib/text/printable.ts";
 import { billboardLines, NAME_WIDTH, peerName } from "../render/billboard.ts";
 import { RULE, STANDARD_WIDTH, type Style, withBriefUnit } from "../render/style.ts";
@@ -69,7 +70,7 @@ function legend(columns: number): Line[] {
 }
 
 function summary({ system, health }: DaemonState): Line {
-  if (health === "unsync") return ["not synchronized", "bad"];
+  if (health === "unsync") return [`not synchronized${system.reason ? `: ${oneLine(system.reason)}` : ""}`, "bad"];
   const figures = `stratum ${system.stratum}, offset ${time(system.offset)}, root distance ${
     time(system.rootDistance)
   }`;
@@ -91,6 +92,12 @@ function billboardOf(peers: readonly Peer[], nameWidth: number, style: Style): s
   return [...billboardLines([], "refid", { ...style, width }), ...rows];
 }
 
+/** The tally code says enough of one that is used. */
+function reasonLines({ reason }: Peer, columns: number): Line[] {
+  if (!reason || reason.startsWith("used")) return [];
+  return wrap(oneLine(reason), columns - 4).map((line) => [`    ${line}`, "quiet"]);
+}
+
 function peerLines(snapshot: Snapshot, history: History, { columns, style }: Screen): [top: Line[], rows: Line[]] {
   if ("error" in snapshot) return [[[oneLine(snapshot.error), "bad"]], []];
   const { host, peers } = snapshot;
@@ -107,7 +114,8 @@ function peerLines(snapshot: Snapshot, history: History, { columns, style }: Scr
     [summary(snapshot), [""], [`${heading} offsets`], [rule + "=".repeat(Math.max(0, room + 1))]],
     peers.flatMap((peer, index) => {
       const text = `${rows[index]} ${sparkline(history.get(historyKey(host, peer)), room)}`;
-      return text.split("\n").map((line): Line => [line, MEANINGS[peerStatus(peer.status).selection][1]]);
+      const lines = text.split("\n").map((line): Line => [line, MEANINGS[peerStatus(peer.status).selection][1]]);
+      return [...lines, ...reasonLines(peer, columns)];
     }),
   ];
 }

@@ -81,7 +81,8 @@ function figures(peer: Peer, layout: Layout, style: Style): string {
   const spread = layout === "local" ? peer.dispersion : peer.jitter ?? peer.dispersion;
   const columns = [
     String(peer.stratum).padStart(3),
-    peer.type,
+    // As NTPsec does, it shows how many cookies a server with NTS has left.
+    peer.type === "u" && peer.ntsCookies !== undefined ? String(Math.min(9, peer.ntsCookies)) : peer.type,
     cell(interval(peer.ageSeconds), 4),
     cell(interval(peer.pollSeconds), 4),
     peer.reach.toString(8).padStart(4),
@@ -154,6 +155,8 @@ export function peerRecord(peer: Peer, style: Style): unknown {
     selection,
     stratum: peer.stratum,
     type: peer.type,
+    nts_cookies: peer.ntsCookies,
+    reason: peer.reason,
     when_seconds: peer.ageSeconds ?? null,
     poll_seconds: peer.pollSeconds,
     reach: peer.reach,

@@ -10,7 +10,7 @@ export interface NewFile {
   name: string;
   link: string;
   text: string;
-  isPublic?: boolean;
+  mode?: number;
 }
 
 /** What a link's name stood for before. */
@@ -75,7 +75,7 @@ function makeLink(target: string, path: string): void {
 
 /** Does all that needs disk space. Each name that it makes is added to `made`. */
 function prepare(
-  { name, link, text, isPublic }: NewFile,
+  { name, link, text, mode = KEY_FILE_MODE }: NewFile,
   made: Set<string>,
 ): { draftLink: string; displaced: Displaced } {
   const old = entryAt(link);
@@ -83,7 +83,7 @@ function prepare(
   const draft = `.ntpkey-${uniqueSuffix()}.tmp`;
   const draftLink = `.ntpkey-${uniqueSuffix()}.tmp`;
   attempt(name, () => {
-    writeDraft(draft, text, isPublic ? 0o644 : KEY_FILE_MODE);
+    writeDraft(draft, text, mode);
     made.add(draft);
     // Unlike a rename, this refuses a name that is taken.
     Deno.linkSync(draft, name);
