@@ -1,66 +1,53 @@
-/** deno task demo: builds the binary, and shows its commands working against daemons that it starts. */
+/** deno task demo: builds the binary, and shows its commands working together, on loopback and without root. */
 import { buildForThisMachine, DIST } from "./build.ts";
-import { type ControlScript, numberedPeers, startControlServer } from "./lab/control_server.ts";
-import { FOLLOW_UPSTREAM, startNtpsec, startUpstream } from "./lab/daemons.ts";
-import { isIsolated, type Isolate, prepareIsolation } from "./lab/isolation.ts";
-import { DAEMON_PACKAGES } from "./lab/packages.ts";
 import { tool } from "./run.ts";
 
-const KEY_ID = 11;
+function freePort(): number {
+  const socket = Deno.listenDatagram({ hostname: "127.0.0.1", port: 0, transport: "udp" });
+  socket.close();
+  return (socket.addr as Deno.NetAddr).port;
+}
 
-/** Starts a daemon that trusts the key, and says how to name it; no name means the local one. */
-type Stage = (keyFile: string, cleanup: AsyncDisposableStack) => Promise<string | undefined>;
+class Stage implements AsyncDisposable {
+  readonly folder = Deno.makeTempDirSync({ prefix: "ntpbox-demo-" });
+  #daemons: Deno.ChildProcess[] = [];
 
-const realDaemons: Stage = async (keyFile, cleanup) => {
-  console.log("\n# Starting NTPsec's ntpd with those keys, and chronyd as its upstream, in a private network");
-  cleanup.use(await startUpstream());
-  cleanup.use(await startNtpsec([FOLLOW_UPSTREAM, `keys ${keyFile}`, `trustedkey ${KEY_ID}`]));
-  return undefined;
-};
+  /** A line that ends in `&` is left running. */
+  async type(line: string): Promise<void> {
+    console.log(`\n$ ${line}`);
+    const [name, ...args] = line.replace(/ &$/, "").split(" ");
+    const child = new Deno.Command(`${DIST}/bin/${name}`, { args, cwd: this.folder }).spawn();
+    if (line.endsWith("&")) this.#daemons.push(child);
+    else if (!(await child.status).success) throw new Error(`${name} failed`);
+  }
 
-const scriptedDaemon: Stage = async (keyFile, cleanup) => {
-  console.log("\n# Starting the tests' scripted server with those keys; its peers are made up");
-  const [, secret] = new RegExp(`^${KEY_ID} SHA1 (\\w+)`, "m").exec(await Deno.readTextFile(keyFile))!;
-  const script: ControlScript = {
-    peers: numberedPeers(3),
-    key: { id: KEY_ID, digest: "sha1", secret: Uint8Array.fromHex(secret) },
-  };
-  return cleanup.use(startControlServer(script)).host;
-};
+  /** Its daemon listens on loopback alone. */
+  write(name: string, lines: readonly string[]): void {
+    const text = [...lines, "interface ignore wildcard"].join("\n");
+    console.log(`\n$ cat ${name}\n${text}`);
+    Deno.writeTextFileSync(`${this.folder}/${name}`, `${text}\n`);
+  }
 
-async function show(stage: Stage): Promise<void> {
-  await using cleanup = new AsyncDisposableStack();
-  const folder = cleanup.adopt(
-    await Deno.makeTempDir({ prefix: "ntpbox-demo-" }),
-    (path) => Deno.remove(path, { recursive: true }),
-  );
-  const type = async (line: string): Promise<void> => {
-    console.log(`\n$ ${line.trim()}`);
-    const [name, ...args] = line.trim().split(" ");
-    const { success } = await new Deno.Command(`${DIST}/bin/${name}`, { args, cwd: folder }).spawn().status;
-    if (!success) throw new Error(`${name} failed`);
-  };
-  await type("ntp-keygen -M");
-  const host = await stage(`${folder}/ntp.keys`, cleanup);
-  await type(`ntp-wait -v -s 1 -n 40 ${host ?? ""}`);
-  await type(`ntpq -p ${host ?? ""}`);
-  await type(`sntp -a ${KEY_ID} -k ntp.keys ${host ?? "127.0.0.1"}`);
+  async [Symbol.asyncDispose](): Promise<void> {
+    for (const daemon of this.#daemons) await Promise.try(() => daemon.kill()).catch(() => {});
+    await Promise.all(this.#daemons.map(({ status }) => status));
+    await Deno.remove(this.folder, { recursive: true });
+  }
 }
 
 await tool("demo", async () => {
-  if (isIsolated) return await show(realDaemons);
+  if (Deno.build.os !== "linux") throw new Error("it shows ntpd, which needs Linux; try deno run -A main.ts sntp HOST");
   console.log("# Building dist/ntpbox");
   await buildForThisMachine();
-  let isolate: Isolate;
-  try {
-    isolate = await prepareIsolation(DAEMON_PACKAGES);
-  } catch (error) {
-    console.log(
-      `# Real daemons need Debian's packages and user namespaces, which this machine lacks:\n# ${
-        String(error).split("\n").at(-1)
-      }`,
-    );
-    return await show(scriptedDaemon);
-  }
-  return (await isolate(Deno.execPath(), ["run", "-A", import.meta.filename!]).spawn().status).code;
+  await using stage = new Stage();
+  const [server, client] = [freePort(), freePort()];
+  await stage.type("ntp-keygen -M");
+  stage.write("server.conf", ["server 127.127.1.0", "fudge 127.127.1.0 stratum 0", "keys ntp.keys", "trustedkey 11"]);
+  await stage.type(`ntpd -n --no-clock-control -c server.conf -l server.log --port ${server} &`);
+  await stage.type(`ntp-wait -s 0.2 127.0.0.1:${server}`);
+  stage.write("client.conf", [`server 127.0.0.1:${server} iburst key 11`, "keys ntp.keys", "trustedkey 11"]);
+  await stage.type(`ntpd -n --no-clock-control -c client.conf -l client.log --port ${client} &`);
+  await stage.type(`ntp-wait -v -s 1 127.0.0.1:${client}`);
+  await stage.type(`ntpq -pn 127.0.0.1:${client}`);
+  await stage.type(`sntp --xleave 127.0.0.1:${client}`);
 });

@@ -11,6 +11,8 @@ export interface BenchOptions {
   classic?: string;
   /** Another build of ntpbox. */
   baseline?: string;
+  /** A folder in which clknetsim was built. */
+  clknetsim?: string;
 }
 
 export function median(values: readonly number[]): number {
