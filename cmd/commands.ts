@@ -49,10 +49,22 @@ export const COMMANDS: Readonly<Record<string, Row>> = {
     load: () => import("./ntpdate/main.ts"),
     describe: () => import("./ntpdate/options.ts"),
   },
+  "ntpdc": {
+    rights: ["net"],
+    onlyWithAll: true,
+    load: () => import("./ntpdc/main.ts"),
+    describe: () => import("./ntpdc/options.ts"),
+  },
   "ntpq": {
     rights: ["net"],
     load: () => import("./ntpq/main.ts"),
     describe: () => import("./ntpq/options.ts"),
+  },
+  "ntptime": {
+    rights: [],
+    onlyWithAll: true,
+    load: () => import("./ntptime/main.ts"),
+    describe: () => import("./ntptime/options.ts"),
   },
   "ntptrace": {
     rights: ["net"],
@@ -64,6 +76,12 @@ export const COMMANDS: Readonly<Record<string, Row>> = {
     alias: "ntpdig",
     load: () => import("./sntp/main.ts"),
     describe: () => import("./sntp/options.ts"),
+  },
+  "tickadj": {
+    rights: [],
+    onlyWithAll: true,
+    load: () => import("./tickadj/main.ts"),
+    describe: () => import("./tickadj/options.ts"),
   },
 };
 

@@ -1,12 +1,14 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
-import { parse } from "@std/yaml";
+import { parseAll } from "@std/yaml";
 import { startControlServer } from "../tools/lab/control_server.ts";
 import { ROOT } from "../tools/run.ts";
 import { bareRoot } from "./support/bare_root.ts";
 import { exec, labTest, link, output, run, scratch } from "./support/binary.ts";
 
 const read = (path) => Deno.readTextFileSync(`${ROOT}/${path}`);
-const manifests = ["exporter", "wait-for-time"].map((name) => parse(read(`deploy/kubernetes/${name}.yaml`)));
+const manifests = [...Deno.readDirSync(`${ROOT}/deploy/kubernetes`)].flatMap(({ name }) =>
+  parseAll(read(`deploy/kubernetes/${name}`))
+);
 
 Deno.test("the manifests fit Kubernetes' own types, which catch a misspelt field", async () => {
   using folder = scratch();
@@ -19,16 +21,26 @@ Deno.test("the manifests fit Kubernetes' own types, which catch a misspelt field
   for (const manifest of manifests) {
     const { code, stderr } = await check(manifest);
     assertEquals(code, 0, stderr);
-    assertMatch(
-      (await check(JSON.parse(JSON.stringify(manifest).replace("runAsNonRoot", "runAsNotRoot")))).stderr,
-      /runAsNotRoot.* does not exist/,
-    );
   }
+  const misspelt = JSON.parse(
+    JSON.stringify(manifests.find(({ kind }) => kind === "Pod")).replace("runAsNonRoot", "runAsNotRoot"),
+  );
+  assertMatch((await check(misspelt)).stderr, /runAsNotRoot.* does not exist/);
 });
 
 Deno.test("the manifests' arguments are ones that the commands take", async () => {
-  for (const { args } of [manifests[0].spec.template.spec.containers[0], manifests[1].spec.initContainers[0]]) {
-    assertMatch(await output("ntpbox", [...args, "--save-opts=/dev/stdout"]), /^\[NTP/);
+  const pods = manifests.map(({ spec }) => spec?.template?.spec ?? spec ?? {});
+  const containers = pods.flatMap(({ initContainers, containers = [] }) => initContainers ?? containers);
+  const lines = containers.flatMap((
+    { args, readinessProbe },
+  ) => [args, ...readinessProbe ? [readinessProbe.exec.command] : []]);
+  assertEquals(lines.length, 6);
+  for (const args of lines) assertMatch(await output("ntpbox", [...args, "--save-opts=/dev/stdout"]), /^\[NTP/);
+});
+
+Deno.test("the configurations that we ship have no error", async () => {
+  for (const stdin of [read("deploy/ntp.conf"), ...manifests.flatMap(({ data }) => data?.["ntp.conf"] ?? [])]) {
+    assertEquals(await output("ntpd", ["--check", "-c", "/dev/stdin"], { stdin }), "4 sources, 0 errors, 0 notes\n");
   }
 });
 

@@ -123,7 +123,7 @@ labTest("with the control key, ntpq changes and saves the configuration; without
   assertMatch((await as(1, ":config logfile /tmp/x")).stdout, /only in the configuration file/);
   await as(1, `config-from-file ${folder.write("more", "server 127.0.0.8:9 iburst\nrestrict 192.0.2.0/24 ignore\n")}`);
   assertEquals((await peers()).length, 2);
-  assertMatch((await as(1, "reslist")).stdout, /192.0.2.0\/24.*ignore/);
+  assertMatch((await as(1, "reslist")).stdout, /192.0.2.0\/24\s+ignore/);
   await as(1, "saveconfig saved");
   assertMatch(folder.read("saved"), /^server 127.0.0.8:9 iburst$/m);
   await peerSays(/Connection refused/);

@@ -123,13 +123,15 @@ labTest("a full disk is reported once, and stops neither timekeeping nor serving
   using folder = scratch();
   using server = startTimeServer({ offset: 1 });
   await system("sh", ["-c", 'mount -t tmpfs -o size=4k none "$0" && head -c 4096 /dev/zero >"$0/filler"', folder.path]);
-  {
+  try {
     await using daemon = await startOurNtpd([`server ${server.host} minpoll 0 maxpoll 0`, ...statistics(folder.path)]);
     await eventually("eight polls", async () => (await peers())[0].reach === 0xff);
     assertAlmostEquals(await servedOffset(), 1, 0.05);
     assertEquals(daemon.log().match(/No space left on device/g).length, 1, daemon.log());
     Deno.removeSync(`${folder.path}/filler`);
+    Deno.kill(daemon.pid, "SIGHUP");
     await eventually("a whole line", () => folder.list().some((name) => /^\d+ .*\n$/s.test(folder.read(name))));
+  } finally {
+    await system("umount", ["-l", folder.path]);
   }
-  await system("umount", [folder.path]);
 });

@@ -1,7 +1,8 @@
 /** deno task build [--offline] [--target TARGET]: makes dist/ntpbox, its links, manual pages and completions. */
 import { parseArgs } from "@std/cli/parse-args";
 import { COMMAND_NAMES } from "../cmd/commands.ts";
-import { binaryName, compileBinary, OFFLINE_TARGET, offlineBinary, writeEntry } from "./build/binary.ts";
+import { architectureOf, ARCHITECTURES } from "./build/architectures.ts";
+import { binaryName, compileBinary, offlineBinary, writeEntry } from "./build/binary.ts";
 import { companionFiles } from "./build/companions.ts";
 import { ROOT, tool } from "./run.ts";
 
@@ -13,11 +14,14 @@ export async function build({ offline, target }: { offline: boolean; target?: st
   // Renaming works while the old binary runs, and a failed build leaves the old one whole.
   const draft = `${DIST}/new-${Deno.pid}-${binary}`;
   if (offline) {
-    if ((target ?? OFFLINE_TARGET) !== OFFLINE_TARGET) throw new Error(`--offline builds for ${OFFLINE_TARGET} only`);
-    await Deno.writeFile(draft, await offlineBinary(), { mode: 0o755 });
+    const architecture = architectureOf(target ?? Deno.build.target);
+    if (!architecture) {
+      throw new Error(`--offline builds for ${ARCHITECTURES.map((each) => each.target).join(" and ")} only`);
+    }
+    await Deno.writeFile(draft, await offlineBinary(architecture), { mode: 0o755 });
   } else {
     await compileBinary(await writeEntry(), draft, target).catch((error) => {
-      throw new Error(`${error.message}\nWithout internet, on Linux x86-64, use: deno task build --offline`);
+      throw new Error(`${error.message}\nWithout internet, on Linux, use: deno task build --offline`);
     });
   }
   await Deno.rename(draft, `${DIST}/${binary}`);
@@ -33,7 +37,7 @@ export async function build({ offline, target }: { offline: boolean; target?: st
 
 /** The build that needs no download, where there is one. */
 export function buildForThisMachine(): Promise<void> {
-  return build({ offline: Deno.build.target === OFFLINE_TARGET });
+  return build({ offline: architectureOf(Deno.build.target) !== undefined });
 }
 
 if (import.meta.main) {

@@ -1,7 +1,9 @@
 /** deno task docs: rewrites the generated sections of docs/ from the option and command tables. */
 import { CONFIG_PAGE } from "../cmd/commands.ts";
 import { allDefinitions, tableOf } from "../cmd/ntpbox/definitions.ts";
-import { COMMANDS, usageOf } from "../cmd/ntpq/commands/table.ts";
+import { NTPDC } from "../cmd/ntpdc/table.ts";
+import { NTPQ } from "../cmd/ntpq/commands/table.ts";
+import { type Language, usageOf } from "../common/shell/language.ts";
 import { configMarkdown } from "../lib/config/manual.ts";
 import { standardOptions } from "../lib/options/common.ts";
 import { markdownOptions } from "../lib/options/manual.ts";
@@ -10,8 +12,8 @@ import { ROOT, tool } from "./run.ts";
 
 const [, ...DEFINITIONS] = await allDefinitions();
 
-function ntpqCommands(): string {
-  const rows = COMMANDS.map((command) => {
+function commandTable({ commands }: Language): string {
+  const rows = commands.map((command) => {
     const usage = [usageOf(command.names[0], command), ...command.names.slice(1)].map((text) => `\`${text}\``).join(
       ", ",
     );
@@ -30,7 +32,8 @@ function sectionsOf(name: string): [marker: string, text: string][] {
   const lost = Object.entries(standardOptions).filter(([long, option]) => "short" in option && !table[long].short);
   const note = lost.map(([long]) => ` Here \`--${long}\` has no short form.`).join("");
   const options = `${markdownOptions(definition.options)}\nIt also takes the [standard options](options.md).${note}\n`;
-  return [["options", options], ...name === "ntpq" ? [["commands", ntpqCommands()] as [string, string]] : []];
+  const languages = [NTPQ, NTPDC].filter(({ program }) => program === name);
+  return [["options", options], ...languages.map((each): [string, string] => ["commands", commandTable(each)])];
 }
 
 /** Each page that has generated sections, as it should be. */

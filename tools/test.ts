@@ -5,20 +5,25 @@ import { buildBusyboxNtpd } from "./lab/busybox_ntpd.ts";
 import { type Isolate, prepareIsolation } from "./lab/isolation.ts";
 import { MACHINE_PACKAGES } from "./lab/machine.ts";
 import { DAEMON_PACKAGES } from "./lab/packages.ts";
+import { fetchForArm64, fetchForDeployment } from "./lab/roots.ts";
 import { ROOT, sourceFiles, tool } from "./run.ts";
 
 /** The programs that consume our output, check our files, or watch our system calls. */
 const CHECKER_PACKAGES = [
   ..."fish jc mandoc munin-plugins-core openssl prometheus strace systemd tmux zsh".split(" "),
-  ..."gpsd gpsd-clients monitoring-plugins-basic ntpsec-ntpviz".split(" "),
+  ..."gpsd gpsd-clients monitoring-plugins-basic ntpsec-ntpviz qemu-user-static".split(" "),
 ];
 
 /** Most of the time goes to waiting for daemons, not to computing. */
 const FILES_AT_ONCE = navigator.hardwareConcurrency + 1;
-const FILE_TIMEOUT_MS = 400_000;
+const FILE_TIMEOUT_MS = 800_000;
 
 /** One installs from npm, and the other needs a second user. Neither starts a daemon. */
 const OUTSIDE_NAMESPACES = ["tests/packages_test.ts", "tests/ntprc_owner_test.ts"];
+
+/** These boot a whole system, and take minutes, so they run only as `deno task test-deployed`. */
+const DEPLOYED = "tests/deployed/";
+const isDeployed = Deno.args.includes(DEPLOYED);
 
 const unisolated: Isolate = (program, args, options) => new Deno.Command(program, { ...options, args });
 
@@ -26,6 +31,8 @@ async function isolation(): Promise<Isolate> {
   try {
     const isolate = await prepareIsolation([...DAEMON_PACKAGES, ...CHECKER_PACKAGES, ...MACHINE_PACKAGES]);
     await buildBusyboxNtpd();
+    await fetchForArm64();
+    if (isDeployed) await fetchForDeployment();
     return isolate;
   } catch (error) {
     if (Deno.env.get("CI") === "true") throw error;
@@ -60,7 +67,7 @@ async function runGroup(title: string, files: readonly string[], launch: Isolate
 }
 
 await tool("test", async () => {
-  const files = sourceFiles().filter((path) => path.endsWith("_test.ts"))
+  const files = sourceFiles().filter((path) => path.endsWith("_test.ts") && path.startsWith(DEPLOYED) === isDeployed)
     .filter((path) => Deno.args.length === 0 || Deno.args.some((word) => path.includes(word)));
   if (files.length === 0) throw new Error("no test file matches");
   const isolate = await isolation();

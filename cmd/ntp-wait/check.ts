@@ -1,12 +1,14 @@
 /** Looks at the daemon, and says what is still to be waited for. */
-import { CHRONY_PORT, readTracking } from "../../lib/chrony/tracking.ts";
-import { type ControlClient, withDaemon } from "../../lib/control/client.ts";
+import type { ChronyClient } from "../../lib/chrony/client.ts";
+import { healthOfChronyd } from "../../lib/chrony/health.ts";
+import { TRACKING } from "../../lib/chrony/reports.ts";
+import { type DaemonClient, withDaemon } from "../../lib/control/daemon_client.ts";
 import { Timeout } from "../../lib/control/errors.ts";
 import { AILMENTS, type Health, healthOf } from "../../lib/control/health.ts";
 import { readPeer } from "../../lib/control/peers.ts";
 import { readSystem } from "../../lib/control/system.ts";
 import { asFailure, orElse } from "../../lib/failure.ts";
-import { type Endpoint, isLoopback, NTP_PORT } from "../../lib/net/address.ts";
+import type { Endpoint } from "../../lib/net/address.ts";
 import { type Host, hostLabel, resolveHost } from "../../lib/net/host.ts";
 import { type Network, Unreachable } from "../../lib/net/network.ts";
 import { LEAP_UNSYNCHRONIZED } from "../../lib/packet/packet.ts";
@@ -19,8 +21,8 @@ type State =
   | { kind: "absent"; reason: string };
 
 const TIMEOUT_MS = 1000;
-/** A chronyd that serves time meets mode 6 with silence, so it is asked without waiting that out. */
-const NTPD_HEAD_START_MS = 100;
+/** After this, it finds out meanwhile whether the host at least serves time. */
+const SILENCE_MS = 200;
 
 /** From a device that limits its rate, the system's own variables must do. */
 function unlessTimedOut(error: unknown): undefined {
@@ -48,28 +50,28 @@ export class Checker {
   }
 
   async #look(): Promise<State> {
-    const ntpd = this.#askNtpd();
-    const prompt = await within(this.network.clock, NTPD_HEAD_START_MS, ntpd);
-    if (prompt?.kind === "present") return prompt;
-    const chronyd = await this.#askLocalChronyd();
-    if (!chronyd && !prompt && !this.#answeredBefore) {
+    const asking = this.#ask();
+    const isSilent = await within(this.network.clock, SILENCE_MS, asking) === undefined;
+    if (isSilent && !this.#answeredBefore) {
       this.#servesTime = this.#servesTime.then((known) => known || this.#answersTimeRequest());
     }
-    return chronyd ?? await ntpd;
+    return await asking;
   }
 
-  async #askNtpd(): Promise<State> {
+  async #ask(): Promise<State> {
     try {
-      return await withDaemon(this.host, this.network, { timeoutMs: TIMEOUT_MS }, (client) => this.#readNtpd(client));
+      return await withDaemon(this.host, this.network, { timeoutMs: TIMEOUT_MS }, (client) => this.#read(client));
     } catch (error) {
       if (error instanceof Timeout) return { kind: "silent" };
       return { kind: "absent", reason: error instanceof Unreachable ? this.#nobody : asFailure(error).message };
     }
   }
 
-  async #readNtpd({ ask }: ControlClient): Promise<State> {
+  async #read(client: DaemonClient): Promise<State> {
+    const { ask } = client;
     const system = await readSystem(ask);
     this.#answeredBefore = true;
+    if (client.chronyd) return await this.#readChronyd(client.chronyd);
     const needsPeer = this.maxOffset !== undefined && system.leap !== LEAP_UNSYNCHRONIZED;
     const followed = needsPeer && system.peer
       ? await readPeer(ask, system.peer, this.network.clock.now).catch(unlessTimedOut)
@@ -82,16 +84,10 @@ export class Checker {
     };
   }
 
-  async #askLocalChronyd(): Promise<State | undefined> {
-    // A port other than NTP's means one particular daemon.
-    if (this.host.port !== NTP_PORT) return undefined;
-    for (const { address } of (await this.#endpoints()).filter(({ address }) => isLoopback(address))) {
-      // It listens on these two alone, whichever loopback address a host's own name has.
-      const to = { address: address === "::1" ? address : "127.0.0.1", port: CHRONY_PORT };
-      const tracking = await readTracking(to, this.network, TIMEOUT_MS);
-      if (!tracking) continue;
-      return { kind: "present", daemon: "chronyd", health: tracking.health, offsetSeconds: tracking.correctionSeconds };
-    }
+  async #readChronyd(chronyd: ChronyClient): Promise<State> {
+    const tracking = await chronyd.ask(TRACKING);
+    const health = healthOfChronyd(tracking, this.network.clock.unixSeconds());
+    return { kind: "present", daemon: "chronyd", health, offsetSeconds: tracking.correction };
   }
 
   async #explainSilence(): Promise<string> {

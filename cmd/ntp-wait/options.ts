@@ -14,6 +14,7 @@ export const definition = {
   ],
   examples: [
     ["ntp-wait -v --timeout 120", "Hold up a boot script for two minutes at most."],
+    ["ntp-wait --kernel --max-offset 0.1", "Wait in a container, which shares the clock but cannot reach the daemon."],
     ["ntp-wait -n 1 --max-offset 0.05", "Check once, as a readiness probe, that the clock is within 50 ms."],
   ],
   options: {
@@ -27,6 +28,9 @@ export const definition = {
     "max-offset": {
       value: seconds(),
       help: "Also wait until it follows a real source, at an offset no larger than this",
+    },
+    "kernel": {
+      help: "Wait on the kernel's status, whoever keeps the clock; --max-offset then bounds its maximum error",
     },
     "verbose": { short: "v", help: "Say what is being waited for" },
     ...familyOptions,

@@ -3,6 +3,7 @@ import type { Invocation } from "../../common/command.ts";
 import type { Config } from "../../lib/config/config.ts";
 import { ConfigReader } from "../../lib/config/reader.ts";
 import { Failure } from "../../lib/failure.ts";
+import { RESTRICT } from "../../lib/server/restrict_flags.ts";
 import { exists, namesIn, readLines } from "../../lib/sys/files/files.ts";
 import { DEFAULT_FILES, type definition, IDLE_OPTIONS } from "./options.ts";
 
@@ -69,6 +70,14 @@ export function readConfiguration(invocation: Ntpd): ConfigReader {
   readFiles(reader, invocation);
   readCommandLine(reader, invocation);
   const { config } = reader;
+  const defaults = config.restrictions.filter(({ target }) => target === "default");
+  if (
+    defaults.length > 0 &&
+    !defaults.some(({ flags }) => flags & (RESTRICT.noquery | RESTRICT.ignore | RESTRICT.notrust))
+  ) {
+    const text = "without noquery, anyone may use ntpq on this daemon, and so have it amplify forged requests";
+    reader.findings.push({ place: "restrict default", level: "note", text });
+  }
   config.port = options.port ?? config.port;
   config.enabled.ntp &&= options["clock-control"];
   if (options.quit) { for (const source of config.sources) source.iburst = true; }

@@ -5,9 +5,12 @@ import type { World } from "../../lib/daemon/world.ts";
 import { Alarm, type ClockControl } from "../../lib/discipline/kernel_clock.ts";
 import type { Adjtimex } from "../../lib/discipline/timex.ts";
 import { asFailure, type Failure } from "../../lib/failure.ts";
+import { LogBudget } from "../../lib/log/budget.ts";
+import type { Level, Tag } from "../../lib/log/channel.ts";
 import type { Logger } from "../../lib/log/logger.ts";
 import { bindingsFor } from "../../lib/server/bindings.ts";
 import { Interfaces } from "../../lib/server/interfaces.ts";
+import { askKernel } from "../../lib/sys/clock/adjtimex.ts";
 import { Clocks } from "../../lib/sys/clock/readings.ts";
 import { bindReferenceClocks } from "../../lib/sys/clock/reference_clocks.ts";
 import { Timers } from "../../lib/sys/clock/timers.ts";
@@ -36,6 +39,7 @@ export class Machine {
   /** For the main port, and any extra one. */
   #ports: ServerSockets[];
   #nts?: Nts;
+  #budgets = new Map<Tag, LogBudget>();
   #complaints = new Set<string>();
 
   constructor(private config: Config, private setup: MachineSetup, private log: Logger, private adjtimex: Adjtimex) {
@@ -89,24 +93,23 @@ export class Machine {
       precision: this.#clocks.measurePrecision(),
       localAddresses: this.#localAddresses,
       read: () => this.#clocks.read(),
-      kernelState: () => this.#kernelState(),
+      kernelState: () => askKernel(this.adjtimex),
       random: (bytes) => crypto.getRandomValues(bytes as Uint8Array<ArrayBuffer>),
       // On a timer, so that no lookup starts before setup has ended.
       resolve: (name, family, done) =>
         after(0, () => resolver.addresses(name, family ?? this.setup.family).catch(asFailure).then(done)),
       exchangeKeys: (question, done) => this.#nts!.exchangeKeys(question, done),
       send: (to, bytes, hops) => this.#ports[0].send(to, bytes, hops),
-      log: (tag, level, message) => log.write(tag, level, message),
+      log: (tag, level, message) => this.#write(tag, level, message),
     };
   }
 
-  #kernelState(): ReturnType<Adjtimex> | undefined {
-    try {
-      return this.adjtimex({});
-    } catch (error) {
-      // Some containers forbid even the question.
-      asFailure(error);
-    }
+  /** Each tag has its own budget, so that a noisy one hides no other. */
+  #write(tag: Tag, level: Level, message: string): void {
+    const budget = this.#budgets.get(tag) ?? new LogBudget();
+    this.#budgets.set(tag, budget);
+    const admitted = level === "debug" || tag === "general" ? message : budget.admit(message, performance.now() / 1000);
+    if (admitted !== undefined) this.log.write(tag, level, admitted);
   }
 
   #bind({ all }: Interfaces): Failure[] {

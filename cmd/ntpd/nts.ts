@@ -27,7 +27,7 @@ export class Nts {
   #client: KeyClient | Failure = new Failure("NTS is set up only at the start, for a file with nts or controlkey");
   #credentials?: Credentials;
 
-  constructor(private config: Config, surroundings: Surroundings, private after: After) {
+  constructor(private config: Config, private surroundings: Surroundings, private after: After) {
     const { nts, sources, controlKey, places } = config;
     const secured = sources.filter((source) => source.nts);
     if (nts.enabled || secured.length > 0 || controlKey !== undefined) {
@@ -63,11 +63,16 @@ export class Nts {
   serve({ nts: service }: Daemon, family?: Family): void {
     if (!service) return;
     const server = new KeyServer(service, this.#credentials!, this.after);
-    for (const listener of listenForKeyRequests(this.config.nts.keyPort, family)) server.serve(listener);
+    const listeners = orFailure(() => listenForKeyRequests(this.config.nts.keyPort, family));
+    if (listeners instanceof Failure) {
+      this.surroundings.log("auth", "error", `${listeners.message}, so NTS is not served`);
+    } else for (const listener of listeners) server.serve(listener);
   }
 
   reload(): void {
     this.#credentials?.reload();
+    const faults = this.#client instanceof Failure ? [] : this.#client.reload();
+    for (const fault of faults) this.surroundings.log("auth", "error", `${fault}; the old authorities stay trusted`);
   }
 
   #attempt<T>(place: string, work: (client: KeyClient) => T, consequence: string): T | undefined {

@@ -1,8 +1,9 @@
 import { assertEquals } from "@std/assert";
+import { parseStatement } from "../../common/shell/command_line.ts";
 import { parsePeer } from "../../lib/control/peers.ts";
 import { parseVariables } from "../../lib/control/variables.ts";
 import { fc, orOwnError, property, soup } from "../../tests/support/property.ts";
-import { parseStatement } from "./command_line.ts";
+import { NTPQ } from "./commands/table.ts";
 import { billboard, interval } from "./render/billboard.ts";
 import { readingRecord } from "./render/records.ts";
 import { cookedText } from "./render/variables.ts";
@@ -33,16 +34,18 @@ Deno.test("intervals change unit where classic's do", () => {
 
 Deno.test("classic's abbreviations keep their meaning beside the new commands", () => {
   assertEquals(
-    ["nt", "lo", "log", "pe", "as", ":c x"].map((line) => orOwnError(() => parseStatement(line))?.name ?? "usage"),
+    ["nt", "lo", "log", "pe", "as", ":c x"].map((line) =>
+      orOwnError(() => parseStatement(line, NTPQ))?.name ?? "usage"
+    ),
     ["ntpversion", "lopeers", "usage", "peers", "associations", ":config"],
   );
-  assertEquals(parseStatement("passwd >word").args, [">word"]);
-  assertEquals(parseStatement(':config a > "b"').args, ['a > "b"']);
+  assertEquals(parseStatement("passwd >word", NTPQ).args, [">word"]);
+  assertEquals(parseStatement(':config a > "b"', NTPQ).args, ['a > "b"']);
 });
 
 property("any command line is a statement or our own error", [
   soup("rv", "passwd", ":config", " ", ">", '"', "~", "&1", "constructor"),
-], (line) => void orOwnError(() => parseStatement(line)));
+], (line) => void orOwnError(() => parseStatement(line, NTPQ)));
 
 const NAMES = [
   "leap",

@@ -1,4 +1,5 @@
 import type { Invocation } from "../../common/command.ts";
+import { PASSWORD_COMMAND } from "../../common/shell/command.ts";
 import { familyOptions, fleetOptions, keyOptions } from "../../lib/options/common.ts";
 import type { Definition } from "../../lib/options/table.ts";
 import { integer, keyword, seconds, text } from "../../lib/options/values.ts";
@@ -9,16 +10,13 @@ export const DEFAULT_TIMEOUT_SECONDS = 5;
 /** A dead host takes two of these, which must fit well within Prometheus's ten seconds. */
 export const MONITOR_TIMEOUT_SECONDS = 2;
 
-/** The `passwd` command, and what is probably a slip for it. */
-export const PASSWORD_COMMAND = /^\s*"?~?(passw|pass?\s+\S)/i;
-
 export const definition = {
   name: "ntpq",
   summary: "query and control NTP daemons",
   operands: "[HOST]...",
   description: [
-    "ntpq asks classic ntpd or NTPsec about its peers, variables and statistics, and can change its configuration. " +
-    "A host is a name, an address, HOST:PORT or [IPV6]:PORT; the default is localhost.",
+    "ntpq asks ntpd, NTPsec or chronyd about its peers, variables and statistics, and can change an ntpd's configuration. " +
+    "A host is a name, an address, HOST:PORT or [IPV6]:PORT; the default is localhost. Where no ntpd answers on this machine it asks chronyd, and HOST:323 asks a remote one.",
     "The commands of --command and --peers run on every host. With none, commands are read from standard input, at " +
     'a prompt if that is a terminal. The command "help" lists them. A failed host or command doesn\'t stop the ' +
     "rest, and makes the exit status 1.",

@@ -1,5 +1,5 @@
 import { defineCommand } from "../../common/command.ts";
-import { type ControlClient, withDaemon } from "../../lib/control/client.ts";
+import { type DaemonClient, withDaemon } from "../../lib/control/daemon_client.ts";
 import { Meanings } from "../../lib/control/meanings.ts";
 import { OPCODE } from "../../lib/control/message.ts";
 import { readSystem, type SystemState } from "../../lib/control/system.ts";
@@ -8,6 +8,7 @@ import { formatEndpoint, isRefclock, NTP_PORT } from "../../lib/net/address.ts";
 import { type Host, parseHost } from "../../lib/net/host.ts";
 import { NameCache } from "../../lib/net/names.ts";
 import { UNSYNCHRONIZED_STRATUM } from "../../lib/packet/packet.ts";
+import { withChronySocket } from "../../lib/sys/network/chrony_socket.ts";
 import { openNetwork } from "../../lib/sys/network/network.ts";
 import { print } from "../../lib/sys/terminal/stdio.ts";
 import { printable } from "../../lib/text/printable.ts";
@@ -22,7 +23,7 @@ function hopLine(name: string, { stratum, offset, rootDistance, refid = "" }: Sy
 
 /** The server that a daemon follows; undefined if it has a clock of its own. */
 async function upstreamOf(
-  { ask, endpoints: [endpoint] }: ControlClient,
+  { ask, endpoints: [endpoint] }: DaemonClient,
   { stratum = 0, peer }: SystemState,
 ): Promise<Host | undefined> {
   if (stratum === 1) return undefined;
@@ -37,12 +38,12 @@ async function upstreamOf(
 export const command = defineCommand(definition, async ({ options, operands, log, confine }) => {
   if (operands.length > 1) throw new Failure("takes one host at most (try --help)");
   let host: Host | undefined = parseHost(operands[0] ?? options.host);
-  const network = openNetwork(log);
+  const network = withChronySocket(openNetwork(log));
   confine();
 
   const names = new NameCache(network);
   const visited = new Set<string>();
-  const visit = async (name: string, client: ControlClient): Promise<Host | undefined> => {
+  const visit = async (name: string, client: DaemonClient): Promise<Host | undefined> => {
     const system = await readSystem(client.ask);
     const [endpoint] = client.endpoints;
     if (system.stratum === undefined) throw new Failure(`${name} doesn't report its stratum`);

@@ -1,6 +1,6 @@
 # Starts a pod's containers only once its node's clock is synchronized and within 100 ms.
-# The node's ntpd must answer ntpq from pods ("restrict POD_NETWORK mask ... nomodify"). For chronyd, set
-# hostNetwork: true and ask localhost instead.
+# It asks the kernel, so it needs no network, and works whatever keeps the node's clock. chronyd tells the kernel
+# only with "rtcsync", which distributions set.
 apiVersion: v1
 kind: Pod
 metadata:
@@ -10,12 +10,7 @@ spec:
   initContainers:
     - name: ntp-wait
       image: ntpbox:0.1.0
-      args: [ntp-wait, --verbose, --sleep, "2", --timeout, "300", --max-offset, "0.1", $(NODE_ADDRESS)]
-      env:
-        - name: NODE_ADDRESS
-          valueFrom:
-            fieldRef:
-              fieldPath: status.hostIP
+      args: [ntp-wait, --kernel, --verbose, --sleep, "2", --timeout, "300", --max-offset, "0.1"]
       securityContext:
         runAsNonRoot: true
         readOnlyRootFilesystem: true

@@ -4,7 +4,7 @@ import { Failure } from "../failure.ts";
 import { LIMITS } from "../limits.ts";
 import { addressBytes } from "../net/address.ts";
 import { parseHost } from "../net/host.ts";
-import { parseSubnet, subnetOf } from "../net/subnet.ts";
+import { parseSubnet, type Subnet, subnetOf } from "../net/subnet.ts";
 import { RESTRICT } from "../server/restrict_flags.ts";
 import type { Config, RestrictRule } from "./config.ts";
 import {
@@ -57,6 +57,13 @@ const RESTRICT_FLAGS: Keywords<RestrictRule> = {
   mssntp: { refused: NO_SAMBA, sparesLine: true },
 };
 
+/** An IPv4 client never comes by its mapped address, so a rule for that is meant for the plain one. */
+function unmapped(subnet: Subnet): Subnet {
+  const { address, mask } = subnet;
+  const isMapped = address.length === 16 && /^0{20}ffff/.test(address.toHex());
+  return isMapped ? subnetOf(address.slice(12), mask.slice(12)) : subnet;
+}
+
 function takeTarget(words: Words): RestrictRule["target"] {
   const word = words.take("an address");
   if (word === "default" || word === "source") return word;
@@ -65,12 +72,18 @@ function takeTarget(words: Words): RestrictRule["target"] {
     throw new Failure(`an address or "default" must come before "${word}"`);
   }
   const maskText = words.accept("mask") ? words.take("a mask") : undefined;
-  // As in classic, a name stands for its own addresses, whatever the mask.
+  if (!subnet && /^(\d+\.){3}[^.]*$|\//.test(word)) throw new Failure(`"${word}" is no address or subnet`);
+  if (!subnet && maskText) {
+    words.remarks.push({
+      level: "note",
+      text: "as in classic, a name stands for its own addresses, whatever the mask",
+    });
+  }
   if (!subnet) return { name: parseHost(word).name };
-  if (maskText === undefined) return subnet;
+  if (maskText === undefined) return unmapped(subnet);
   const mask = addressBytes(maskText);
   if (mask?.length !== subnet.address.length) throw new Failure(`"${maskText}" is no mask for ${word}`);
-  return subnetOf(subnet.address, mask);
+  return unmapped(subnetOf(subnet.address, mask));
 }
 
 const restriction = (removes: boolean, help: string): Directive => ({

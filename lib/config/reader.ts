@@ -88,7 +88,8 @@ export class ConfigReader {
       // With any rule, an address that no rule names is not served.
       this.config.interfaces.push({ action: "ignore", match: "wildcard" });
     }
-    const isVital = meant === "restrict" || (meant === "nts" && all.includes("ca"));
+    // Without "nts ca", every authority of the system would be trusted.
+    const isVital = meant === "restrict" || (meant === "nts" && all.some((word) => /^[ac]{1,3}$/i.test(word)));
     this.findings.push({ place, level: isVital ? "fatal" : "error", text });
   }
 }

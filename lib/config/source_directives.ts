@@ -106,6 +106,9 @@ export function takeFamily(words: Words): Family | undefined {
 function takeHost(words: Words): Host {
   const family = takeFamily(words);
   const host = parseHost(words.take("a host"));
+  if (host.name.startsWith("127.127.") && !isRefclock(host.name)) {
+    throw new Failure(`"${host.name}" is not 127.127.DRIVER.UNIT`);
+  }
   return { name: canonicalAddress(host.name) ?? host.name, port: host.port, family };
 }
 
@@ -138,6 +141,11 @@ function checkSource(source: SourceConfig): void {
 
 const isSame = (a: Host, b: Host): boolean => hostLabel(a) === hostLabel(b) && a.family === b.family;
 
+/** Of two lines for one address, the one that is harder to fool holds. */
+function safetyOf({ key, nts, noval, ca }: SourceConfig): number {
+  return [true, nts && noval, nts && !noval, nts && !noval && ca !== undefined, key !== undefined].lastIndexOf(true);
+}
+
 function addSource(words: Words, config: Config, source: SourceConfig): void {
   readKeywords(words, SOURCE_OPTIONS, "option of a source", source);
   checkSource(source);
@@ -149,10 +157,12 @@ function addSource(words: Words, config: Config, source: SourceConfig): void {
     isAddress && other.kind === source.kind && isSame(other.host, source.host)
   );
   if (!twin) config.sources.push(source);
-  else if (twin.key === source.key && twin.nts === source.nts) {
-    words.remarks.push({ level: "note", text: `it repeats ${twin.place}` });
-  } else if (!twin.nts && twin.key === undefined) config.sources[config.sources.indexOf(twin)] = source;
-  else throw new Failure(`it repeats ${twin.place}, with other authentication`);
+  else if (safetyOf(source) === safetyOf(twin)) words.remarks.push({ level: "note", text: `it repeats ${twin.place}` });
+  else if (safetyOf(source) < safetyOf(twin)) throw new Failure(`it repeats ${twin.place}, with less authentication`);
+  else {
+    config.sources[config.sources.indexOf(twin)] = source;
+    words.remarks.push({ level: "note", text: `it replaces ${twin.place}, which has less authentication` });
+  }
 }
 
 const sourceDirective = (kind: SourceConfig["kind"], help: string): Directive => ({

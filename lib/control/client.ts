@@ -1,7 +1,6 @@
 /** A mode 6 conversation with one daemon. Requests may overlap, and each is tried again after a loss. */
 import { asFailure, Failure } from "../failure.ts";
-import type { Endpoint, Family } from "../net/address.ts";
-import { type Host, hostLabel, resolveHost } from "../net/host.ts";
+import type { Endpoint } from "../net/address.ts";
 import type { Link, Network, Unreachable } from "../net/network.ts";
 import { ERROR_CODE, isRefusal, Refusal, Timeout } from "./errors.ts";
 import { alignmentMatters, decodeFragment, encodeRequest, type Framing, type Request } from "./message.ts";
@@ -206,7 +205,7 @@ export class ControlClient {
       this.heard
         ? `${this.name}: timed out: it answered, and then stopped for ${seconds} s (it may limit its rate)`
         : `${this.name}: timed out, nothing received in ${seconds} s ` +
-          `(chronyd doesn't answer ntpq; ntpd may have "restrict noquery")`,
+          `(a chronyd is asked as HOST:323; ntpd may have "restrict noquery")`,
     );
   }
 
@@ -233,16 +232,4 @@ export class ControlClient {
     if (result instanceof Failure) job.reject(result);
     else job.resolve(result);
   }
-}
-
-/** Resolves `host`, runs `work` against it, and frees the socket. */
-export async function withDaemon<T>(
-  host: Host,
-  network: Network,
-  { timeoutMs, family, version = DEFAULT_VERSION }: { timeoutMs: number; family?: Family; version?: number },
-  work: (client: ControlClient) => Promise<T>,
-): Promise<T> {
-  const endpoints = await resolveHost(host, network.resolver, family);
-  const client = new ControlClient(hostLabel(host), endpoints, network, { timeoutMs, version });
-  return await work(client).finally(() => client.close());
 }

@@ -1,6 +1,5 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { fc, orOwnError, property, soup } from "../../tests/support/property.ts";
-import { decodeTracking } from "../chrony/tracking.ts";
 import { ControlClient } from "./client.ts";
 import { Timeout } from "./errors.ts";
 import { decodeFragment, encodeRequest } from "./message.ts";
@@ -139,9 +138,4 @@ property("any variables are read, as a list, a peer and a page of clients", [var
   assert(parseVariables(data).every(([name]) => name !== ""));
   orOwnError(() => assert(Number.isFinite(parsePeer(1, { status: 0, data }, 0n).pollSeconds)));
   orOwnError(() => parsePage(data).clients());
-});
-
-property("any answer on chronyd's port is read", [fc.uint8Array({ minLength: 60, maxLength: 100 })], (tail) => {
-  const tracking = decodeTracking(Uint8Array.of(6, 2, 0, 0, 0, 33, 0, 5, ...Array(12).fill(0), ...tail), 0, 0);
-  return !tracking || Number.isFinite(tracking.correctionSeconds);
 });

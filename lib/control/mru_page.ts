@@ -1,7 +1,7 @@
 /** One reply to a request for the list of clients. */
 import { Failure } from "../failure.ts";
 import type { Endpoint } from "../net/address.ts";
-import { parseTimestamp, type Timestamp } from "../time/timestamp.ts";
+import { between, parseTimestamp, type Timestamp, toSeconds } from "../time/timestamp.ts";
 import { endpointIn } from "./meanings.ts";
 import { indexedRows, parseNumber, parseUnsigned, type Row } from "./variables.ts";
 
@@ -15,6 +15,13 @@ export interface Client extends Endpoint {
   /** NTPsec only. */
   score?: number;
   dropped?: number;
+}
+
+/** Of any daemon's list. chronyd tells less of a client, and its interval in place of when it first came. */
+export type ListedClient = Pick<Client, "address" | "last" | "count"> & Partial<Client> & { intervalSeconds?: number };
+
+export function averageInterval({ first, last, count, intervalSeconds }: ListedClient): number | undefined {
+  return first === undefined ? intervalSeconds : toSeconds(between(first, last)) / Math.max(1, count);
 }
 
 const FIELDS = ["addr", "first", "last", "ct", "mv", "rs", "sc", "dr"];

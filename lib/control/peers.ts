@@ -38,6 +38,8 @@ export interface Peer extends Association {
   loops: boolean;
   /** It has a variable that only NTPsec sends. */
   fromNtpsec: boolean;
+  /** From chronyd: a figure that is left out is unknown. */
+  isTranslated?: true;
   /** Left out unless it has NTS. */
   ntsCookies?: number;
   /** Why it is or isn't used, where the daemon says so. */
@@ -95,7 +97,7 @@ function ageSeconds(then: Timestamp, now: Timestamp): number {
   return toSeconds(between(whole(then), whole(now)));
 }
 
-export function parsePeer(id: number, { status, data }: Reply, now: Timestamp): Peer {
+export function parsePeer(id: number, { status, data, isTranslated }: Reply, now: Timestamp): Peer {
   const values = new Meanings("peer", data);
   if (values.isEmpty) throw new Failure(`No information returned for association ${id}`);
   const poll = (name: string): number => {
@@ -114,9 +116,10 @@ export function parsePeer(id: number, { status, data }: Reply, now: Timestamp): 
     localAddress,
     refid: values.refid,
     stratum: values.unsigned("stratum") ?? 0,
-    type: typeOf(values.unsigned("hmode"), address, localAddress),
+    isTranslated,
+    type: isTranslated && !address ? "l" : typeOf(values.unsigned("hmode"), address, localAddress),
     ageSeconds: heard === undefined ? undefined : ageSeconds(heard, now),
-    pollSeconds: 2 ** Math.min(poll("hpoll"), poll("ppoll"), 30),
+    pollSeconds: 2 ** Math.min(isTranslated ? values.number("hpoll")! : Math.min(poll("hpoll"), poll("ppoll")), 30),
     reach: values.unsigned("reach") ?? 0,
     delay: values.number("delay"),
     offset: values.number("offset"),

@@ -7,6 +7,8 @@ export interface Reply {
   status: number;
   /** One character a byte. */
   data: string;
+  /** It was made from chronyd's reports, so what it lacks is unknown, and not zero. */
+  isTranslated?: true;
 }
 
 const endOf = ({ offset, data }: Fragment): number => offset + data.length;

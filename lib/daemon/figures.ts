@@ -4,8 +4,8 @@ import { distanceOf } from "../discipline/selection.ts";
 import type { Timekeeper } from "../discipline/timekeeper.ts";
 import type { Measurement, Standing } from "../discipline/track.ts";
 import { type Association, FLASH } from "../sources/association.ts";
-import { BroadcastSource } from "../sources/broadcast_source.ts";
 import { Broadcaster } from "../sources/broadcaster.ts";
+import { LocalClock } from "../sources/refclock.ts";
 import { toSeconds } from "../time/timestamp.ts";
 
 /** What classic shows where there is no sample. */
@@ -27,7 +27,8 @@ export const rootMeanSquare = (values: readonly number[]): number =>
   Math.sqrt(values.reduce((sum, value) => sum + value * value, 0) / Math.max(1, values.length));
 
 /** Offsets are against the system's clock as it is now, so they show the corrections that have been made since. */
-export function figuresOf({ track, claims }: Association, timekeeper: Timekeeper): SourceFigures {
+export function figuresOf(source: Association, timekeeper: Timekeeper): SourceFigures {
+  const { track, claims } = source;
   const reading = timekeeper.read();
   const projection = timekeeper.estimator.projectionTo(reading.raw);
   const clockOffset = timekeeper.timescale.systemTime(reading) - reading.raw;
@@ -38,7 +39,9 @@ export function figuresOf({ track, claims }: Association, timekeeper: Timekeeper
     dispersion: Math.max(0, distanceOf(measurement, projection) - measurement.delay / 2 - claimed),
   });
   const samples = track.recent.map(describe);
-  const best = track.tightest ? describe(track.tightest) : { offset: 0, delay: 0, dispersion: NO_DISPERSION };
+  const best = track.tightest
+    ? describe(track.tightest)
+    : { offset: 0, delay: 0, dispersion: source instanceof LocalClock ? 0 : NO_DISPERSION };
   const others = samples.filter((_, index) => track.recent[index] !== track.tightest);
   return { ...best, jitter: rootMeanSquare(others.map(({ offset }) => offset - best.offset)), samples };
 }
@@ -57,7 +60,7 @@ export function peerStatusWord(source: Association, systemPeer?: Association): n
     source.isAuthenticated,
     source.isAuthentic,
     source.reach !== 0,
-    source instanceof Broadcaster || source instanceof BroadcastSource,
+    source instanceof Broadcaster,
   ];
   const selection = source === systemPeer ? SELECTION.systemPeer : SELECTION_BY_STANDING[source.track.standing] ?? 0;
   return flags.reduce(

@@ -59,14 +59,16 @@ export class FileSetWriter {
       this.#failedAt = undefined;
       return true;
     } catch (error) {
-      this.#failedAt = moment.uptime;
       this.close();
+      this.#failedAt = moment.uptime;
       this.onFailure(asFailure(error).message);
       return false;
     }
   }
 
+  /** The next line tries the file afresh. */
   close(): void {
+    this.#failedAt = undefined;
     this.#open?.file.close();
     this.#open = undefined;
   }

@@ -38,15 +38,18 @@ export class NtsService {
     this.#alarm = new Alarm(world.after, () => this.rotate());
   }
 
-  /** Old keys are destroyed only by a clock that is known to be right. */
+  /** Old keys are destroyed only by a clock that true sources have set. */
   rotate(): void {
     const { stored, config, keeper, world } = this.daemon;
     const now = keeper.timekeeper.unixSeconds();
     const today = dayOf(now);
-    const isSure = keeper.reference.vouch(world.read()).stratum > 0;
+    const isSure = keeper.reference.vouch(world.read()).stratum > 0 && !keeper.timekeeper.followsOwnClock;
     const saved = stored.readSeed(cookieFileOf(config));
     const known = saved ?? this.#seed;
     const isFromFuture = isSure && known !== undefined && known.day > today + DAYS_KEPT;
+    if (isFromFuture) {
+      world.log("auth", "warning", `${cookieFileOf(config)}: its keys are for the future, so there are new ones`);
+    }
     const seed = known && !isFromFuture ? known : this.#newSeed(today);
     const oldest = advance(seed, today - DAYS_KEPT);
     this.#seed = isSure ? oldest : seed;

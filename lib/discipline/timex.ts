@@ -50,7 +50,7 @@ export const ADJ = {
   tick: 0x4000,
   singleShot: 0x8001,
 };
-export const STA = { pll: 0x1, insert: 0x10, delete: 0x20, unsynchronized: 0x40, nano: 0x2000 };
+export const STA = { pll: 0x1, insert: 0x10, delete: 0x20, unsynchronized: 0x40, clockError: 0x1000, nano: 0x2000 };
 /** By bit, as ntptime names them. */
 export const STATUS_NAMES =
   "PLL PPSFREQ PPSTIME FLL INS DEL UNSYNC FREQHOLD PPSSIGNAL PPSJITTER PPSWANDER PPSERROR CLOCKERR NANO MODE CLK".split(
@@ -80,6 +80,8 @@ export function decodeTimex(bytes: Uint8Array): Timex {
     INT_FIELDS.includes(name) ? view.getInt32(place, true) : Number(view.getBigInt64(place, true));
   return Object.fromEntries(Object.entries(PLACES).map(([name, place]) => [name, read(name, place)])) as Timex;
 }
+
+export const isSynchronized = ({ status }: Timex): boolean => !(status & (STA.unsynchronized | STA.clockError));
 
 export function rateOf({ tick, freq }: Timex): number {
   return (tick - NOMINAL_TICK) / NOMINAL_TICK + freq / PPM / 1e6;

@@ -75,7 +75,7 @@ export function isLoopback(address: string): boolean {
 
 /** Daemons give a reference clock the address 127.127.DRIVER.UNIT. */
 export function isRefclock(address: string): boolean {
-  return address.startsWith("127.127.");
+  return address.startsWith("127.127.") && addressBytes(address) !== undefined;
 }
 
 /** Splits `host`, `host:port`, `[v6]` or `[v6]:port`. */

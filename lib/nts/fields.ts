@@ -72,7 +72,8 @@ export function openPacket(siv: Siv, key: Uint8Array, bytes: Uint8Array, { at, e
   const nonceAt = at + FIELD_HEAD_BYTES + 4;
   const [nonceBytes, sealedBytes] = [wordAt(bytes, nonceAt - 4), wordAt(bytes, nonceAt - 2)];
   const sealedAt = nonceAt + padded(nonceBytes);
-  if (nonceBytes === 0 || sealedAt + sealedBytes > end) return undefined;
+  // A short nonce must be made up for with padding (section 5.6).
+  if (nonceBytes === 0 || Math.max(sealedAt, nonceAt + NONCE_BYTES) + sealedBytes > end) return undefined;
   const associated = [bytes.subarray(0, at), bytes.subarray(nonceAt, nonceAt + nonceBytes)];
   return siv.open(key, associated, bytes.subarray(sealedAt, sealedAt + sealedBytes));
 }

@@ -40,6 +40,10 @@ const words = (...values: number[]): Uint8Array => Uint8Array.from(values.flatMa
 const record = (type: number, body: Uint8Array): Uint8Array => concat(words(type, body.length), body);
 const critical = (type: number, ...values: number[]): Uint8Array => record(CRITICAL | type, words(...values));
 
+const message = (...parts: Uint8Array[]): Uint8Array => concat(...parts, critical(TYPE.end));
+
+export const BAD_REQUEST: Uint8Array = message(critical(TYPE.error, ERROR.badRequest));
+
 function wordsIn({ body }: KeyRecord): number[] {
   return body.length % 2 === 0
     ? Array.from({ length: body.length / 2 }, (_, at) => viewOf(body).getUint16(2 * at))
@@ -53,7 +57,8 @@ export function decodeRecords(bytes: Uint8Array): KeyRecord[] | undefined {
     const [head, length] = [viewOf(bytes).getUint16(at), viewOf(bytes).getUint16(at + 2)];
     at += 4 + length;
     if (at > bytes.length) break;
-    if ((head & ~CRITICAL) === TYPE.end) return records;
+    if (head === (CRITICAL | TYPE.end) && length === 0) return records;
+    if ((head & ~CRITICAL) === TYPE.end) throw new Failure("the message's last record is malformed");
     records.push({ type: head & ~CRITICAL, isCritical: head >= CRITICAL, body: bytes.slice(at - length, at) });
   }
 }
@@ -62,7 +67,7 @@ const unknownCritical = (records: readonly KeyRecord[]): KeyRecord | undefined =
   records.find(({ type, isCritical }) => isCritical && type > TYPE.port);
 
 export function keyRequest(): Uint8Array {
-  return concat(critical(TYPE.protocol, NTP_V4), critical(TYPE.algorithm, AES_SIV_CMAC_256), critical(TYPE.end));
+  return message(critical(TYPE.protocol, NTP_V4), critical(TYPE.algorithm, AES_SIV_CMAC_256));
 }
 
 function requireNoComplaint(records: readonly KeyRecord[]): void {
@@ -94,15 +99,13 @@ export const isUsableCookie = ({ length }: Uint8Array): boolean => length > 0 &&
 
 /** `grant` is called only for a request that can be met. */
 export function answerKeyRequest(records: readonly KeyRecord[], grant: () => Omit<Grant, "server">): Uint8Array {
-  const message = (...parts: Uint8Array[]): Uint8Array => concat(...parts, critical(TYPE.end));
   if (unknownCritical(records)) return message(critical(TYPE.error, ERROR.unknownCritical));
   const offers = (type: number): number[][] => records.filter((each) => each.type === type).map(wordsIn);
   const [protocols, algorithms] = [offers(TYPE.protocol), offers(TYPE.algorithm)];
   const hasServersRecord = records.some(({ type }) => [TYPE.error, TYPE.warning, TYPE.cookie].includes(type));
-  const badRequest = message(critical(TYPE.error, ERROR.badRequest));
-  if (hasServersRecord || protocols.length !== 1 || protocols[0].length === 0) return badRequest;
+  if (hasServersRecord || protocols.length !== 1 || protocols[0].length === 0) return BAD_REQUEST;
   if (!protocols[0].includes(NTP_V4)) return message(critical(TYPE.protocol));
-  if (algorithms.length !== 1 || algorithms[0].length === 0) return badRequest;
+  if (algorithms.length !== 1 || algorithms[0].length === 0) return BAD_REQUEST;
   const protocol = critical(TYPE.protocol, NTP_V4);
   if (!algorithms[0].includes(AES_SIV_CMAC_256)) return message(protocol, critical(TYPE.algorithm));
   const { cookies, port } = grant();

@@ -103,15 +103,16 @@ export class NtsSession implements Protection {
     this.#cookies = [...this.#cookies, ...fresh?.filter(isUsableCookie) ?? []].slice(-COOKIES_WANTED);
   }
 
-  objectionTo({ transmit }: Packet): string | undefined {
+  objectionTo({ receive, transmit }: Packet): string | undefined {
     const { unchecked, unixSeconds } = this.setup;
     if (!unchecked) return undefined;
     const now = Math.floor(unixSeconds());
-    const claimed = now +
-      toSeconds(inLikelyEra(between(fromUnixNanoseconds(BigInt(now) * NANOSECONDS), transmit), now));
+    const local = fromUnixNanoseconds(BigInt(now) * NANOSECONDS);
     const from = Math.max(unchecked.from, EARLIEST_UNIX_SECONDS);
-    if (claimed >= from && claimed <= unchecked.until) return undefined;
-    return `its date, ${dayOf(claimed)}, is outside its certificates' validity, ${dayOf(from)} to ${
+    const outside = [transmit, receive].map((time) => now + toSeconds(inLikelyEra(between(local, time), now)))
+      .find((claimed) => claimed < from || claimed > unchecked.until);
+    if (outside === undefined) return undefined;
+    return `its date, ${dayOf(outside)}, is outside its certificates' validity, ${dayOf(from)} to ${
       dayOf(unchecked.until)
     }`;
   }

@@ -30,6 +30,10 @@ export function integer({ label = "N", min = 0, max = 2 ** 31 - 1 } = {}): Value
   return ranged(label, /^[-+]?\d+$/, "a whole number", min, max);
 }
 
+export function decimal(label: string, min: number, max: number): ValueType<number> {
+  return ranged(label, /^[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?$/i, "a number", min, max);
+}
+
 /** The default maximum, 24 days, is the longest that a timer can run. */
 export function seconds({ min = 0, max = 2_000_000 } = {}): ValueType<number> {
   return ranged("SECONDS", /^\+?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?$/i, "a number of seconds", min, max);

@@ -111,6 +111,8 @@ export abstract class Association {
 
   /** As ntpq's `hmode`. */
   abstract readonly mode: number;
+  /** It has been removed, and must do nothing more. */
+  isGone = false;
   #alarm: Alarm;
 
   /** `finder` is the pool or the like that found it, if it has no line of its own. */
@@ -178,6 +180,7 @@ export abstract class Association {
   networkChanged(): void {}
 
   protected pollIn(seconds: number): void {
+    if (this.isGone) return;
     this.nextPollAt = this.now + seconds;
     this.#alarm.set(seconds);
   }

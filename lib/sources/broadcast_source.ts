@@ -10,17 +10,22 @@ import { ServerSource } from "./server_source.ts";
 const BROADCAST_CLIENT_MODE = 6;
 /** Classic's guess at the time in flight, for a server that cannot be asked. */
 const DEFAULT_DELAY_SECONDS = 0.004;
+/** No server sends more than one a second. */
+const LEAST_GAP_SECONDS = 0.5;
 const VOLLEY_PACKETS = 4;
 
 export class BroadcastSource extends ServerSource {
   override readonly mode = BROADCAST_CLIENT_MODE;
   #volleyLeft = this.around.config.broadcastDelay === undefined ? VOLLEY_PACKETS : 0;
   #lastTransmit = NEVER;
+  #lastHeard = -Infinity;
   /** The server has answered a request, so a broadcast need not be taken on trust. */
   #canBeAsked = false;
 
   /** `packet` has passed authentication, as far as that is asked for. */
   hear(packet: Packet, receivedAt: Timestamp): void {
+    if (this.now - this.#lastHeard < LEAST_GAP_SECONDS) return;
+    this.#lastHeard = this.now;
     // A replayed one is no newer than the last.
     if (this.#lastTransmit !== NEVER && between(this.#lastTransmit, packet.transmit) <= 0n) {
       this.counts.duplicate++;

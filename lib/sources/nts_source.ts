@@ -18,6 +18,8 @@ export class NtsSource extends ServerSource {
   #state: "idle" | "waiting" | "exchanging" | "stopped" = "idle";
   #fruitlessExchanges = 0;
   #exchangedAt = -Infinity;
+  /** In the last exchange. If it did, a change of the network mends nothing. */
+  #hasReachedServer = false;
   /** Which of the name's addresses is tried first. */
   #turn = 0;
   #exchangeAlarm = new Alarm(this.around.world.after, () => this.#exchange());
@@ -54,7 +56,7 @@ export class NtsSource extends ServerSource {
 
   override networkChanged(): void {
     super.networkChanged();
-    this.#tryAgainSoon();
+    if (!this.#hasReachedServer) this.#tryAgainSoon();
   }
 
   protected override ask(): void {
@@ -96,6 +98,7 @@ export class NtsSource extends ServerSource {
     this.#state = "exchanging";
     this.#exchangedAt = this.now;
     this.#fruitlessExchanges++;
+    this.#hasReachedServer = false;
     this.#resolve(this.config.host.name, (addresses) => {
       const first = this.#turn++ % addresses.length;
       this.#tryEach([...addresses.slice(first), ...addresses.slice(0, first)]);
@@ -116,6 +119,7 @@ export class NtsSource extends ServerSource {
     const { host, certificateName = host.name, ca = nts.ca, noval } = this.config;
     const onAnswer = (answer: KeyAnswer): void => {
       if (this.#state === "stopped") return;
+      this.#hasReachedServer = "nts" in answer || answer.kind !== "unreachable";
       ntsCounts["nts" in answer ? "ke_probes_good" : "ke_probes_bad"]++;
       if ("nts" in answer) this.#resolve(answer.server, (found) => this.#begin(answer.nts, found, answer.port));
       else if (answer.kind === "unreachable" && others.length > 0) this.#tryEach(others);

@@ -32,10 +32,6 @@ export class Roster {
     return this.all.find((association) => association.id === id);
   }
 
-  at({ address, port }: Endpoint): Association | undefined {
-    return this.all.find(({ endpoint }) => endpoint?.address === address && endpoint.port === port);
-  }
-
   /** Starts and stops associations until they are those of the configuration. */
   reconcile(): void {
     const { sources } = this.around.config;
@@ -48,6 +44,7 @@ export class Roster {
   remove(association: Association): void {
     if (!this.all.includes(association)) return;
     for (const member of this.all.filter(({ finder }) => finder === association)) this.remove(member);
+    association.isGone = true;
     association.stop();
     this.all.splice(this.all.indexOf(association), 1);
     this.around.timekeeper.estimator.remove(association.track);
@@ -71,7 +68,8 @@ export class Roster {
 
   /** Undefined if there is no room for another. */
   broadcastSourceAt(endpoint: Endpoint, key?: number): BroadcastSource | undefined {
-    const known = this.at(endpoint);
+    // By address alone, or one host could have a vote for each of its ports.
+    const known = this.all.find((each) => each.endpoint?.address === endpoint.address && each.measures);
     if (known) return known instanceof BroadcastSource && known.config.key === key ? known : undefined;
     if (this.all.length >= this.around.config.tos.maxclock) return undefined;
     const config = {
@@ -134,10 +132,13 @@ export class Roster {
       (this.all.filter((each) => each.finder instanceof Finder).length + this.#vacancies) / this.#finders.length,
     );
     const { port } = finder.config.host;
-    const taken = new Set(this.all.filter(({ finder }) => finder).map(({ config }) => config.host.name));
-    const fresh = addresses.filter((address) =>
-      !this.#shunnedUntil.has(address) && !taken.has(address) && !this.at({ address, port })
-    );
+    // A source without NTS doesn't keep out one with it.
+    const rivals = this.all.filter(({ config, measures }) => measures && (config.nts || !finder.config.nts));
+    const isTaken = (address: string): boolean =>
+      rivals.some(({ config: { host }, endpoint }) =>
+        host.port === port && [host.name, endpoint?.address].includes(address)
+      );
+    const fresh = addresses.filter((address) => !this.#shunnedUntil.has(address) && !isTaken(address));
     for (const address of fresh.slice(0, Math.max(1, share))) {
       const replaced = bad.shift();
       if (replaced) {

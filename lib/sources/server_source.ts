@@ -107,6 +107,7 @@ export class ServerSource extends Association {
     this.misses++;
     this.#planNext();
     if (this.misses > 1) this.around.onChange(this);
+    if (this.isGone) return;
     const patience = this.heardAt === undefined ? PATIENCE.unproven : PATIENCE.proven;
     if (++this.#missesAtAddress > patience && this.#tryAnotherAddress()) return;
     this.ask();
@@ -185,6 +186,7 @@ export class ServerSource extends Association {
     this.counts.received++;
     this.misses = this.#missesAtAddress = 0;
     this.claims = verdict.packet;
+    this.isAuthentic = this.isAuthenticated;
     if (verdict.kind === "kiss") return this.#onKiss(verdict.code, verdict.packet.poll);
     this.object({ flash: FLASH.stratum, reason: verdict.reason });
     if (!this.#continuesPoll) this.#planRegular();

@@ -21,7 +21,7 @@ const ERRNO_TEXT: Record<number, string> = {
   113: "No route to host",
 };
 
-export const ERRNO = { notPermitted: 1, interrupted: 4, denied: 13, noSuchFamily: 97, inUse: 98 };
+export const ERRNO = { notPermitted: 1, interrupted: 4, denied: 13, noSuchFamily: 97, inUse: 98, refused: 111 };
 
 export function describeErrno(code: number): string {
   return ERRNO_TEXT[code] ?? `system error ${code}`;

@@ -1,10 +1,10 @@
 /** The two ways to make the binary from the same bundles. */
 import { RUNTIME_VARIABLE_PREFIXES } from "../../lib/sys/process/runtime_doors.ts";
 import { deno, ROOT } from "../run.ts";
+import type { Architecture } from "./architectures.ts";
 import { commandBundles, loaderBundle } from "./bundle.ts";
 import { pack } from "./pack.ts";
-
-export const OFFLINE_TARGET = "x86_64-unknown-linux-gnu";
+import { denoExecutable } from "./runtime.ts";
 
 /** With 4 MB for new objects, a short run ends before its first garbage collection, and a long one doesn't swell. */
 const RUNTIME_FLAGS = ["--no-config", "--unstable-net", "--v8-flags=--min-semi-space-size=4,--max-semi-space-size=4"];
@@ -12,13 +12,13 @@ export const COMPILE_FLAGS = ["-A", "--no-prompt", "--no-code-cache", ...RUNTIME
 
 const CODE_VARIABLE = "NTPBOX_CODE_";
 
-/** The deno executable that is running, with our code and a new entry point added. */
-export async function offlineBinary(): Promise<Uint8Array> {
+/** The deno executable, with our code and a new entry point added. */
+export async function offlineBinary(architecture: Architecture): Promise<Uint8Array> {
   const bundles = Object.entries(await commandBundles());
   const loader = await loaderBundle(`
     import { offlineCall as findCall } from "~/lib/sys/process/launch.ts";
     const bundleNamed = (name) => Deno.env.get("${CODE_VARIABLE}" + name);`);
-  return pack(await Deno.readFile(Deno.execPath()), {
+  return pack(await denoExecutable(architecture), {
     hiddenPrefixes: RUNTIME_VARIABLE_PREFIXES,
     environment: {
       // A name too long to create: deno starts without a home folder, and writes no cache.
@@ -31,7 +31,7 @@ export async function offlineBinary(): Promise<Uint8Array> {
       ...Object.fromEntries(bundles.map(([name, code]) => [CODE_VARIABLE + name, code])),
     },
     // "deno run" would check for upgrades over the network.
-    args: ["deno", "eval", ...RUNTIME_FLAGS, "--no-npm", "--ext=js", loader, "--"],
+    args: ["deno", "eval", ...RUNTIME_FLAGS, "--no-npm", "--no-lock", "--ext=js", loader, "--"],
   });
 }
 

@@ -3,7 +3,7 @@ import { completionsFor, manualFor, manualPages } from "../../cmd/ntpbox/definit
 import { deno, ROOT } from "../run.ts";
 
 const DENO_NOTICE = `The binary holds the Deno runtime, and parts of Deno's standard library.
-Deno in turn holds V8, ICU and Rust crates under permissive licences; see https://github.com/denoland/deno.`;
+Deno in turn holds V8, ICU and Rust crates, whose notices are the last part of this file.`;
 
 /** Of the packages that the commands import, which leaves out those that only tests use. */
 async function thirdPartyLicences(): Promise<string> {
@@ -25,6 +25,7 @@ async function thirdPartyLicences(): Promise<string> {
     if (!licence) throw new Error(`${id} comes without a licence file`);
     sections.push(`${id}\n\n${await Deno.readTextFile(`${folder}/${licence.name}`)}`);
   }
+  sections.push(await Deno.readTextFile(`${ROOT}/licenses/runtime.txt`));
   return sections.join(`\n${"=".repeat(80)}\n\n`);
 }
 

@@ -1,14 +1,16 @@
-/** Reads the little of a 64-bit x86 ELF executable that the offline build must know. */
+/** Reads the little of a 64-bit ELF executable that the offline build must know. */
 
 export const PT_LOAD = 1;
 const PT_NOTE = 4;
 const SHT_RELA = 4;
-const R_X86_64_GLOB_DAT = 6;
-const EM_X86_64 = 62;
+const MACHINES = new Map<number, Shape["machine"]>([[62, "x86_64"], [183, "aarch64"]]);
+/** GLOB_DAT and JUMP_SLOT. */
+const SLOT_RELOCATIONS = { x86_64: [6], aarch64: [1025, 1026] };
 
 export const ENTRY_FIELD = 24;
 
 export interface Shape {
+  machine: "x86_64" | "aarch64";
   entry: number;
   /** File position of the last program header, a note that nothing needs at run time. */
   spareHeader: number;
@@ -19,7 +21,7 @@ export interface Shape {
 }
 
 function refuse(reason: string): never {
-  throw new Error(`the offline build needs the official Linux x86-64 deno executable, but this one ${reason}`);
+  throw new Error(`the offline build needs the official Linux deno executable, but this one ${reason}`);
 }
 
 export function readShape(file: Uint8Array): Shape {
@@ -30,9 +32,9 @@ export function readShape(file: Uint8Array): Shape {
   const table = (start: number, size: number, count: number): number[] =>
     Array.from({ length: count }, (_, index) => start + index * size);
 
-  if (file.length < 64 || view.getUint32(0) !== 0x7f454c46 || file[4] !== 2 || u16(18) !== EM_X86_64) {
-    refuse("is not a 64-bit x86 ELF file");
-  }
+  const isElf = file.length >= 64 && view.getUint32(0) === 0x7f454c46 && file[4] === 2;
+  const machine = isElf ? MACHINES.get(u16(18)) : undefined;
+  if (!machine) refuse("is not an ELF file for x86-64 or arm64");
   const segments = table(u64(32), u16(54), u16(56));
   const spareHeader = segments.at(-1);
   if (spareHeader === undefined || u32(spareHeader) !== PT_NOTE) refuse("doesn't end its program headers with a note");
@@ -46,10 +48,10 @@ export function readShape(file: Uint8Array): Shape {
   for (const relocations of sections.filter((at) => u32(at + 4) === SHT_RELA)) {
     const symbols = linked(relocations);
     for (const at of table(start(relocations), 24, u64(relocations + 32) / 24)) {
-      if (u32(at + 8) !== R_X86_64_GLOB_DAT) continue;
+      if (!SLOT_RELOCATIONS[machine].includes(u32(at + 8))) continue;
       const name = start(linked(symbols)) + u32(start(symbols) + 24 * u32(at + 12));
       if (wanted.every((byte, index) => file[name + index] === byte)) {
-        return { entry: u64(ENTRY_FIELD), spareHeader, memoryEnd, setenvSlot: u64(at) };
+        return { machine, entry: u64(ENTRY_FIELD), spareHeader, memoryEnd, setenvSlot: u64(at) };
       }
     }
   }

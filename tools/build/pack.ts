@@ -1,9 +1,12 @@
 /** Gives a copy of the deno executable a new entry point, which sets variables and arguments and then starts it. */
 import { ENTRY_FIELD, PT_LOAD, readShape } from "./elf.ts";
 import { type Preamble, Segment } from "./stub.ts";
+import { writeArm64Stub } from "./stub_arm64.ts";
 import { writeX86Stub } from "./stub_x86_64.ts";
 
-const PAGE = 4096;
+/** The largest page that a kernel for either machine has. */
+const PAGE = 65_536;
+const STUBS = { x86_64: writeX86Stub, aarch64: writeArm64Stub };
 const READ_AND_EXECUTE = 5;
 
 const pageAligned = (size: number): number => Math.ceil(size / PAGE) * PAGE;
@@ -13,7 +16,7 @@ export function pack(executable: Uint8Array, preamble: Preamble): Uint8Array {
   const position = pageAligned(executable.length);
   const base = pageAligned(shape.memoryEnd);
   const stub = new Segment(base);
-  writeX86Stub(stub, preamble, shape);
+  STUBS[shape.machine](stub, preamble, shape);
   const segment = stub.bytes();
 
   const packed = new Uint8Array(position + segment.length);

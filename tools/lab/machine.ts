@@ -29,19 +29,24 @@ const MODULES = [
 const TAP = "machine";
 const END_MARK = /\[end (\d+)\]\n/;
 
-/** Takes one command a line from the serial port, in Base64, and marks the end of its output. */
 const INIT = `#!/bin/busybox sh
 /bin/busybox --install -s /bin
 export PATH=/usr/local/bin:/bin
 mkdir -p /proc /sys /dev /tmp /run
 mount -t proc proc /proc; mount -t sysfs sys /sys; mount -t devtmpfs dev /dev
-exec </dev/ttyS0 >/dev/ttyS0 2>&1
-stty raw -echo
 for module in /modules/*; do insmod $module; done
 ip link set lo up; ip address add ${MACHINE_ADDRESS}/24 dev eth0; ip link set eth0 up
+exec sh /serve
+`;
+
+/** Takes one command a line from the serial port, in Base64, and marks the end of its output. `exec` replaces it. */
+const SERVE = `exec </dev/ttyS0 >/dev/ttyS0 2>&1
+stty raw -echo
 echo "[end 0]"
 while read -r line; do
-  sh -c "$(echo "$line" | base64 -d)" </dev/null >/tmp/.output 2>&1
+  command=$(echo "$line" | base64 -d)
+  case $command in "exec "*) eval "$command" ;; esac
+  sh -c "$command" </dev/null >/tmp/.output 2>&1
   status=$?
   cat /tmp/.output; rm /tmp/.output; echo "[end $status]"
 done
@@ -82,6 +87,19 @@ export async function withOpenSsl(): Promise<Record<string, RootFile>> {
   return await withLibraries(library, `/lib/${Deno.build.arch}-linux-gnu/libssl.so.3`);
 }
 
+/** A folder of this machine at `path` in the other, less its documents. */
+export function withFolder(folder: string, path: string): Record<string, RootFile> {
+  const files: Record<string, RootFile> = {};
+  for (const { name, isDirectory, isSymlink } of Deno.readDirSync(folder)) {
+    const [from, to] = [`${folder}/${name}`, `${path}/${name}`];
+    if (/\/usr\/share\/(doc|man|locale|info)$/.test(to)) continue;
+    if (isDirectory) Object.assign(files, withFolder(from, to));
+    else if (isSymlink) files[to] = { linkTo: Deno.readLinkSync(from) };
+    else files[to] = { content: Deno.readFileSync(from), mode: Deno.statSync(from).mode! & 0o777 };
+  }
+  return files;
+}
+
 async function baseFiles(): Promise<Record<string, RootFile>> {
   const [busybox] = [...await findFiles("/bin", "busybox"), ...await findFiles("/usr/bin", "busybox")];
   const links = [...Deno.readDirSync(`${ROOT}/dist/bin`)].map(({ name }) => [
@@ -89,6 +107,7 @@ async function baseFiles(): Promise<Record<string, RootFile>> {
     { linkTo: "ntpbox" },
   ]);
   return {
+    "/serve": { content: SERVE },
     "/init": { content: INIT, mode: 0o755 },
     "/bin/busybox": { content: await Deno.readFile(busybox), mode: 0o755 },
     ...await withLibraries(`${ROOT}/dist/ntpbox`, "/usr/local/bin/ntpbox"),
@@ -101,7 +120,7 @@ async function startEmulator(kernel: string, root: string): Promise<Deno.ChildPr
     ip tuntap add ${TAP} mode tap; ip address add ${OUTSIDE_ADDRESS}/24 dev ${TAP}; ip link set ${TAP} up`;
   await run("sh", ["-ec", network]);
   const settings = [
-    ["-m", "1536", "-cpu", "max", "-accel", "tcg", "-nodefaults", "-display", "none", "-no-reboot"],
+    ["-m", "2560", "-cpu", "max", "-accel", "tcg", "-nodefaults", "-display", "none", "-no-reboot"],
     ["-L", `${PACKAGE_ROOT}/usr/share/qemu`, "-L", `${PACKAGE_ROOT}/usr/share/seabios`],
     ["-kernel", kernel, "-initrd", root],
     // The emulated TSC can be hundreds of ppm off.

@@ -28,15 +28,16 @@ export function packageEnvironment(): Record<string, string> {
 const exists = (path: string): Promise<boolean> => Deno.lstat(path).then(() => true, () => false);
 
 /** With lists of its own, because a new machine has none and the user may not be allowed to update them. */
-export function apt(args: string[]): Promise<string> {
+export function apt(args: string[], more: readonly string[] = [], cwd = `${CACHE}/debs`): Promise<string> {
   const settings = [
     `Dir::State::Lists=${CACHE}/lists`,
     `Dir::Cache=${CACHE}/apt`,
     "Debug::NoLocking=1",
     "APT::Sandbox::User=root",
+    ...more,
   ];
   return run("apt-get", [...settings.flatMap((setting) => ["-o", setting]), ...args], {
-    cwd: `${CACHE}/debs`,
+    cwd,
     env: { LC_ALL: "C" },
   });
 }
@@ -64,4 +65,39 @@ export async function fetchPackages(names: readonly string[]): Promise<void> {
     await Deno.remove(`${CACHE}/debs/${name}`);
   }
   for (const name of missing) await Deno.writeTextFile(`${CACHE}/done/${name}`, "");
+}
+
+/** A root that holds just those packages, for any architecture. With `needed`, it also holds all that they depend on. */
+export async function debianRoot(
+  name: string,
+  architecture: string,
+  packages: readonly string[],
+  needed = false,
+): Promise<string> {
+  const [root, lists] = [`${CACHE}/${name}-${architecture}`, `${CACHE}/lists-${architecture}`];
+  const stamp = await Deno.readTextFile(`${root}.done`).catch(() => "");
+  if (stamp === packages.join()) return root;
+  console.error(`Fetching from Debian, into .cache, for ${architecture}: ${packages.join(", ")}`);
+  const debs = `${root}.debs`;
+  for (const folder of [root, debs]) await Deno.remove(folder, { recursive: true }).catch(() => {});
+  for (const folder of [root, `${debs}/partial`, `${lists}/partial`, `${CACHE}/debs`]) {
+    await Deno.mkdir(folder, { recursive: true });
+  }
+  const settings = [
+    `Dir::State::Lists=${lists}`,
+    "Dir::State::status=/dev/null",
+    "Dir::Cache::pkgcache=",
+    "Dir::Cache::srcpkgcache=",
+    `APT::Architecture=${architecture}`,
+    `APT::Architectures=${architecture}`,
+  ];
+  await apt(["update"], settings).catch((error) => console.error(error.message));
+  const plan = needed ? await apt(["install", "--simulate", "--no-install-recommends", ...packages], settings) : "";
+  await apt(["download", ...new Set([...packages, ...plan.match(/(?<=^Inst )\S+/gm) ?? []])], settings, debs);
+  for await (const { name, isFile } of Deno.readDir(debs)) {
+    if (isFile) await run("dpkg-deb", ["-x", `${debs}/${name}`, root]);
+  }
+  await Deno.remove(debs, { recursive: true });
+  await Deno.writeTextFile(`${root}.done`, packages.join());
+  return root;
 }

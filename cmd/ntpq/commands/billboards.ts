@@ -1,11 +1,11 @@
 /** The lists of associations and of peers. */
+import { familyArgument, type QueryCommand, type Report, said } from "../../../common/shell/command.ts";
+import type { Session } from "../../../common/shell/session.ts";
 import { isListed, isNamedServer, type Peer, readAssociations, readPeers } from "../../../lib/control/peers.ts";
 import { isNtpsec } from "../../../lib/control/system.ts";
 import { familyOf } from "../../../lib/net/address.ts";
 import { associationRecord, associationTable } from "../render/associations.ts";
 import { billboard, type Layout, peerRecord } from "../render/billboard.ts";
-import type { Session } from "../session.ts";
-import { familyArgument, type QueryCommand, type Report, said } from "./command.ts";
 
 function none(session: Session): Report {
   return said(`${session.serverPrefix}No association ID's returned`, []);

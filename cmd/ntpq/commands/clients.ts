@@ -1,6 +1,9 @@
 /** `mrulist`: its arguments, and what happens on Ctrl-C. */
+import { Mistake, type QueryCommand, type Report } from "../../../common/shell/command.ts";
+import { Interrupted, type Session } from "../../../common/shell/session.ts";
+import { readChronyClients } from "../../../lib/chrony/clients.ts";
 import { MruList } from "../../../lib/control/mru.ts";
-import type { Client } from "../../../lib/control/mru_page.ts";
+import { averageInterval, type ListedClient } from "../../../lib/control/mru_page.ts";
 import { isNtpsec } from "../../../lib/control/system.ts";
 import { parseUnsigned } from "../../../lib/control/variables.ts";
 import { Failure } from "../../../lib/failure.ts";
@@ -8,16 +11,15 @@ import { addressBytes, parseEndpoint } from "../../../lib/net/address.ts";
 import { onSignal } from "../../../lib/sys/process/process.ts";
 import { hex } from "../../../lib/text/bytes.ts";
 import { printableLines } from "../../../lib/text/printable.ts";
-import { averageInterval, clientRecord, clientTable, type RateFlags } from "../render/clients.ts";
-import { Interrupted, type Session } from "../session.ts";
-import { Mistake, type QueryCommand, type Report } from "./command.ts";
+import { between, toSeconds } from "../../../lib/time/timestamp.ts";
+import { clientRecord, clientTable, type RateFlags } from "../render/clients.ts";
 
 const RATE_FLAGS = { classic: { limited: 0x40, kod: 0x800 }, ntpsec: { limited: 0x20, kod: 0x400 } };
 
 /** Ascending. The list starts out newest first, and that breaks ties. */
-const SORT_KEYS = new Map<string, (client: Client, position: number) => number | string>([
+const SORT_KEYS = new Map<string, (client: ListedClient, position: number) => number | string>([
   ["lstint", (_, position) => position],
-  ["avgint", averageInterval],
+  ["avgint", (client) => averageInterval(client) ?? Infinity],
   ["addr", ({ address }) => addressBytes(address)!.toHex().replace(/^(?=.{32})/, "v")],
   ["count", ({ count }) => count],
   ["score", ({ score = 0 }) => score],
@@ -68,7 +70,7 @@ function parseWishes(args: string[]): Wishes {
   return wishes;
 }
 
-function sorted(clients: Client[], order?: string): Client[] {
+function sorted(clients: ListedClient[], order?: string): ListedClient[] {
   if (order === undefined) return clients;
   const sign = order.startsWith("-") ? -1 : 1;
   const keys = clients.map(SORT_KEYS.get(order.replace(/^-/, ""))!);
@@ -81,8 +83,7 @@ function sorted(clients: Client[], order?: string): Client[] {
   return [...clients.keys()].sort(compare).map((index) => clients[index]);
 }
 
-async function daemonFilters(session: Session, { filters, flags }: Wishes): Promise<[string[], RateFlags]> {
-  const dialect = await isNtpsec(session.ask) ? "ntpsec" : "classic";
+function daemonFilters(dialect: keyof typeof RATE_FLAGS, { filters, flags }: Wishes): [string[], RateFlags] {
   const unsupported = dialect === "ntpsec" ? undefined : NTPSEC_FILTERS.find((name) => filters.has(name));
   if (unsupported) throw new Mistake(`Only NTPsec can filter by ${unsupported}`);
   const rateFlags = RATE_FLAGS[dialect];
@@ -91,10 +92,31 @@ async function daemonFilters(session: Session, { filters, flags }: Wishes): Prom
   return [[...filters].map((pair) => pair.join("=")), rateFlags];
 }
 
+/** chronyd filters nothing itself, and keeps too little for the other filters. */
+async function chronyList(session: Session, { filters, flags, sort }: Wishes): Promise<Report> {
+  const unsupported = flags[0] ??
+    [...filters.keys()].find((name) => !["mincount", "maxlstint", "mindrop"].includes(name));
+  if (unsupported) throw new Mistake(`chronyd has no equivalent of the filter ${unsupported}`);
+  const now = session.context.network.clock.now();
+  const bound = (name: string, otherwise: number): number => Number(filters.get(name) ?? otherwise);
+  const isWanted = ({ count, dropped, last }: ListedClient): boolean =>
+    count >= bound("mincount", 0) && dropped! >= bound("mindrop", 0) &&
+    toSeconds(between(last, now)) <= bound("maxlstint", Infinity);
+  const clients = sorted((await readChronyClients(session.chronyd!, now)).filter(isWanted), sort);
+  const view = {
+    now,
+    rateFlags: RATE_FLAGS.classic,
+    style: await session.style(clients.map(({ address }) => address)),
+  };
+  return { text: () => clientTable(clients, view), json: () => clients.map((client) => clientRecord(client, view)) };
+}
+
 async function mrulist(session: Session, args: string[]): Promise<Report> {
   const { context, settings } = session;
   const wishes = parseWishes(args);
-  const [filters, rateFlags] = await daemonFilters(session, wishes);
+  const dialect = await isNtpsec(session.ask) ? "ntpsec" : "classic";
+  if (session.chronyd) return await chronyList(session, wishes);
+  const [filters, rateFlags] = daemonFilters(dialect, wishes);
   const list = new MruList();
   const pages: string[] = [];
   let failure: Failure | undefined;

@@ -1,6 +1,6 @@
+import type { QueryCommand } from "../../../common/shell/command.ts";
 import { readInterfaces, readRestrictions } from "../../../lib/control/ordered_lists.ts";
 import { interfaceRecord, interfaceTable, restrictionRecord, restrictionTable } from "../render/lists.ts";
-import type { QueryCommand } from "./command.ts";
 
 export const listCommands: QueryCommand[] = [{
   names: ["ifstats"],

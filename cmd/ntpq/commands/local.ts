@@ -1,27 +1,14 @@
 /** Commands about ntpq itself, and `poll`. */
+import { Mistake, type QueryCommand, type Report, said, wholeNumber } from "../../../common/shell/command.ts";
+import type { Session } from "../../../common/shell/session.ts";
 import { asFailure, Failure } from "../../../lib/failure.ts";
 import { formatChannel, parseChannel, parseChannelNumber } from "../../../lib/log/channel.ts";
 import { describeMiss, query } from "../../../lib/packet/query.ts";
 import type { Sample } from "../../../lib/packet/sample.ts";
 import { joinLines, signed } from "../../../lib/text/printable.ts";
 import { toSeconds } from "../../../lib/time/timestamp.ts";
-import { banner, VERSION } from "../../../lib/version.ts";
-import type { Session } from "../session.ts";
-import { familyArgument, Mistake, type QueryCommand, type Report, said, wholeNumber } from "./command.ts";
 
 const MAX_POLLS = 100;
-
-async function host(session: Session, args: string[]): Promise<Report> {
-  const current = (some: string, none: string): Report =>
-    said(session.label ? `current host ${some} ${session.label}` : none, { host: session.label || null });
-  if (args.length === 0) return current("is", "no current host");
-  try {
-    await session.open(args.at(-1)!, familyArgument(args.at(-2)));
-    return current("set to", "");
-  } catch (error) {
-    return { ...current("remains", "still no current host"), failure: asFailure(error) };
-  }
-}
 
 async function poll(session: Session, [count = "1", verbose]: string[]): Promise<Report> {
   if (wholeNumber(count) > MAX_POLLS) throw new Mistake(`poll takes a count up to ${MAX_POLLS}`);
@@ -103,13 +90,6 @@ export const localCommands: QueryCommand[] = [
     },
   },
   {
-    names: ["passwd"],
-    usage: "[PASSWORD]",
-    help: "Give the key's secret, at a prompt that doesn't echo if it is left out",
-    run: ({ credentials }, [password]) => credentials.setPassword(password).then(() => said("", {})),
-  },
-  { names: ["host"], usage: "[-4|-6] [HOST]", help: "Show or change the host that is asked", run: host },
-  {
     names: ["poll"],
     usage: "[COUNT] [verbose]",
     help: "Ask the host for the time, as a client does; figures are in milliseconds",
@@ -121,18 +101,5 @@ export const localCommands: QueryCommand[] = [
     usage: "show|clear|N [WORD...]",
     help: "Show or clear one logging channel or all, or set channel N as --log does",
     run: logging,
-  },
-  {
-    names: ["version"],
-    help: "Show ntpq's version",
-    run: () => said(banner("ntpq"), { version: banner("ntpq"), ntpbox: VERSION }),
-  },
-  {
-    names: ["quit", "exit"],
-    help: "Leave ntpq",
-    run({ context }) {
-      context.stopped = true;
-      return said("", {});
-    },
   },
 ];

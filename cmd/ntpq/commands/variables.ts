@@ -1,4 +1,13 @@
 /** Reading and writing variables, by name or through the session's list. */
+import {
+  associationId,
+  knownAssociations,
+  Mistake,
+  type QueryCommand,
+  type Report,
+  said,
+} from "../../../common/shell/command.ts";
+import type { Session } from "../../../common/shell/session.ts";
 import { OPCODE } from "../../../lib/control/message.ts";
 import type { Reply } from "../../../lib/control/reassembly.ts";
 import { encodeVariables, parseVariables, type Variable } from "../../../lib/control/variables.ts";
@@ -6,8 +15,6 @@ import { asFailure } from "../../../lib/failure.ts";
 import { joinLines, printableLines } from "../../../lib/text/printable.ts";
 import { readingRecord } from "../render/records.ts";
 import { addressesIn, cookedText, type Reading, statusLine } from "../render/variables.ts";
-import type { Session } from "../session.ts";
-import { associationId, knownAssociations, Mistake, type QueryCommand, type Report, said } from "./command.ts";
 
 type List = ReadonlyMap<string, string>;
 

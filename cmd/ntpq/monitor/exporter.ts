@@ -1,13 +1,17 @@
 /** `--prometheus`, printed once or served. */
+import type { RunContext } from "../../../common/shell/session.ts";
+import { CHRONY_PORT } from "../../../lib/chrony/reports.ts";
+import type { KernelState } from "../../../lib/discipline/timex.ts";
 import { EXIT, Failure } from "../../../lib/failure.ts";
-import { canonicalAddress, formatEndpoint, parsePort, splitPort } from "../../../lib/net/address.ts";
-import type { HostArgument } from "../../../lib/net/host.ts";
+import { canonicalAddress, formatEndpoint, NTP_PORT, parsePort, splitPort } from "../../../lib/net/address.ts";
+import { type HostArgument, parseHostArgument } from "../../../lib/net/host.ts";
+import { askKernel, bindAdjtimex } from "../../../lib/sys/clock/adjtimex.ts";
+import { isLinux } from "../../../lib/sys/libc.ts";
 import { serve } from "../../../lib/sys/network/http.ts";
 import { exit, onSignal } from "../../../lib/sys/process/process.ts";
 import { retain } from "../../../lib/sys/process/rights.ts";
 import { print } from "../../../lib/sys/terminal/stdio.ts";
 import type { Ntpq } from "../options.ts";
-import type { RunContext } from "../session.ts";
 import { metricsText } from "./metrics.ts";
 import { snapshots } from "./snapshot.ts";
 
@@ -31,23 +35,41 @@ function plainText(status: number, body: string, headers: Record<string, string>
   });
 }
 
+/** Another port than the two usual ones may lead anywhere, as through a tunnel. */
+function isThisMachine(host: HostArgument): boolean {
+  const { name, port } = parseHostArgument(host);
+  return ["localhost", "127.0.0.1", "::1"].includes(name) && [NTP_PORT, CHRONY_PORT].includes(port);
+}
+
+/** Call it during setup. */
+function kernelReader(hosts: readonly HostArgument[]): () => Map<string, KernelState> {
+  const names = isLinux ? hosts.filter(isThisMachine).map(({ text }) => text) : [];
+  const adjtimex = names.length > 0 ? bindAdjtimex() : undefined;
+  return () => {
+    const state = adjtimex && askKernel(adjtimex);
+    return new Map(state ? names.map((name) => [name, state]) : []);
+  };
+}
+
 export async function runExporter(
   { options, log, confine }: Ntpq,
   hosts: readonly HostArgument[],
   context: RunContext,
 ): Promise<number> {
   const take = snapshots(hosts, context, { parallel: options.parallel, once: options.listen === undefined });
+  const readKernels = kernelReader(hosts);
   if (options.listen === undefined) {
     confine();
     const taken = await take((text) => context.progress.show(text));
     context.progress.clear();
-    print(metricsText(taken));
+    print(metricsText(taken, readKernels()));
     return EXIT.success;
   }
 
   // Overlapping scrapes share one query, so that scrapers cannot multiply the load on the daemons.
   let current: Promise<string> | undefined;
-  const scrape = (): Promise<string> => current ??= take().then(metricsText).finally(() => current = undefined);
+  const scrape = (): Promise<string> =>
+    current ??= take().then((taken) => metricsText(taken, readKernels())).finally(() => current = undefined);
   const server = serve(parseListen(options.listen), async (method, path) => {
     if (method !== "GET" && method !== "HEAD") return plainText(405, "Only GET is served.\n", { allow: "GET, HEAD" });
     if (path === "/metrics") return plainText(200, await scrape());

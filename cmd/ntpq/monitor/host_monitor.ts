@@ -1,12 +1,13 @@
 /** Keeps what is known of one daemon as fresh as that daemon allows. */
-import { type Ask, type ControlClient, TRIES_ONCE_HEARD, withDaemon } from "../../../lib/control/client.ts";
+import type { RunContext } from "../../../common/shell/session.ts";
+import { type Ask, TRIES_ONCE_HEARD } from "../../../lib/control/client.ts";
+import { type DaemonClient, withDaemon } from "../../../lib/control/daemon_client.ts";
 import { type Health, healthOf } from "../../../lib/control/health.ts";
 import { type Association, isListed, type Peer, readAssociations, readPeer } from "../../../lib/control/peers.ts";
 import { readSystem, type SystemState } from "../../../lib/control/system.ts";
 import { asFailure, Failure } from "../../../lib/failure.ts";
 import type { Host } from "../../../lib/net/host.ts";
 import { within } from "../../../lib/time/clock.ts";
-import type { RunContext } from "../session.ts";
 import { Pace } from "./pace.ts";
 
 export interface DaemonState {
@@ -30,7 +31,7 @@ export class HostMonitor {
   #associations?: Dated<Association[]>;
   #peers = new Map<number, Dated<Peer>>();
   #round?: Promise<void>;
-  #client?: ControlClient;
+  #client?: DaemonClient;
   #failure?: Failure;
 
   constructor(private host: Host, private context: RunContext) {}
@@ -81,10 +82,11 @@ export class HostMonitor {
       this.#associations = undefined;
       this.#peers.clear();
     }
-    if (this.#client) this.#pace.record(this.#now, this.#client);
+    const client = this.#client as DaemonClient | undefined;
+    if (client && !client.chronyd) this.#pace.record(this.#now, client.ntpd);
   }
 
-  async #refresh(client: ControlClient): Promise<void> {
+  async #refresh(client: DaemonClient): Promise<void> {
     this.#client = client;
     const isKnownToDrop = this.#pace.wary && this.#system !== undefined;
     const ask: Ask = (request) => client.ask(request, isKnownToDrop ? TRIES_ONCE_HEARD : undefined);

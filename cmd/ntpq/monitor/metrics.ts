@@ -2,6 +2,7 @@
 import { isMeasured, type Peer } from "../../../lib/control/peers.ts";
 import { peerStatus } from "../../../lib/control/status.ts";
 import type { SystemState } from "../../../lib/control/system.ts";
+import { isSynchronized, type KernelState, rateOf } from "../../../lib/discipline/timex.ts";
 import { joinLines, printable } from "../../../lib/text/printable.ts";
 import { toDate } from "../../../lib/time/timestamp.ts";
 import type { DaemonState } from "./host_monitor.ts";
@@ -88,6 +89,22 @@ const PEER_METRICS: Metric<Peer>[] = [
   ],
 ];
 
+const KERNEL_METRICS: Metric<KernelState>[] = [
+  [
+    "ntp_kernel_synchronized",
+    "1 if the kernel has been told that its clock is right.",
+    (state) => Number(isSynchronized(state)),
+  ],
+  ["ntp_kernel_status", "The kernel's status bits, as ntptime shows them.", ({ status }) => status],
+  ["ntp_kernel_max_error_seconds", "The kernel's bound on its clock's error.", ({ maxerror }) => maxerror / 1e6],
+  ["ntp_kernel_estimated_error_seconds", "The kernel's estimate of that error.", ({ esterror }) => esterror / 1e6],
+  [
+    "ntp_kernel_frequency_ratio",
+    "The kernel's correction to the clock's rate; 1e-6 is 1 ppm.",
+    (state) => scaled(rateOf(state), 1),
+  ],
+];
+
 function labels(values: Record<string, string | number>): string {
   const pairs = Object.entries(values).map(([name, value]) =>
     `${name}="${printable(String(value)).replace(/["\\]/g, "\\$&")}"`
@@ -103,13 +120,18 @@ function family<Source>([name, help, value]: Metric<Source>, sources: readonly (
   return samples.length === 0 ? "" : `# HELP ${name} ${help}\n# TYPE ${name} gauge\n${joinLines(samples)}`;
 }
 
-export function metricsText(snapshots: readonly Snapshot[]): string {
+/** `kernels` has the kernel's state under each name by which this machine was asked for. */
+export function metricsText(
+  snapshots: readonly Snapshot[],
+  kernels: ReadonlyMap<string, KernelState> = new Map(),
+): string {
+  const local = [...kernels].map(([host, state]) => [labels({ host }), state] as const);
   const up = snapshots.filter((snapshot) => "system" in snapshot);
   const systems = up.map((daemon) => [labels({ host: daemon.host }), daemon] as const);
   const peers = up.flatMap(({ host, peers }) =>
     peers.map((peer) => {
       // A pool's placeholder has no address. The association keeps apart two peers of one name.
-      const name = (peer.type === "p" && peer.configuredName) || (peer.address ?? "");
+      const name = (peer.type === "p" && peer.configuredName) || (peer.address ?? peer.configuredName ?? "");
       return [labels({ host, peer: name, association: peer.id }), peer] as const;
     })
   );
@@ -117,5 +139,6 @@ export function metricsText(snapshots: readonly Snapshot[]): string {
     family(UP, snapshots.map((snapshot) => [labels({ host: snapshot.host }), snapshot])),
     ...SYSTEM_METRICS.map((metric) => family(metric, systems)),
     ...PEER_METRICS.map((metric) => family(metric, peers)),
+    ...KERNEL_METRICS.map((metric) => family(metric, local)),
   ].join("");
 }

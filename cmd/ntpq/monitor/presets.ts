@@ -1,10 +1,10 @@
 /** `--watch` and `--prometheus` run no commands, but preset ones still say whom to ask, and how. */
+import { familyArgument } from "../../../common/shell/command.ts";
+import { parseStatement } from "../../../common/shell/command_line.ts";
+import { type RunContext, Session } from "../../../common/shell/session.ts";
 import { at } from "../../../lib/failure.ts";
 import type { HostArgument } from "../../../lib/net/host.ts";
-import { parseStatement } from "../command_line.ts";
-import { familyArgument } from "../commands/command.ts";
 import { MONITOR_TIMEOUT_SECONDS, type Ntpq } from "../options.ts";
-import { type RunContext, Session } from "../session.ts";
 
 const SETTING_COMMANDS = ["timeout", "hostnames", "drefid", "units", "ntpversion"];
 
@@ -18,7 +18,7 @@ export async function applyPresetCommands(
   let host: HostArgument | undefined;
   for (const { name: option, text, place } of overridden) {
     if (option !== "command") continue;
-    const statement = at(place!, () => parseStatement(String(text)));
+    const statement = at(place!, () => parseStatement(String(text), context.language));
     if (!statement) continue;
     const { name, command, args } = statement;
     if (name === "host" && args.length > 0) host = { text: args.at(-1)!, family: familyArgument(args.at(-2)) };

@@ -1,11 +1,11 @@
 /** One frame of `--watch`. */
+import { RULE, STANDARD_WIDTH, type Style, withBriefUnit } from "../../../common/shell/style.ts";
 import { AILMENTS, type Health, systemPeer } from "../../../lib/control/health.ts";
 import type { Peer } from "../../../lib/control/peers.ts";
 import { peerStatus, SELECTIONS } from "../../../lib/control/status.ts";
 import { wrap } from "../../../lib/options/help.ts";
 import { oneLine } from "../../../lib/text/printable.ts";
 import { billboardLines, NAME_WIDTH, peerName } from "../render/billboard.ts";
-import { RULE, STANDARD_WIDTH, type Style, withBriefUnit } from "../render/style.ts";
 import type { DaemonState } from "./host_monitor.ts";
 import { shorten } from "./shorten.ts";
 import type { Snapshot } from "./snapshot.ts";

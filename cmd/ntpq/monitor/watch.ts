@@ -1,4 +1,5 @@
 /** `--watch`: asks again and again, and redraws. */
+import type { RunContext } from "../../../common/shell/session.ts";
 import type { HostArgument } from "../../../lib/net/host.ts";
 import { exitOnSignals, onSignal, variable } from "../../../lib/sys/process/process.ts";
 import { holdTerminal, prepareJobControl } from "../../../lib/sys/terminal/job_control.ts";
@@ -7,7 +8,6 @@ import { isTerminal, print, terminalSize } from "../../../lib/sys/terminal/stdio
 import { joinLines } from "../../../lib/text/printable.ts";
 import { timeOfDay } from "../../../lib/time/calendar.ts";
 import type { Ntpq } from "../options.ts";
-import type { RunContext } from "../session.ts";
 import { frame, type History, historyKey } from "./screen.ts";
 import { type Snapshot, snapshots } from "./snapshot.ts";
 

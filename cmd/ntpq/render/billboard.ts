@@ -1,8 +1,4 @@
 /** The peers billboard, column for column as classic prints it. */
-import { isNamedServer, type Peer } from "../../../lib/control/peers.ts";
-import { peerStatus, SELECTIONS } from "../../../lib/control/status.ts";
-import { addressBytes, isRefclock, isUnspecified, parseEndpoint } from "../../../lib/net/address.ts";
-import { joinLines, printable, signed } from "../../../lib/text/printable.ts";
 import {
   cell,
   hostText,
@@ -13,7 +9,11 @@ import {
   type Style,
   throughFixedPoint,
   withBriefUnit,
-} from "./style.ts";
+} from "../../../common/shell/style.ts";
+import { isNamedServer, type Peer } from "../../../lib/control/peers.ts";
+import { peerStatus, SELECTIONS } from "../../../lib/control/status.ts";
+import { addressBytes, isRefclock, isUnspecified, parseEndpoint } from "../../../lib/net/address.ts";
+import { joinLines, printable, signed } from "../../../lib/text/printable.ts";
 
 /** What the second column holds, or that the name comes last. */
 export type Layout = "refid" | "association" | "local" | "nameLast";
@@ -33,6 +33,8 @@ const HEADINGS: Record<Exclude<Layout, "nameLast">, string> = {
   association: `      refid   assid ${FIGURES}  jitter`,
   local: `          local     ${FIGURES}    disp`,
 };
+/** Not a blank, so that scripts that split a row on spaces still find every column. */
+const UNKNOWN = "-";
 const VERSION_1_TALLIES = " .+*";
 
 /** Seconds in four characters at most. */
@@ -64,9 +66,10 @@ function refidText({ refid, loops }: Peer, asHash: boolean, narrow: boolean): st
 }
 
 function secondColumn(peer: Peer, layout: Layout, style: Style): string {
-  if (layout === "local") return keepEnd(peer.localAddress ?? "", NAME_WIDTH).padEnd(NAME_WIDTH);
-  if (layout === "association") return refidText(peer, true, true).padEnd(9) + String(peer.id).padEnd(6);
-  return refidText(peer, style.refid === "hash", false).padEnd(NAME_WIDTH);
+  const unknown = peer.isTranslated ? UNKNOWN : "";
+  if (layout === "local") return keepEnd(peer.localAddress ?? unknown, NAME_WIDTH).padEnd(NAME_WIDTH);
+  if (layout === "association") return (refidText(peer, true, true) || unknown).padEnd(9) + String(peer.id).padEnd(6);
+  return (refidText(peer, style.refid === "hash", false) || unknown).padEnd(NAME_WIDTH);
 }
 
 /** Seven characters, or more where that would lose the size. */
@@ -78,7 +81,11 @@ function timeCell(milliseconds: number, { units, trueSizes }: Style, withPlus = 
 }
 
 function figures(peer: Peer, layout: Layout, style: Style): string {
-  const spread = layout === "local" ? peer.dispersion : peer.jitter ?? peer.dispersion;
+  const spread = layout === "local"
+    ? peer.dispersion
+    : peer.jitter ?? (peer.isTranslated ? undefined : peer.dispersion);
+  const time = (milliseconds?: number, withPlus = false): string =>
+    milliseconds === undefined && peer.isTranslated ? UNKNOWN : timeCell(milliseconds ?? 0, style, withPlus);
   const columns = [
     String(peer.stratum).padStart(3),
     // As NTPsec does, it shows how many cookies a server with NTS has left.
@@ -86,9 +93,9 @@ function figures(peer: Peer, layout: Layout, style: Style): string {
     cell(interval(peer.ageSeconds), 4),
     cell(interval(peer.pollSeconds), 4),
     peer.reach.toString(8).padStart(4),
-    timeCell(peer.delay ?? 0, style).padStart(TIME_WIDTH + 1),
-    timeCell(peer.offset ?? 0, style, style.plusSigns).padStart(TIME_WIDTH + 1),
-    timeCell(spread ?? 0, style).padStart(TIME_WIDTH),
+    time(peer.delay).padStart(TIME_WIDTH + 1),
+    time(peer.offset, style.plusSigns).padStart(TIME_WIDTH + 1),
+    time(spread).padStart(TIME_WIDTH),
   ];
   return columns.join(" ").replace(/^(?=\d)/, " ");
 }

@@ -1,12 +1,10 @@
+import { hostText, modeName, refidHash, type Style } from "../../../common/shell/style.ts";
 import { endpointIn, Meanings, refidIn } from "../../../lib/control/meanings.ts";
 import { parseUnsigned, unquote } from "../../../lib/control/variables.ts";
 import { formatEndpoint, isRefclock, isUnspecified } from "../../../lib/net/address.ts";
 import { joinLines, printable } from "../../../lib/text/printable.ts";
 import type { Display } from "../commands/displays.ts";
-import { hostText, refidHash, type Style } from "./style.ts";
 import { cookedValue, type Reading, statusLine } from "./variables.ts";
-
-const MODES = ["unspec", "sym_active", "sym_passive", "client", "server", "broadcast", "control", "private", "bclient"];
 
 function endpointText(value: string, portValue: string | undefined, style: Style): string {
   const parsed = endpointIn(value);
@@ -20,7 +18,7 @@ function endpointText(value: string, portValue: string | undefined, style: Style
 function valueText(name: string, values: Meanings, style: Style): string {
   const value = values.raw(name)!;
   if (name.endsWith("adr")) return endpointText(value, values.raw(name.replace(/adr$/, "port")), style);
-  if (name === "peermode") return MODES[parseUnsigned(value) ?? 0] ?? `mode#${value}`;
+  if (name === "peermode") return modeName(parseUnsigned(value) ?? 0);
   if (name !== "refid") return cookedValue([name, unquote(value)], "system", style);
   const address = values.address(name);
   if (!address) return printable(refidIn(value));

@@ -1,4 +1,13 @@
 /** Variables as text: raw, or cooked as classic does it. */
+import {
+  cell,
+  hostText,
+  refclockName,
+  refidHash,
+  type Style,
+  throughFixedPoint,
+  withBriefUnit,
+} from "../../../common/shell/style.ts";
 import { currentName, endpointIn, refidIn } from "../../../lib/control/meanings.ts";
 import { statusWords, type Subject } from "../../../lib/control/status.ts";
 import { parseNumber, parseUnsigned, type Variable } from "../../../lib/control/variables.ts";
@@ -7,7 +16,6 @@ import { hex, latin1 } from "../../../lib/text/bytes.ts";
 import { printable, signed } from "../../../lib/text/printable.ts";
 import { describeTimestamp } from "../../../lib/time/calendar.ts";
 import { parseTimestamp } from "../../../lib/time/timestamp.ts";
-import { cell, hostText, refclockName, refidHash, type Style, throughFixedPoint, withBriefUnit } from "./style.ts";
 import { valueWithUnit } from "./units.ts";
 
 export interface Reading {

@@ -19,6 +19,8 @@ function refuseIfFileOnly([name, ...rest]: readonly string[]): void {
   const word = Object.hasOwn(DIRECTIVES, name) && DIRECTIVES[name].fileOnly
     ? name
     : rest.find((each) => FILE_OPTIONS.includes(each));
+  const addsDevice = ["server", "peer", "pool"].includes(name) && rest.some((each) => /^127\.127\.(?!1\.)/.test(each));
+  if (addsDevice) throw new Failure("a reference clock can be given only in the configuration file");
   if (word) throw new Failure(`"${word}" can be given only in the configuration file`);
 }
 
@@ -66,15 +68,28 @@ export function configurationText(lines: readonly string[], madeBy: string): str
 /** A few of `strftime`'s fields, in UTC. */
 function withDate(pattern: string, unixSeconds: number): string {
   const [Y, m, d, H, M, S] = new Date(unixSeconds * 1000).toISOString().split(/\D/);
-  const fields: Record<string, string> = { Y, m, d, H, M, S, F: `${Y}-${m}-${d}` };
-  return pattern.replace(/%([YmdHMSF])/g, (_, letter) => fields[letter]);
+  const dayOfYear = String(Math.floor((unixSeconds - Date.parse(Y) / 1000) / 86_400) + 1);
+  const fields: Record<string, string> = {
+    Y,
+    m,
+    d,
+    H,
+    M,
+    S,
+    F: `${Y}-${m}-${d}`,
+    y: Y.slice(2),
+    j: dayOfYear.padStart(3, "0"),
+  };
+  return pattern.replace(/%([YmdHMSFyj])/g, (_, letter) => fields[letter]);
 }
 
 export function saveConfig({ config, world, keeper }: Daemon, pattern: string, sender: string): Answer {
   const folder = config.paths.saveconfigdir;
   if (folder === undefined) return said("saveconfig prohibited, no saveconfigdir configured");
   const name = withDate(pattern, keeper.timekeeper.unixSeconds());
-  if (!/^\w[\w.+-]{0,127}$/.test(name)) return said("saveconfig takes a plain file name, without a folder");
+  if (!/^\w[\w.+-]{0,127}$/.test(name)) {
+    return said("saveconfig takes a plain file name, without a folder; of a date it knows %Y %y %m %d %j %F %H %M %S");
+  }
   try {
     world.files.replace(
       `${folder.replace(/\/+$/, "")}/${name}`,

@@ -42,8 +42,12 @@ const QUERIERS = { mindepth: 64, maxdepth: 1024, maxage: 64, minage: 0 };
 const CHANGES_REMEMBERED = 4096;
 const REPLAY_REFUSAL: Answer = {
   status: 0,
-  data: "Refused: this very request was carried out before, so it may be a replay\r\n",
+  data: "Refused: this very request was carried out before, so it may be a replay. Classic's ntpq repeats its " +
+    "requests byte for byte; send it from ntpbox's ntpq, or on loopback\r\n",
 };
+
+/** With route_localnet, a neighbour can claim a loopback address, but not send to one. */
+const isLocal = ({ from, to }: Parcel): boolean => isLoopbackWords(from) && isLoopbackWords(to);
 
 export class Control {
   #pages: MruPages;
@@ -51,7 +55,7 @@ export class Control {
   #operations: Map<number, Operation>;
   /** The MACs of changes that came from other machines, oldest first. */
   #changes = new Set<string>();
-  #lastChange?: string;
+  #lastChange?: { signature: string; answer?: Answer };
 
   constructor(private daemon: Daemon) {
     const pages = this.#pages = new MruPages(daemon);
@@ -103,10 +107,10 @@ export class Control {
     }
   }
 
-  #isOverBudget({ from }: Parcel): boolean {
-    if (isLoopbackWords(from)) return false;
+  #isOverBudget(parcel: Parcel): boolean {
+    if (isLocal(parcel)) return false;
     const now = this.daemon.world.read().raw;
-    const entry = this.#queriers.touch(from, now);
+    const entry = this.#queriers.touch(parcel.from, now);
     if (entry === NONE) return true;
     const gap = now - this.#queriers.figure(entry, FIGURE.last);
     this.#queriers.setFigure(entry, FIGURE.last, now);
@@ -125,18 +129,19 @@ export class Control {
     const lacksKey = operation.needs !== undefined && (!key || key.keyId !== this.daemon.config.controlKey);
     if (lacksKey) this.daemon.server.counts.badAuth++;
     if (lacksKey || flags & (operation.forbiddenBy ?? 0)) return { error: ERROR_CODE.permission };
-    if (operation.needs === "change" && this.#isReplayed(parcel)) return REPLAY_REFUSAL;
-    return operation.answer({ association, data, sender: senderOf(parcel) });
+    const carryOut = (): Answer | undefined => operation.answer({ association, data, sender: senderOf(parcel) });
+    return operation.needs === "change" && !isLocal(parcel) ? this.#unlessReplayed(parcel, carryOut) : carryOut();
   }
 
-  /** The protocol has no nonce for changes. A repeat of the latest does no harm, but an older one would undo it. */
-  #isReplayed({ bytes, length, from }: Parcel): boolean {
+  /** The protocol has no nonce for changes. A repeat of the latest gets its answer again, and an older one is refused. */
+  #unlessReplayed({ bytes, length }: Parcel, carryOut: () => Answer | undefined): Answer | undefined {
     const signature = bytes.subarray(length - 16, length).toHex();
-    if (signature !== this.#lastChange && this.#changes.has(signature) && !isLoopbackWords(from)) return true;
-    this.#lastChange = signature;
-    if (!isLoopbackWords(from)) this.#changes.add(signature);
+    if (signature === this.#lastChange?.signature) return this.#lastChange.answer;
+    if (this.#changes.has(signature)) return REPLAY_REFUSAL;
+    this.#changes.add(signature);
     if (this.#changes.size > CHANGES_REMEMBERED) this.#changes.delete(this.#changes.values().next().value!);
-    return false;
+    this.#lastChange = { signature, answer: carryOut() };
+    return this.#lastChange.answer;
   }
 
   #statusOf(source: Association): number {

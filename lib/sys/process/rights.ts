@@ -11,12 +11,13 @@ import {
   PROGRAM_CALLS,
   SYSTEM_CALLS,
   TRACING_CALLS,
+  UNLINKING_CALLS,
   WRITING_CALLS,
 } from "./system_calls.ts";
 
 const DENO_RIGHTS = ["read", "write", "net", "env", "sys", "ffi", "run", "import"] as const;
-/** Deno's rights, and two that only the kernel knows: to take a port of one's choice, and to change the clock. */
-export type Right = typeof DENO_RIGHTS[number] | "listen" | "clock";
+/** Deno's rights, and three that only the kernel knows: to bind a socket, to use the clock's calls, and to remove a file. */
+export type Right = typeof DENO_RIGHTS[number] | "listen" | "clock" | "unlink";
 
 /** For presets, key files and logs, and to bind the libc calls that this run needs. */
 const SETUP: readonly Right[] = ["read", "write", "env", "sys", "ffi"];
@@ -56,6 +57,7 @@ const DENIED_WITHOUT: readonly (readonly [Right, readonly Denial[]])[] = [
     { calls: [CALLS.open], when: { argument: 1, hasAnyBit: WRITING_FLAGS } },
     { calls: [CALLS.openat], when: { argument: 2, hasAnyBit: WRITING_FLAGS } },
   ]],
+  ["unlink", [{ calls: Object.values(UNLINKING_CALLS) }]],
   ["clock", [{ calls: Object.values(CLOCK_CALLS) }]],
 ];
 
@@ -88,7 +90,8 @@ export function forgo(...rights: Right[]): void {
 
 /** Before the first byte of the network. Says what is left, and why the kernel doesn't enforce that, if it doesn't. */
 export function beginWork(): { rights: Right[]; unenforcedBecause?: string } {
-  const denials = DENIED_WITHOUT.flatMap(([right, denied]) => kept.has(right) ? [] : denied);
+  const has = (right: Right): boolean => kept.has(right) || (right === "unlink" && kept.has("write"));
+  const denials = DENIED_WITHOUT.flatMap(([right, denied]) => has(right) ? [] : denied);
   const unenforcedBecause = installFilter([...DENIED_TO_ALL, ...denials]);
   revokeAllBut([...kept]);
   return { rights: [...kept].sort(), unenforcedBecause };

@@ -66,6 +66,8 @@ export const SYSTEM_CALLS = {
   clock_settime: [227, 112],
 } as const satisfies Table;
 
+export const UNLINKING_CALLS = { unlink: [87], unlinkat: [263, 35] } as const satisfies Table;
+
 /** Changing files without opening them. */
 export const WRITING_CALLS = {
   creat: [85],
@@ -73,8 +75,6 @@ export const WRITING_CALLS = {
   rename: [82],
   renameat: [264, 38],
   renameat2: [316, 276],
-  unlink: [87],
-  unlinkat: [263, 35],
   mkdir: [83],
   mkdirat: [258, 34],
   rmdir: [84],

@@ -4,6 +4,7 @@ import { Failure } from "../../failure.ts";
 import { ALPN } from "../../nts/records.ts";
 import { latin1, utf8 } from "../../text/bytes.ts";
 import { attempt } from "../errors.ts";
+import { namesIn } from "../files/files.ts";
 import { cString } from "../libc.ts";
 import type { Bytes, OpenSsl } from "./openssl.ts";
 
@@ -23,6 +24,12 @@ function newContext(openssl: OpenSsl, { ciphersuites, curves }: TlsChoices): big
   throw new Failure(`OpenSSL refuses the settings of TLS: ${openssl.takeError()}`);
 }
 
+/** A folder is read now, and not at each handshake, when it may be out of reach. Its files are named as `openssl rehash` does. */
+function filesOfRoots(roots: string): string[] {
+  if (!attempt(roots, () => Deno.statSync(roots).isDirectory)) return [roots];
+  return namesIn(roots)!.filter((name) => /^[0-9a-f]{8}\.\d+$/.test(name)).map((name) => `${roots}/${name}`);
+}
+
 /** `roots` is a file or a folder of authorities, in place of the system's. Without `verifies`, any certificate will do. */
 export function clientContext(
   openssl: OpenSsl,
@@ -31,17 +38,17 @@ export function clientContext(
   verifies: boolean,
 ): bigint {
   const { calls } = openssl;
-  const isFolder = roots !== undefined && attempt(roots, () => Deno.statSync(roots).isDirectory);
+  const files = roots === undefined ? [] : filesOfRoots(roots);
   const context = newContext(openssl, choices);
   const offer = new Uint8Array([ALPN.length, ...utf8(ALPN)]);
   calls.SSL_CTX_set_alpn_protos(context, offer, offer.length);
   if (!verifies) return context;
   calls.SSL_CTX_set_verify(context, VERIFY_PEER, 0n);
-  const path = cString(roots ?? "");
-  const result = roots === undefined
-    ? calls.SSL_CTX_set_default_verify_paths(context)
-    : calls.SSL_CTX_load_verify_locations(context, isFolder ? null : path, isFolder ? path : null);
-  if (result === 1) return context;
+  const load = (path: string): boolean => calls.SSL_CTX_load_verify_locations(context, cString(path), null) === 1;
+  const isLoaded = roots === undefined
+    ? calls.SSL_CTX_set_default_verify_paths(context) === 1
+    : files.filter(load).length > 0;
+  if (isLoaded) return context;
   calls.SSL_CTX_free(context);
   throw new Failure(`${roots ?? "the system's roots"}: no certificate can be read from it: ${openssl.takeError()}`);
 }

@@ -31,6 +31,20 @@ export class KeyClient {
     return this.#contexts.get(key)!;
   }
 
+  /** Reads the authorities again. Those that cannot be read stay as they were, and it returns why. */
+  reload(): string[] {
+    return [...this.#contexts].flatMap(([key, old]) => {
+      const [roots, skipsValidation] = JSON.parse(key);
+      try {
+        this.#contexts.set(key, clientContext(this.openssl, this.choices, roots ?? undefined, !skipsValidation));
+      } catch (error) {
+        return [asFailure(error).message];
+      }
+      this.openssl.calls.SSL_CTX_free(old);
+      return [];
+    });
+  }
+
   async exchange(question: KeyQuestion): Promise<KeyAnswer> {
     const { endpoint: { address: hostname, port }, timeoutSeconds } = question;
     const deadline = new AbortController();

@@ -4,12 +4,13 @@ import type { After } from "../../discipline/kernel_clock.ts";
 import { asFailure } from "../../failure.ts";
 import { LIMITS } from "../../limits.ts";
 import { canonicalAddress, type Family, WILDCARD } from "../../net/address.ts";
-import { answerKeyRequest, decodeRecords, deriveKeys } from "../../nts/records.ts";
+import { answerKeyRequest, BAD_REQUEST, decodeRecords, deriveKeys } from "../../nts/records.ts";
 import { attempt, systemCause } from "../errors.ts";
 import { closeSocket, TlsConnection } from "./connection.ts";
 import type { Credentials } from "./credentials.ts";
 
-/** With no descriptor left, `accept` fails at once. */
+/** For want of descriptors or memory, `accept` fails again at once. Any other failure is one client's. */
+const SHORTAGE = /Too many open files|No buffer space|Cannot allocate/;
 const REST_SECONDS = 1;
 
 const addressOf = ({ hostname }: Deno.NetAddr): string => canonicalAddress(hostname.replace(/^::ffff:(?=\d+\.)/, ""))!;
@@ -39,10 +40,14 @@ export class KeyServer {
   async serve(listener: Deno.TcpListener): Promise<never> {
     while (true) {
       const socket = await listener.accept().catch(systemCause);
-      if (typeof socket === "string") await new Promise<void>((resolve) => this.after(REST_SECONDS, resolve));
-      else if (this.#admit(socket)) this.#attend(socket);
-      else closeSocket(socket);
+      if (typeof socket !== "string") this.#take(socket);
+      else if (SHORTAGE.test(socket)) await new Promise<void>((resolve) => this.after(REST_SECONDS, resolve));
     }
+  }
+
+  #take(socket: Deno.TcpConn): void {
+    if (this.#admit(socket)) this.#attend(socket);
+    else closeSocket(socket);
   }
 
   /** A newcomer pushes out the oldest, so that idle connections cannot keep a quick client out. */
@@ -65,10 +70,14 @@ export class KeyServer {
   async #attend(socket: Deno.Conn): Promise<void> {
     const start = performance.now();
     const from = this.#sockets.get(socket)!;
-    const cancel = this.after(LIMITS.connectionSeconds, () => this.#drop(socket));
     using tls = new TlsConnection(this.credentials.openssl, this.credentials.context(), socket);
     let outcome: "nossl" | "bad" | "good" = "nossl";
     let cause: string | undefined;
+    const cancel = this.after(LIMITS.connectionSeconds, () => {
+      // A request that never ends is a bad one (RFC 8915, section 4.1.3).
+      if (outcome === "bad") tls.write(BAD_REQUEST).catch(asFailure);
+      this.after(0, () => this.#drop(socket));
+    });
     try {
       await tls.accept();
       outcome = "bad";
@@ -79,6 +88,7 @@ export class KeyServer {
       await tls.sayGoodbye();
     } catch (error) {
       cause = asFailure(error).message;
+      if (outcome === "bad") await tls.write(BAD_REQUEST).catch(asFailure);
     }
     cancel();
     this.#drop(socket);

@@ -11,10 +11,16 @@ export class Printer {
 
   constructor(private context: RunContext) {}
 
-  /** Classic puts a blank line between the commands of a command line, unless the last one's output went elsewhere. */
-  separate(): void {
-    this.context.progress.clear();
-    if (this.#lastWentToStdout && !this.context.json) print("\n");
+  /**
+   * Classic ntpq puts a blank line between the commands of a command line, unless the last one's output went elsewhere.
+   * `host` is given where there are several.
+   */
+  separate(host?: string): void {
+    const { progress, json, language: { headsHosts } } = this.context;
+    progress.clear();
+    if (json) return;
+    if (headsHosts && host !== undefined) print(`--- ${oneLine(host)} ---\n`);
+    if (!headsHosts && this.#lastWentToStdout) print("\n");
   }
 
   print({ stdout, complaints, failed, wentTo }: Result): void {

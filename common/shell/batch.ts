@@ -45,7 +45,7 @@ export async function runBatch(
   for (const [index, slots] of pending.entries()) {
     for (const { promise } of slots!) {
       const result = await promise;
-      if (result?.ran) printer.separate();
+      if (result?.ran) printer.separate(hosts.length > 1 ? hosts[index].text : undefined);
       if (result) printer.print(result);
     }
     // What has been printed needn't be held until the last host is done.

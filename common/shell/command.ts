@@ -1,7 +1,7 @@
-/** What a row of ntpq's command table is, and how its arguments are read. */
-import { readAssociations } from "../../../lib/control/peers.ts";
-import { Failure } from "../../../lib/failure.ts";
-import type { Session } from "../session.ts";
+/** What a row of a table of commands is, and how its arguments are read. */
+import { readAssociations } from "../../lib/control/peers.ts";
+import { Failure } from "../../lib/failure.ts";
+import type { Session } from "./session.ts";
 
 /** One record in two renderings. Only the one that is wanted is made. */
 export interface Report {
@@ -20,6 +20,9 @@ export interface QueryCommand {
   extension?: true;
   run(session: Session, args: string[]): Report | Promise<Report>;
 }
+
+/** The `passwd` command, and what is probably a slip for it. */
+export const PASSWORD_COMMAND = /^\s*"?~?(passw|pass?\s+\S)/i;
 
 /** An error in what was typed, which classic marks with three stars. */
 export class Mistake extends Failure {}

@@ -4,27 +4,30 @@ import { onSignal } from "../../lib/sys/process/process.ts";
 import { readLine } from "../../lib/sys/terminal/input.ts";
 import { LineEditor } from "../../lib/sys/terminal/line_editor.ts";
 import { isTerminal, printError } from "../../lib/sys/terminal/stdio.ts";
-import { COMMAND_NAMES } from "./commands/table.ts";
+import { PASSWORD_COMMAND } from "./command.ts";
 import { execute, failedResult } from "./execute.ts";
-import { PASSWORD_COMMAND } from "./options.ts";
+import type { Language } from "./language.ts";
 import { Printer } from "./printer.ts";
 import { type RunContext, Session } from "./session.ts";
 
-const PROMPT = "ntpq> ";
-
-function complete(line: string): [candidates: string[], word: string] {
+function completions(line: string, names: readonly string[]): [candidates: string[], word: string] {
   const word = /^\s*(?:(?:help|\?)\s+)?(\S*)$/.exec(line)?.[1];
-  return word === undefined ? [[], ""] : [COMMAND_NAMES.filter((name) => name.startsWith(word)).sort(), word];
+  return word === undefined ? [[], ""] : [names.filter((name) => name.startsWith(word)).sort(), word];
 }
 
 /** Call it during setup. */
-export function openCommandInput(alwaysPrompt: boolean): { next(): Promise<string | undefined>; atTerminal: boolean } {
+export function openCommandInput(
+  { program, names }: Language,
+  alwaysPrompt: boolean,
+): { next(): Promise<string | undefined>; atTerminal: boolean } {
+  const prompt = `${program}> `;
   if (isTerminal("stdin") && isTerminal("stderr")) {
-    const editor = new LineEditor({ prompt: PROMPT, complete, isPrivate: (line) => PASSWORD_COMMAND.test(line) });
+    const complete = (line: string): ReturnType<typeof completions> => completions(line, names);
+    const editor = new LineEditor({ prompt, complete, isPrivate: (line) => PASSWORD_COMMAND.test(line) });
     return { next: () => editor.read(), atTerminal: true };
   }
   const next = (): Promise<string | undefined> => {
-    if (alwaysPrompt) printError(PROMPT);
+    if (alwaysPrompt) printError(prompt);
     return readLine();
   };
   return { next, atTerminal: false };

@@ -1,7 +1,7 @@
 /** Commands that show a setting, or change it if given a value. */
-import { KEY_TYPE_NAMES, KEY_TYPES, keyTypeNamed } from "../../../lib/crypto/key_types.ts";
-import type { Session } from "../session.ts";
+import { KEY_TYPE_NAMES, KEY_TYPES, keyTypeNamed } from "../../lib/crypto/key_types.ts";
 import { Mistake, type QueryCommand, said, wholeNumber } from "./command.ts";
+import type { Session } from "./session.ts";
 
 interface Setting extends Omit<QueryCommand, "run"> {
   data(session: Session): unknown;
@@ -29,7 +29,7 @@ const SETTINGS: Setting[] = [{
 }, {
   names: ["delay"],
   usage: "[MILLISECONDS]",
-  help: "Kept for old scripts; as in classic, nothing uses the value",
+  help: "What ntpdc adds to the time in a request with a key; ntpq doesn't use it",
   data: ({ settings }) => ({ delay_ms: settings.delayMs }),
   show: ({ settings }) => `delay ${settings.delayMs} ms`,
   change({ settings }, word) {
@@ -90,8 +90,9 @@ const SETTINGS: Setting[] = [{
   help: "The key for authenticated requests",
   data: ({ credentials }) => ({ keyid: credentials.id ?? null }),
   show: ({ credentials }) => credentials.id === undefined ? "no keyid defined" : `keyid is ${credentials.id}`,
-  change({ credentials }, word) {
+  change({ credentials, context }, word) {
     if (wholeNumber(word) > 0xffff) throw new Mistake("Invalid key identifier");
+    credentials.isWaived = +word === 0 && context.language.program === "ntpdc";
     credentials.id = +word || undefined;
   },
 }, {

@@ -1,11 +1,11 @@
 /** Runs one line, and gives what is to be printed for it. */
 import { Refusal } from "../../lib/control/errors.ts";
 import { asFailure, type Failure } from "../../lib/failure.ts";
+import { PrivateRefusal } from "../../lib/private/message.ts";
 import { redirectTo } from "../../lib/sys/files/files.ts";
 import { jsonLine } from "../../lib/text/printable.ts";
+import { BadArgument, Mistake, PASSWORD_COMMAND, type Report } from "./command.ts";
 import { parseStatement } from "./command_line.ts";
-import { BadArgument, Mistake, type Report } from "./commands/command.ts";
-import { PASSWORD_COMMAND } from "./options.ts";
 import type { Session } from "./session.ts";
 
 export interface Result {
@@ -28,7 +28,7 @@ function jsonFor({ host }: Session, line: string, report?: Report, failure?: Fai
 
 export function failedResult(session: Session, line: string, failure: Failure): Result {
   if (session.context.json) return { stdout: jsonFor(session, line, undefined, failure), complaints: [], failed: true };
-  const classic = failure instanceof Refusal || failure instanceof Mistake;
+  const classic = [Refusal, PrivateRefusal, Mistake].some((kind) => failure instanceof kind);
   const prefix = failure instanceof Refusal ? session.serverPrefix : "";
   return {
     stdout: "",
@@ -41,7 +41,7 @@ export async function execute(session: Session, line: string): Promise<Result> {
   let wentTo: Result["wentTo"];
   let file: ReturnType<typeof redirectTo> | undefined;
   try {
-    const statement = parseStatement(line);
+    const statement = parseStatement(line, session.context.language);
     if (!statement) return { stdout: "", complaints: [], failed: false };
     if (statement.file) file = redirectTo(statement.file);
     wentTo = file || statement.silent ? "elsewhere" : "stdout";

@@ -1,6 +1,6 @@
-/** One line of ntpq's language: a command, its arguments, and where its output goes. */
-import { Mistake, type QueryCommand } from "./commands/command.ts";
-import { findCommand, usageOf } from "./commands/table.ts";
+/** One line of ntpq's or ntpdc's language: a command, its arguments, and where its output goes. */
+import { Mistake, type QueryCommand } from "./command.ts";
+import { type Language, usageOf } from "./language.ts";
 
 export interface Statement {
   name: string;
@@ -21,10 +21,10 @@ function words(text: string): string[] {
 }
 
 /** Undefined for a blank line or a comment. */
-export function parseStatement(line: string): Statement | undefined {
+export function parseStatement(line: string, language: Language): Statement | undefined {
   const [, tilde, word, rest] = /^\s*(~?)(\S*)\s*(.*)$/s.exec(line)!;
   if (word === "" || word.startsWith("#")) return undefined;
-  const { name, command } = findCommand(word);
+  const { name, command } = language.find(word);
   const args = name === ":config" ? [rest.trimEnd()].filter((text) => text) : words(rest);
 
   // A password may well start with ">".

@@ -1,5 +1,4 @@
 /** The key for authenticated requests: from a file, from commands, or from the user. */
-import { defaultKeyFile, openKeyFile } from "../../common/inputs.ts";
 import { type Key, type KeyType, MAX_KEY_ID } from "../../lib/crypto/key_types.ts";
 import { type Signer, signerFor } from "../../lib/crypto/signer.ts";
 import { asFailure, Failure } from "../../lib/failure.ts";
@@ -7,6 +6,7 @@ import { decodeSecret } from "../../lib/keys/key_file.ts";
 import { limiter } from "../../lib/limiter.ts";
 import type { Logger } from "../../lib/log/logger.ts";
 import { ask, openTerminal } from "../../lib/sys/terminal/keyboard.ts";
+import { defaultKeyFile, openKeyFile } from "../inputs.ts";
 
 /** Shared by all hosts, so that each question is asked once. */
 export class Keyring {
@@ -50,6 +50,8 @@ export function openKeyring(
 
 export class Credentials {
   id?: number;
+  /** ntpdc's `keyid 0`: requests go without a key. */
+  isWaived = false;
   type: KeyType = "MD5";
   #secrets = new Map<number, Uint8Array>();
 

@@ -1,5 +1,7 @@
-/** What ntpq remembers from one command to the next. Each host of a batch has a session of its own. */
-import { type Ask, type ClientSettings, ControlClient } from "../../lib/control/client.ts";
+/** What ntpq or ntpdc remembers from one command to the next. Each host of a batch has a session of its own. */
+import type { ChronyClient } from "../../lib/chrony/client.ts";
+import type { Ask, ClientSettings } from "../../lib/control/client.ts";
+import { DaemonClient } from "../../lib/control/daemon_client.ts";
 import { Timeout } from "../../lib/control/errors.ts";
 import type { Association } from "../../lib/control/peers.ts";
 import { Failure } from "../../lib/failure.ts";
@@ -11,7 +13,8 @@ import type { NameCache } from "../../lib/net/names.ts";
 import type { Network } from "../../lib/net/network.ts";
 import type { Progress } from "../../lib/sys/terminal/progress.ts";
 import { Credentials, type Keyring } from "./credentials.ts";
-import type { Style } from "./render/style.ts";
+import type { Language } from "./language.ts";
+import type { Style } from "./style.ts";
 
 export interface Preferences extends Omit<Style, "names"> {
   timeoutMs: number;
@@ -21,6 +24,7 @@ export interface Preferences extends Omit<Style, "names"> {
 
 /** What all the sessions of a run share. */
 export interface RunContext {
+  language: Language;
   network: Network;
   log: Logger;
   names: NameCache;
@@ -52,7 +56,7 @@ export class Session {
   /** As messages show it. Empty while there is no host. */
   label = "";
 
-  #client?: ControlClient;
+  #client?: DaemonClient;
   #silent = false;
   #deadline = Infinity;
   #interrupted = false;
@@ -85,7 +89,7 @@ export class Session {
         return settings.version;
       },
     };
-    this.#client = new ControlClient(this.label, endpoints, this.context.network, live);
+    this.#client = new DaemonClient(this.label, endpoints, this.context.network, live);
   }
 
   close(): void {
@@ -94,6 +98,11 @@ export class Session {
 
   get endpoints(): readonly Endpoint[] {
     return this.#requireClient().endpoints;
+  }
+
+  /** Once a request has shown that the daemon is chronyd. */
+  get chronyd(): ChronyClient | undefined {
+    return this.#client?.chronyd;
   }
 
   beginCommand(): void {
@@ -123,7 +132,8 @@ export class Session {
   };
 
   readonly askWithKey: Ask = async (request, tries) => {
-    this.#requireClient();
+    // chronyd takes no key, so nobody is asked for one in vain.
+    if (this.#requireClient().chronyd || this.credentials.isWaived) return this.#requireClient().ask(request, tries);
     this.context.progress.clear();
     const signer = await this.credentials.signer();
     this.context.log.write("auth", "debug", `signing with key ${signer.keyId}`);
@@ -143,7 +153,7 @@ export class Session {
     return this.context.serverColumn ? `server=${this.label} ` : "";
   }
 
-  #requireClient(): ControlClient {
+  #requireClient(): DaemonClient {
     if (!this.#client) throw new Failure("No host open, use `host' command");
     return this.#client;
   }

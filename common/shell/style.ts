@@ -1,6 +1,6 @@
 /** How the user wants things shown, and the renderings that several displays share. */
-import { addressBytes, isRefclock } from "../../../lib/net/address.ts";
-import type { Names } from "../../../lib/net/names.ts";
+import { addressBytes, isRefclock } from "../../lib/net/address.ts";
+import type { Names } from "../../lib/net/names.ts";
 
 export interface Style {
   /** Left out when addresses are wanted. */
@@ -74,3 +74,7 @@ export function withBriefUnit(milliseconds: number): string {
 export function cell(text: string, width: number, most: number = width): string {
   return text.slice(0, most).padStart(width);
 }
+
+const MODES = ["unspec", "sym_active", "sym_passive", "client", "server", "broadcast", "control", "private", "bclient"];
+
+export const modeName = (mode: number): string => MODES[mode] ?? `mode#${mode}`;

@@ -1,0 +1,27 @@
+/** chronyd's list of clients, which has neither their ports, modes and versions, nor when each first came. */
+import type { ListedClient } from "../control/mru_page.ts";
+import { Failure } from "../failure.ts";
+import { LIMITS } from "../limits.ts";
+import { fromSeconds, type Timestamp } from "../time/timestamp.ts";
+import type { ChronyClient } from "./client.ts";
+import { Absent, clientsFrom } from "./reports.ts";
+
+function asMissingList(error: unknown): never {
+  throw error instanceof Absent ? new Failure('chronyd keeps no list of clients, under "noclientlog"') : error;
+}
+
+/** Those that have asked for the time, newest first. */
+export async function readChronyClients(client: ChronyClient, now: Timestamp): Promise<ListedClient[]> {
+  const listed: (ListedClient & { ageSeconds: number })[] = [];
+  for (let index = 0, pages = 0; pages * 8 < LIMITS.mruEntries; pages++) {
+    const { end, next, clients } = await client.ask(clientsFrom(index)).catch(asMissingList);
+    for (const { address, count, dropped, intervalSeconds, ageSeconds } of clients) {
+      if (address === undefined || ageSeconds === undefined) continue;
+      const last = BigInt.asUintN(64, now - fromSeconds(ageSeconds)) as Timestamp;
+      listed.push({ address, count, dropped, intervalSeconds, last, ageSeconds });
+    }
+    if (next >= end || next <= index) return listed.sort((a, b) => a.ageSeconds - b.ageSeconds);
+    index = next;
+  }
+  throw new Failure(`the list of clients is over the limit of ${LIMITS.mruEntries}`);
+}

@@ -1,0 +1,103 @@
+/** The package under real systemd, and the image under crun, in the emulated machine. */
+import { assert, assertAlmostEquals, assertEquals, assertMatch } from "@std/assert";
+import { VERSION } from "../../lib/version.ts";
+import { eventually, SERVER_DIRECTIVES, startChronyd } from "../../tools/lab/daemons.ts";
+import { bootMachine, MACHINE_ADDRESS, OUTSIDE_ADDRESS, withFolder } from "../../tools/lab/machine.ts";
+import { debianSystem } from "../../tools/lab/roots.ts";
+import { jsonLines, labTest, output, scratch } from "../support/binary.ts";
+import { chronyLines, ourCertificates } from "../support/nts.ts";
+import { ourImage, ourPackage } from "../support/release.ts";
+
+const TEST_SHELL = `[Unit]
+DefaultDependencies=no
+After=basic.target
+Requires=basic.target
+[Service]
+ExecStart=/bin/sh /serve
+`;
+
+/** A root of its own, as a sandbox cannot be made in the first one. systemd then starts with the clock in 1970 or its own epoch. */
+const PREPARE = `mkdir /new; mount -t tmpfs -o mode=755 none /new; mv /debian/* /new; cp /serve /new
+  cd /new; mkdir -p proc sys dev run tmp var/log var/tmp var/lib/dpkg/info var/lib/dpkg/updates; touch var/lib/dpkg/status etc/machine-id sbin/ldconfig; chmod +x sbin/ldconfig
+  echo root:x:0:0::/:/bin/sh >etc/passwd; echo root:x:0: >etc/group; date -s @86400`;
+const BOOT =
+  "exec switch_root /new /lib/systemd/systemd --unit=test-shell.service --show-status=no --log-target=journal";
+
+labTest("in the emulated machine", async (test) => {
+  using folder = scratch();
+  const files = await ourCertificates(folder.path, OUTSIDE_ADDRESS);
+  await using machine = await bootMachine({
+    ...withFolder(await debianSystem(), "/debian"),
+    "/debian/etc/systemd/system/test-shell.service": { content: TEST_SHELL },
+    "/debian/etc/ntp.conf": {
+      content: `server ${OUTSIDE_ADDRESS} iburst minpoll 2 nts ca /etc/ca.pem\ndriftfile /var/lib/ntp/ntp.drift\n`,
+    },
+    "/debian/etc/ca.pem": { content: Deno.readFileSync(files.ca) },
+    "/debian/ntpbox.deb": { content: await ourPackage() },
+    "/debian/image.tar": { content: await ourImage() },
+  });
+  const sh = async (command) => {
+    const { code, output } = await machine.run(command, 300);
+    assertEquals(code, 0, `${command}\n${output}`);
+    return output.trim();
+  };
+  await sh(PREPARE);
+  await sh(BOOT);
+  const stateOf = (unit) => sh(`systemctl show -P ActiveState ${unit}`);
+  await using cleanup = new AsyncDisposableStack();
+
+  await test.step("installing the package starts nothing", async () => {
+    await sh("dpkg --force-depends -i /ntpbox.deb");
+    assertEquals(await stateOf("ntpd"), "inactive");
+    assertMatch(await sh("systemd-analyze security --threshold=30 ntpd.service"), /exposure level/);
+  });
+  await test.step("ntpd.service is ready without root, and ntp-wait.service holds time-sync.target back", async () => {
+    await sh("systemctl start ntpd && systemctl start --no-block ntp-wait || { journalctl -u ntpd; false; }");
+    assertMatch(
+      await sh("grep -h '^Uid\\|^CapEff' /proc/$(systemctl show -P MainPID ntpd)/task/*/status | sort -u"),
+      /^CapEff:\s+0000000002000400\nUid:\s+[1-9]\d*\s[^\n]*$/,
+    );
+    await eventually("ntp-wait", async () => /not synchronized/.test(await sh("journalctl -u ntp-wait")), 90);
+    assertEquals([await stateOf("ntp-wait"), await stateOf("time-sync.target")], ["activating", "inactive"]);
+    assert(Math.abs(Number(await sh("date +%s")) - Date.now() / 1000) > 86_400);
+  });
+  await test.step("once its server is there, it sets the clock, and the target is reached", async () => {
+    cleanup.use(await startChronyd([...SERVER_DIRECTIVES, ...chronyLines(files)]));
+    await eventually("the target", async () => await stateOf("time-sync.target") === "active", 180);
+    assertAlmostEquals(Number(await sh("date +%s")), Date.now() / 1000, 5);
+    await sh("systemctl reload ntpd && systemctl is-active ntp-wait ntpd");
+  });
+
+  const container = async (name, args) => {
+    const config = JSON.parse(await sh("cat /bundle/config.json"));
+    assertEquals(config.process.user.uid, 65_532);
+    Object.assign(config.process, {
+      terminal: false,
+      capabilities: {},
+      args: [config.process.args[0], ...args.split(" ")],
+    });
+    config.root.readonly = true;
+    config.linux.namespaces = config.linux.namespaces.filter(({ type }) => type !== "network");
+    delete config.linux.resources;
+    await sh(`echo '${JSON.stringify(config)}' >/bundle/${name}.json`);
+    return `crun --cgroup-manager=disabled run --bundle /bundle --config /bundle/${name}.json`;
+  };
+  await test.step("the image's ntp-wait sees that, as its own user", async () => {
+    await sh(`mkdir /image; tar -C /image -xf /image.tar; umoci unpack --image /image:ntpbox:${VERSION} /bundle`);
+    assertMatch(await sh(`${await container("wait", "ntp-wait -v --kernel -n 1 --max-offset 0.5")} wait`), /OK!/);
+  });
+  await test.step("the image's ntpd takes NTS time, and serves a client", async () => {
+    await sh(
+      `cat /etc/ca.pem >>/bundle/rootfs/etc/ssl/certs/ca-certificates.crt; echo server ${OUTSIDE_ADDRESS} nts iburst >/bundle/rootfs/etc/ntp.conf`,
+    );
+    await sh(`${await container("serve", "ntpd -n --no-clock-control --port 1123")} --detach serve >/dev/null 2>&1`);
+    const [{ stratum, offset }] = jsonLines(
+      await eventually("its time", () => output("sntp", ["-j", `${MACHINE_ADDRESS}:1123`]), 120),
+    );
+    assert(stratum === 2 && Math.abs(offset) < 0.1);
+  });
+  await test.step("removing the package stops the daemon, and keeps the configuration", async () => {
+    await sh("dpkg -r ntpbox; test -s /etc/ntp.conf");
+    assertEquals(await stateOf("ntpd"), "inactive");
+  });
+});
