@@ -2,7 +2,7 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { systemReason } from "../lib/daemon/reasons.ts";
 import { CAMPUS, INTERNET } from "../tools/simulation/days.ts";
-import { DAY } from "../tools/simulation/scenario.ts";
+import { DAY, delay } from "../tools/simulation/scenario.ts";
 import { assertBelow, HOUR, servers, simulate, standings } from "./support/simulated.ts";
 
 const FAULT = 4 * HOUR;
@@ -28,6 +28,20 @@ Deno.test("nor does it if it is the nearest, or preferred", () => {
       FAULT,
       2 * FAULT,
     ]]);
+  }
+});
+
+Deno.test("a wild timestamp among a server's first moves nothing", () => {
+  for (const place of [34, 35, 36, 42, 43, 44]) {
+    const mangle = (reply, now) => now < 1 ? reply.fill(reply[place] ^ 0x80, place, place + 1) : reply;
+    simulate({ length: 600, servers: servers(3, { mangle }) }, ({ worstOffset }) => assertBelow(worstOffset, 0.002));
+  }
+});
+
+Deno.test("near servers that differ by more than they admit don't upset the frequency", () => {
+  for (const error of [30e-6, 100e-6, 900e-6]) {
+    const scenario = { length: HOUR, files: {}, servers: servers(3, { error: () => error }, { out: delay(1e-5, 1e-6) }) };
+    simulate(scenario, ({ worstOffset }) => assertBelow(worstOffset, error));
   }
 });
 

@@ -46,7 +46,11 @@ export function hearBroadcast(parcel: Parcel, flags: number, { config, keys, kee
   if (!key && (config.enabled.auth || flags & (RESTRICT.nopeer | RESTRICT.notrust))) return "restricted";
   const verdict = judge(bytes.subarray(0, HEADER_BYTES), { maxDistance: Infinity });
   if (verdict.kind !== "reply") return "declined";
-  const source = keeper.roster.broadcastSourceAt({ address: senderOf(parcel), port }, key?.keyId);
+  const source = keeper.roster.broadcastSourceAt(
+    { address: senderOf(parcel), port },
+    verdict.packet.transmit,
+    key?.keyId,
+  );
   source?.hear(verdict.packet, systemTimestamp(parcel));
   return source ? "processed" : "declined";
 }

@@ -5,7 +5,7 @@ import { Outliers } from "./outliers.ts";
 import { Residuals } from "./residuals.ts";
 import { distanceOf, intervalOf, type Projection, select, type Selection } from "./selection.ts";
 import { median } from "./statistics.ts";
-import type { Measurement, Surprise, Track } from "./track.ts";
+import { type Measurement, radiusOf, type Surprise, type Track } from "./track.ts";
 import { type Interval, overlap } from "./vote.ts";
 
 export interface Outcome {
@@ -125,6 +125,7 @@ export class Estimator {
 
   take(track: Track, measurement: Measurement, now: number): Outcome {
     if (track.isReplaced) this.#release(track);
+    if (radiusOf(measurement) > this.config.tos.maxdist) return this.#takeUseless(track, measurement, now);
     const routeChange = track.add(measurement);
     // A new route may be uneven in a new way. With one source, nothing could tell.
     if (routeChange !== 0 && this.used.length > 1) this.#filter?.doubtBias(track, routeChange / 4);
@@ -152,6 +153,14 @@ export class Estimator {
     // The bound is carried forward by the estimate's frequency, which may just have changed.
     this.review(now);
     return { updated, jump };
+  }
+
+  /** It would swamp what is known of the path, and the filter's digits. It can only show that its source is distant. */
+  #takeUseless(track: Track, measurement: Measurement, now: number): Outcome {
+    track.note(measurement);
+    this.#keepTightest(track, measurement, now, false);
+    this.review(now);
+    return { ...this.decide(now), doubted: false };
   }
 
   #release(track: Track): void {

@@ -32,6 +32,7 @@ export const MAX_FREQUENCY = 0.01;
 /** A path's two directions typically differ by so much that the offset is off by this share of the round trip. */
 const BIAS_PER_DELAY = 0.1;
 const BIAS_PER_ROOT_DISTANCE = 0.2;
+const UNADMITTED_BIAS = 0.5e-3;
 const SURPRISE_DEVIATIONS = 5;
 /** Ten nanoseconds, squared: nothing is known better than a timestamp. */
 const LEAST_VARIANCE = 1e-16;
@@ -39,6 +40,10 @@ const LEAST_VARIANCE = 1e-16;
 function expectedBias({ delay, rootDistance, noise }: Measurement, { path }: Track): number {
   return Math.hypot(BIAS_PER_DELAY * Math.min(delay, path.floor), BIAS_PER_ROOT_DISTANCE * rootDistance, noise, 1e-7);
 }
+
+/** Until measurements show it. Even near servers may differ by more than they admit, as far as the vote lets them. */
+const biasVariance = (measurement: Measurement, track: Track): number =>
+  expectedBias(measurement, track) ** 2 + UNADMITTED_BIAS ** 2;
 
 export class Filter {
   #ensemble: Ensemble;
@@ -88,7 +93,7 @@ export class Filter {
     const { of, value, halfWidth, variance } = this.#observationOf(track, measurement);
     const isNew = !this.#slots.includes(track);
     const unseenWander = this.#ensemble.wander * Math.max(0, measurement.at - this.#ensemble.at) ** 3 / 3;
-    const unknownBias = isNew ? expectedBias(measurement, track) ** 2 : 0;
+    const unknownBias = isNew ? biasVariance(measurement, track) : 0;
     const normal = this.#ensemble.variance(of) + unseenWander + unknownBias + variance;
     return {
       miss: value - this.#ensemble.mean(of) - (isNew ? this.#centre : 0),
@@ -100,7 +105,7 @@ export class Filter {
   absorb(track: Track, measurement: Measurement): void {
     if (!this.#slots.includes(track)) {
       this.#slots.push(track);
-      this.#ensemble.addSlot(expectedBias(measurement, track) ** 2);
+      this.#ensemble.addSlot(biasVariance(measurement, track));
       this.#ensemble.shift(biasOf(this.#slots.length - 1), this.#centre);
     }
     this.#advanceTo(measurement.at);

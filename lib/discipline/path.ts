@@ -53,6 +53,6 @@ export class Path {
     else if (count >= 3) this.jitter = (sorted[count - 1] - sorted[0]) / 2.5;
     else this.jitter ||= sorted[0] / 4;
     this.floorDoubt = this.jitter * Math.sqrt(Math.PI / 2 / count);
-    this.floor = Math.max(0, sorted[0] - this.floorDoubt);
+    this.floor = Math.max(sorted[0] / 2, sorted[0] - this.floorDoubt);
   }
 }

@@ -67,9 +67,14 @@ export class Track {
     return this.path.floor / 2 + (this.tightest?.rootDistance ?? Infinity);
   }
 
+  /** Only to be shown. */
+  note(measurement: Measurement): void {
+    this.recent = [measurement, ...this.recent.slice(0, RECENT_KEPT - 1)];
+  }
+
   /** Returns by how much its route has changed. */
   add(measurement: Measurement): number {
-    this.recent = [measurement, ...this.recent.slice(0, RECENT_KEPT - 1)];
+    this.note(measurement);
     this.waiting = [...this.waiting.slice(1 - SAMPLES_NEEDED), measurement];
     return measurement.isOneWay ? 0 : this.path.add(measurement.delay);
   }

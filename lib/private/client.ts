@@ -10,6 +10,7 @@ import {
   decodePrivateFragment,
   DIALECTS,
   encodePrivateRequest,
+  hasRoomFor,
   PRIVATE_ERROR,
   PrivateRefusal,
 } from "./message.ts";
@@ -45,9 +46,12 @@ export class PrivateClient {
     { code, sends, items = [], gets }: PrivateRequest,
     authenticate?: () => Authentication,
   ): Promise<Uint8Array[]> {
+    let refusal: Failure | undefined;
     for (let index = this.#dialect;; index++) {
       const dialect = DIALECTS[index];
       const data = items.map((item) => encodeItem(sends!, item, dialect.implementation < DIALECTS[0].implementation));
+      // Where an older dialect has no room for it, the newer one's refusal stands.
+      if (refusal && !hasRoomFor(data, dialect)) throw refusal;
       const send = (): Promise<Uint8Array[] | Failure> =>
         this.#exchange(code, encodePrivateRequest(code, data, dialect, authenticate?.()));
       let outcome = await send();
@@ -61,6 +65,7 @@ export class PrivateClient {
       const mayBeOlder = outcome instanceof PrivateRefusal && outcome.code === suggestsAge &&
         index + 1 < DIALECTS.length;
       if (!mayBeOlder) throw outcome;
+      refusal = outcome;
     }
   }
 

@@ -43,6 +43,9 @@ export interface Authentication {
   time: Timestamp;
 }
 
+export const hasRoomFor = (items: readonly Uint8Array[], { requestBytes }: Dialect): boolean =>
+  HEADER_BYTES + concat(...items).length + TIME_BYTES <= requestBytes;
+
 export function encodePrivateRequest(
   code: number,
   items: readonly Uint8Array[],
@@ -53,7 +56,7 @@ export function encodePrivateRequest(
   // A long MAC leaves no room for the usual padding.
   const isTight = key !== undefined && key.signer.digest(data).length > MD5_BYTES;
   const least = HEADER_BYTES + data.length + TIME_BYTES;
-  if (least > dialect.requestBytes) throw new Failure("that is more than one request of mode 7 can hold");
+  if (!hasRoomFor(items, dialect)) throw new Failure("that is more than one request of mode 7 can hold");
   const bytes = new Uint8Array(isTight ? least + 3 & ~3 : dialect.requestBytes);
   bytes.set([VERSION << 3 | MODE_7, key ? BIT.authenticated : 0, dialect.implementation, code]);
   viewOf(bytes).setUint16(4, items.length);

@@ -3,6 +3,7 @@ import { defaultSource, DRIVER, type SourceConfig } from "../config/config.ts";
 import { driverOf } from "../config/source_directives.ts";
 import { LIMITS } from "../limits.ts";
 import type { Endpoint } from "../net/address.ts";
+import type { Timestamp } from "../time/timestamp.ts";
 import type { Association, Surroundings } from "./association.ts";
 import { BroadcastSource } from "./broadcast_source.ts";
 import { Broadcaster } from "./broadcaster.ts";
@@ -11,6 +12,7 @@ import { NtsSource } from "./nts_source.ts";
 import { FedClock, LocalClock } from "./refclock.ts";
 import { ServerSource } from "./server_source.ts";
 
+const LONGEST_FLIGHT_SECONDS = 0.1;
 /** A source that a finder found is replaced after so many polls unanswered, or samples of no use. */
 const DEAD_AFTER = { unproven: 4, proven: 8 };
 const USELESS_AFTER = 8;
@@ -66,18 +68,26 @@ export class Roster {
     }
   }
 
-  /** Undefined if there is no room for another. */
-  broadcastSourceAt(endpoint: Endpoint, key?: number): BroadcastSource | undefined {
+  /** Undefined if there is no room for another, or it would begin with a broadcast that was `sent` long ago. */
+  broadcastSourceAt(endpoint: Endpoint, sent: Timestamp, key?: number): BroadcastSource | undefined {
     // By address alone, or one host could have a vote for each of its ports.
     const known = this.all.find((each) => each.endpoint?.address === endpoint.address && each.measures);
     if (known) return known instanceof BroadcastSource && known.config.key === key ? known : undefined;
-    if (this.all.length >= this.around.config.tos.maxclock) return undefined;
+    if (this.all.length >= this.around.config.tos.maxclock || this.#isStale(sent)) return undefined;
     const config = {
       ...defaultSource("server", { name: endpoint.address, port: endpoint.port }, "a broadcast"),
       iburst: true,
       key,
     };
     return this.#add(new BroadcastSource(config, this.around, "broadcast"));
+  }
+
+  /** A MAC doesn't cover the sender's address, so a recording could be played from many, with a vote for each. */
+  #isStale(sent: Timestamp): boolean {
+    const { timekeeper, config } = this.around;
+    const reading = timekeeper.read();
+    const earliestNow = reading.raw + (timekeeper.estimator.boundAt(reading.raw)?.low ?? -Infinity);
+    return timekeeper.timeOf(sent, reading) < earliestNow - (config.broadcastDelay ?? 0) - LONGEST_FLIGHT_SECONDS;
   }
 
   get #finders(): Finder[] {

@@ -8,6 +8,7 @@ labTest("lintian finds no error or warning in the package", async () => {
   folder.write("ntpbox.deb", await ourPackage());
   const script =
     `mkdir -p "$0/tmp" "$0/dev" "$0/proc" "$0/etc"; mount --bind "$1" "$0/tmp"; mount --rbind /dev "$0/dev"; mount --rbind /proc "$0/proc"
+    mkdir -p "$0/etc/dpkg/origins"; echo Vendor: Debian | tee "$0/etc/dpkg/origins/debian" >"$0/etc/dpkg/origins/default"
     cp /etc/passwd /etc/group "$0/etc"
     exec env -i PATH=/usr/bin:/bin HOME=/tmp LC_ALL=C.UTF-8 "$(command -v chroot)" "$0" lintian --allow-root --fail-on error,warning /tmp/ntpbox.deb`;
   const { code, stdout, stderr } = await exec(

@@ -5,7 +5,7 @@ import { eventually, SERVER_DIRECTIVES, startChronyd } from "../../tools/lab/dae
 import { bootMachine, MACHINE_ADDRESS, OUTSIDE_ADDRESS, withFolder } from "../../tools/lab/machine.ts";
 import { debianSystem } from "../../tools/lab/roots.ts";
 import { jsonLines, labTest, output, scratch } from "../support/binary.ts";
-import { chronyLines, ourCertificates } from "../support/nts.ts";
+import { chronyLines, opensslCertificates } from "../support/nts.ts";
 import { ourImage, ourPackage } from "../support/release.ts";
 
 const TEST_SHELL = `[Unit]
@@ -25,7 +25,8 @@ const BOOT =
 
 labTest("in the emulated machine", async (test) => {
   using folder = scratch();
-  const files = await ourCertificates(folder.path, OUTSIDE_ADDRESS);
+  // systemd moves a clock from 1970 to the day that it was built, when these must be valid already.
+  const files = await opensslCertificates(folder.path, `IP:${OUTSIDE_ADDRESS}`);
   await using machine = await bootMachine({
     ...withFolder(await debianSystem(), "/debian"),
     "/debian/etc/systemd/system/test-shell.service": { content: TEST_SHELL },
@@ -63,7 +64,7 @@ labTest("in the emulated machine", async (test) => {
   });
   await test.step("once its server is there, it sets the clock, and the target is reached", async () => {
     cleanup.use(await startChronyd([...SERVER_DIRECTIVES, ...chronyLines(files)]));
-    await eventually("the target", async () => await stateOf("time-sync.target") === "active", 180);
+    await eventually("the target", () => sh("systemctl is-active time-sync.target || { journalctl -n 5 -u ntpd; false; }"), 120);
     assertAlmostEquals(Number(await sh("date +%s")), Date.now() / 1000, 5);
     await sh("systemctl reload ntpd && systemctl is-active ntp-wait ntpd");
   });

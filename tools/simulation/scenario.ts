@@ -1,4 +1,5 @@
 /** What happens in a simulated run. Times are in seconds, and `now` is true time since the start. */
+import type { DaemonSetup } from "../../lib/daemon/daemon.ts";
 import type { StepPolicy } from "../../lib/discipline/steering.ts";
 import type { Random } from "./random.ts";
 import type { Simulation } from "./simulation.ts";
@@ -44,6 +45,8 @@ export interface Scenario {
   lines?: string[];
   files?: Record<string, string>;
   policy?: Partial<StepPolicy>;
+  /** For a daemon that is also handed requests. */
+  setup?: Pick<DaemonSetup, "siv" | "reply">;
   /** The daemon only watches the clock. */
   handsOff?: boolean;
   resolve?(name: string, now: number): string[] | undefined;

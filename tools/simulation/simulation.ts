@@ -64,6 +64,7 @@ export class Simulation {
     if (reader.findings.length > 0) throw new Error(reader.findings[0].text);
     this.daemon = new Daemon(reader.config, world, {
       policy: { allowsFirstPanic: false, stepsFirst: false, slewsGently: false, ...scenario.policy },
+      ...scenario.setup,
       skipsVirtual: false,
       onSynchronized() {},
       onPanic: (failure) => this.panic = failure,
@@ -76,11 +77,18 @@ export class Simulation {
   }
 
   run(): Figures {
-    const { length, events = [], tick = 1 } = this.scenario;
+    const { length, events = [] } = this.scenario;
     for (const [at, action] of events) this.#happenings.add(at, () => action(this));
     this.#disturbOscillator(0);
     this.daemon.start();
-    while (this.clock.now < length && !this.panic) {
+    return this.runOn(length);
+  }
+
+  /** For so many seconds more. */
+  runOn(seconds: number): Figures {
+    const { tick = 1 } = this.scenario;
+    const end = this.clock.now + seconds;
+    while (this.clock.now < end && !this.panic) {
       this.#runUntil(Math.floor(this.clock.now / tick + 1) * tick);
       this.#observe();
       this.#disturbOscillator(tick);
