@@ -40,7 +40,11 @@ Deno.test("a wild timestamp among a server's first moves nothing", () => {
 
 Deno.test("near servers that differ by more than they admit don't upset the frequency", () => {
   for (const error of [30e-6, 100e-6, 900e-6]) {
-    const scenario = { length: HOUR, files: {}, servers: servers(3, { error: () => error }, { out: delay(1e-5, 1e-6) }) };
+    const scenario = {
+      length: HOUR,
+      files: {},
+      servers: servers(3, { error: () => error }, { out: delay(1e-5, 1e-6) }),
+    };
     simulate(scenario, ({ worstOffset }) => assertBelow(worstOffset, error));
   }
 });

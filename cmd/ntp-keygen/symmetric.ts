@@ -10,12 +10,12 @@ import { hostname } from "../../lib/sys/process/process.ts";
 import { print } from "../../lib/sys/terminal/stdio.ts";
 import { textLines } from "../../lib/text/lines.ts";
 import { joinLines, oneLine } from "../../lib/text/printable.ts";
+import { counted } from "../../lib/text/spelling.ts";
 import { chosenNames, say, writeFiles } from "./new_files.ts";
 import type { Keygen } from "./options.ts";
 
 const describe = ({ place, level, text }: Finding): string => `${place}: ${level}: ${text}`;
 const errorsIn = (findings: readonly Finding[]): number => findings.filter(({ level }) => level === "error").length;
-const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
 export async function makeSymmetricKeys({ options, log, confine }: Keygen): Promise<number> {
   const { host, group } = chosenNames(options, hostname());

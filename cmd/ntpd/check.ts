@@ -9,9 +9,8 @@ import { KeyStore } from "../../lib/server/keys.ts";
 import { daemonFiles } from "../../lib/sys/files/daemon_files.ts";
 import { print } from "../../lib/sys/terminal/stdio.ts";
 import { joinLines, oneLine } from "../../lib/text/printable.ts";
+import { counted } from "../../lib/text/spelling.ts";
 import { Nts } from "./nts.ts";
-
-const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
 /** Each message starts with a line of the file, or else with the file, for which the line that names it stands in. */
 function storedFindings(config: Config, keys: KeyStore): Finding[] {

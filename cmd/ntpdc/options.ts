@@ -1,7 +1,7 @@
-import { PASSWORD_COMMAND } from "../../common/shell/command.ts";
+import { commandOption } from "../../common/shell/command.ts";
 import { familyOptions, keyOptions } from "../../lib/options/common.ts";
 import type { Definition } from "../../lib/options/table.ts";
-import { seconds, text } from "../../lib/options/values.ts";
+import { seconds } from "../../lib/options/values.ts";
 
 export const definition = {
   name: "ntpdc",
@@ -21,13 +21,7 @@ export const definition = {
   ],
   options: {
     ...familyOptions,
-    "command": {
-      short: "c",
-      value: text("COMMAND"),
-      repeat: true,
-      secret: PASSWORD_COMMAND,
-      help: "Run this command; may be repeated",
-    },
+    "command": commandOption,
     "interactive": {
       short: "i",
       conflicts: ["command", "listpeers", "peers", "showpeers"],

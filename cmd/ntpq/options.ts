@@ -1,5 +1,5 @@
 import type { Invocation } from "../../common/command.ts";
-import { PASSWORD_COMMAND } from "../../common/shell/command.ts";
+import { commandOption } from "../../common/shell/command.ts";
 import { familyOptions, fleetOptions, keyOptions } from "../../lib/options/common.ts";
 import type { Definition } from "../../lib/options/table.ts";
 import { integer, keyword, seconds, text } from "../../lib/options/values.ts";
@@ -29,13 +29,7 @@ export const definition = {
   ],
   options: {
     ...familyOptions,
-    "command": {
-      short: "c",
-      value: text("COMMAND"),
-      repeat: true,
-      secret: PASSWORD_COMMAND,
-      help: "Run this command; may be repeated",
-    },
+    "command": commandOption,
     "peers": { short: "p", repeat: true, help: 'Run the command "peers"' },
     "interactive": { short: "i", conflicts: ["command", "peers"], help: "Prompt for commands even without a terminal" },
     "numeric": { short: "n", help: "Show addresses instead of names" },

@@ -1,6 +1,7 @@
 /** What a row of a table of commands is, and how its arguments are read. */
 import { readAssociations } from "../../lib/control/peers.ts";
 import { Failure } from "../../lib/failure.ts";
+import { text } from "../../lib/options/values.ts";
 import type { Session } from "./session.ts";
 
 /** One record in two renderings. Only the one that is wanted is made. */
@@ -23,6 +24,14 @@ export interface QueryCommand {
 
 /** The `passwd` command, and what is probably a slip for it. */
 export const PASSWORD_COMMAND = /^\s*"?~?(passw|pass?\s+\S)/i;
+
+export const commandOption = {
+  short: "c",
+  value: text("COMMAND"),
+  repeat: true,
+  secret: PASSWORD_COMMAND,
+  help: "Run this command; may be repeated",
+} as const;
 
 /** An error in what was typed, which classic marks with three stars. */
 export class Mistake extends Failure {}

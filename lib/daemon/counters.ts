@@ -6,7 +6,7 @@ import { newCounts } from "../sources/association.ts";
 import type { Daemon } from "./daemon.ts";
 
 /** What the sockets count. */
-export const newIoCounts = (): Record<
+const newIoCounts = (): Record<
   "received" | "sent" | "unsent" | "dropped" | "wakeups" | "usefulWakeups",
   number
 > => (

@@ -1,12 +1,12 @@
 /** The standard normal distribution. */
 
-export const density = (x: number): number => Math.exp(-x * x / 2) / Math.sqrt(2 * Math.PI);
+const density = (x: number): number => Math.exp(-x * x / 2) / Math.sqrt(2 * Math.PI);
 
 /** Below this the series is quicker to converge, and above it the continued fraction. */
 const CROSSOVER = 2.5;
 
 /** The chance of a value above `x`, to about ten digits however small it is. */
-export function upperTail(x: number): number {
+function upperTail(x: number): number {
   if (x < 0) return 1 - upperTail(-x);
   if (x < CROSSOVER) {
     let sum = 0;

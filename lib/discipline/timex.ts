@@ -60,7 +60,7 @@ export const STATUS_NAMES =
 /** The units of a frequency in one part per million. */
 export const PPM = 65_536;
 /** Microseconds in a tick, and so one more is a hundred parts per million. */
-export const NOMINAL_TICK = 10_000;
+const NOMINAL_TICK = 10_000;
 /** Up to this the tick stays nominal, as the next daemon will expect. */
 const FREQUENCY_RANGE = 500e-6;
 const MAX_ERROR_SECONDS = 16;

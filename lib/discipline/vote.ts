@@ -8,7 +8,7 @@ export interface Interval {
 export const overlap = (a: Interval, b: Interval): boolean => a.low <= b.high && b.low <= a.high;
 
 /** From the first point that so many intervals cover, to the last. Undefined if there is none. */
-export function coveredBy(count: number, intervals: readonly Interval[]): Interval | undefined {
+function coveredBy(count: number, intervals: readonly Interval[]): Interval | undefined {
   const edges = intervals.flatMap(({ low, high }) => [{ at: low, step: 1 }, { at: high, step: -1 }])
     .sort((a, b) => a.at - b.at || b.step - a.step);
   let open = 0;

@@ -1,4 +1,6 @@
-/** Finds the word that a slip of the finger was meant to be. */
+/** Words in messages: plurals, and the word that a slip of the finger was meant to be. */
+
+export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
 function editDistance(a: string, b: string): number {
   let row = Array.from({ length: b.length + 1 }, (_, index) => index);

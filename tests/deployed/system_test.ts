@@ -64,7 +64,11 @@ labTest("in the emulated machine", async (test) => {
   });
   await test.step("once its server is there, it sets the clock, and the target is reached", async () => {
     cleanup.use(await startChronyd([...SERVER_DIRECTIVES, ...chronyLines(files)]));
-    await eventually("the target", () => sh("systemctl is-active time-sync.target || { journalctl -n 5 -u ntpd; false; }"), 120);
+    await eventually(
+      "the target",
+      () => sh("systemctl is-active time-sync.target || { journalctl -n 5 -u ntpd; false; }"),
+      120,
+    );
     assertAlmostEquals(Number(await sh("date +%s")), Date.now() / 1000, 5);
     await sh("systemctl reload ntpd && systemctl is-active ntp-wait ntpd");
   });

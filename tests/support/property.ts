@@ -9,7 +9,8 @@ const settings = runs ? { numRuns: +runs } : { numRuns: 500, seed: 5905 };
 /** The name must be unique. `check` may return false or throw. A slow one has its cases divided by `cost`, and is not shrunk. */
 export function property(name, arbitraries, check, { cost = 1 } = {}) {
   const numRuns = Math.max(LEAST_RUNS, Math.ceil(settings.numRuns / cost));
-  Deno.test(`property: ${name}`, () => fc.assert(fc.property(...arbitraries, check), { ...settings, numRuns, endOnFailure: cost > 1 }));
+  Deno.test(`property: ${name}`, () =>
+    fc.assert(fc.property(...arbitraries, check), { ...settings, numRuns, endOnFailure: cost > 1 }));
 }
 
 /** What `work` gives, or undefined if it ends in our own error. Any other error fails the test. */

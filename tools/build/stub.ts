@@ -16,7 +16,7 @@ export interface Targets {
   setenvSlot: number;
 }
 
-export const CODE_BYTES = 4096;
+const CODE_BYTES = 4096;
 /** Takes a hidden variable's place, because the list cannot be shortened: the kernel's own data follows it. */
 export const STAND_IN = "NTPBOX_HIDDEN=";
 

@@ -75,7 +75,7 @@ async function kernelFiles(): Promise<{ image: string; modules: Record<string, R
 }
 
 /** A program of this machine at `path` in the other, with the libraries that it names. */
-export async function withLibraries(program: string, path: string = program): Promise<Record<string, RootFile>> {
+async function withLibraries(program: string, path: string = program): Promise<Record<string, RootFile>> {
   const libraries = (await run("ldd", [program], { env: { LD_LIBRARY_PATH: "" } })).match(/\/\S+/g) ?? [];
   const copy = (from: string): RootFile => ({ content: Deno.readFileSync(from), mode: 0o755 });
   return { [path]: copy(program), ...Object.fromEntries(libraries.map((library) => [library, copy(library)])) };

@@ -13,7 +13,12 @@ export const kernelHeaders = (architecture: string): Promise<string> =>
 /** A small Debian, to boot. */
 export const debianSystem = (): Promise<string> => debianRoot("system", "amd64", SYSTEM, true);
 export const lintianRoot = (): Promise<string> =>
-  debianRoot("lintian", "amd64", ["lintian", "dash", "coreutils", "grep", "sed", "findutils"], true);
+  debianRoot(
+    "lintian",
+    "amd64",
+    ["lintian", "dash", "coreutils", "grep", "sed", "findutils", "gzip", "libc-bin"],
+    true,
+  );
 
 export async function fetchForArm64(): Promise<void> {
   await denoExecutable(ARM64);

@@ -148,7 +148,8 @@ export class MruPages {
     const { clients } = this.daemon.server;
     const passes = this.#filterOf(asked);
     let [entry, newest, rows, bytes] = [first, NONE, 0, ROW_BYTES];
-    for (let scanned = 0; entry !== NONE; entry = clients.field(entry, FIELD.newer), scanned++) {
+    for (let scanned = 0; entry !== NONE; entry = clients.field(entry, FIELD.newer)) {
+      scanned++;
       if (rows > 0 && (rows >= mostRows || bytes + ROW_BYTES > mostBytes || scanned > MOST_SCANNED)) return;
       if (!passes(entry)) continue;
       const row = this.#row(entry, rows++);

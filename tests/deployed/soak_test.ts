@@ -1,0 +1,56 @@
+import { assert } from "@std/assert";
+import { eventually, startOurNtpd } from "../../tools/lab/daemons.ts";
+import { PLAIN_REQUEST, sendLoad } from "../../tools/lab/load.ts";
+import { startTimeServer } from "../../tools/lab/time_server.ts";
+import { descriptorCount, residentMegabytes } from "../../tools/lab/usage.ts";
+import { labTest, output, randomHex, scratch } from "../support/binary.ts";
+import { sleep, synchronized } from "../support/ntpd.ts";
+import { ourCertificates, servingLines } from "../support/nts.ts";
+
+const MINUTES = 10;
+
+labTest("ten minutes of mixed load leave memory, descriptors and the log flat", async () => {
+  using folder = scratch();
+  using server = startTimeServer();
+  const files = await ourCertificates(folder.path, "localhost");
+  const keys = folder.write("keys", `1 SHA1 ${randomHex(20)}\n`);
+  await using daemon = await startOurNtpd([
+    `server ${server.host} minpoll 0 maxpoll 0`,
+    `server localhost nts ca ${files.ca} minpoll 0 maxpoll 0 noselect`,
+    "server 127.0.0.1:9 minpoll 0 maxpoll 0",
+    `keys ${keys}`,
+    "trustedkey 1",
+    `statsdir ${folder.path}`,
+    "statistics loopstats peerstats rawstats",
+    ...servingLines(files),
+  ]);
+  await synchronized();
+  const plain = PLAIN_REQUEST.toHex();
+  const requests = [plain, `${plain}00000001${randomHex(20)}`, "160200010000000000000000", randomHex(100)];
+  async function round() {
+    for (const request of requests) await sendLoad({ request, clients: 1e6, requests: 20_000, seconds: 0.5 });
+    await Promise.all([
+      ...Array.from({ length: 3 }, () => output("sntp", ["--nts", "--nts-ca", files.ca, "--xleave", "localhost"])),
+      output("sntp", ["-k", keys, "-a", "1", "127.0.0.1"]),
+      output("ntpq", ["-n", "-p", "-c", "sysstats", "-c", "mrulist mincount=50"]),
+    ]);
+    for (let count = 0; count < 20; count++) (await Deno.connect({ hostname: "127.0.0.1", port: 4460 })).close();
+    await sleep(2);
+  }
+  const minutes = [];
+  for (let minute = 0; minute < MINUTES; minute++) {
+    const seen = [];
+    for (const end = Date.now() + 60_000; Date.now() < end;) {
+      await round();
+      seen.push([residentMegabytes(daemon.pid), descriptorCount(daemon.pid)]);
+    }
+    Deno.kill(daemon.pid, "SIGHUP");
+    minutes.push([0, 1].map((figure) => Math.round(Math.min(...seen.map((each) => each[figure])))));
+  }
+  const report = `megabytes and descriptors: ${minutes.join(" ")}`;
+  console.log(report);
+  const [early, late] = [minutes[MINUTES / 2 - 1], minutes.at(-1)];
+  assert(late[0] < early[0] + 8 && late[0] < 128 && late[1] <= early[1] + 1, report);
+  assert(daemon.log().split("\n").length < 100, daemon.log());
+  await eventually("its time", () => output("sntp", ["127.0.0.1"]));
+});
