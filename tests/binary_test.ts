@@ -89,7 +89,11 @@ labTest("the entry of the compiled build runs under the same flags, and compiles
 
 labTest("the packer refuses an executable of another shape", () => {
   const preamble = { hiddenPrefixes: [], environment: {}, args: [] };
-  assertThrows(() => pack(new TextEncoder().encode("#!/bin/sh\n".repeat(9)), preamble), Error, "not a 64-bit x86 ELF");
+  assertThrows(
+    () => pack(new TextEncoder().encode("#!/bin/sh\n".repeat(9)), preamble),
+    Error,
+    "not an ELF file for x86-64 or arm64",
+  );
   assertThrows(() => pack(Deno.readFileSync(BINARY), preamble), Error, "doesn't end its program headers with a note");
 });
 

@@ -42,7 +42,12 @@ Deno.test("deno compile takes in every command", async () => {
   });
   assertEquals(code, 0, stderr);
   for (
-    const text of ["no majority of the servers agree", "Waiting for ntpd to synchronize", "Generating new certificate"]
+    const text of [
+      "no majority of the servers agree",
+      "reports no offset",
+      "no source is configured",
+      "Generating new certificate",
+    ]
   ) {
     assertEquals((await exec("grep", ["-qF", text, `${folder.path}/ntpbox`])).code, 0, text);
   }

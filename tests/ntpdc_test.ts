@@ -89,6 +89,7 @@ Deno.test("mistakes are named, and nothing is sent for them", async () => {
   for (
     const [command, message] of [
       ["addserver 192.0.2.1 version 9", /invalid version number: 9/],
+      ["addserver 192.0.2.1:999", /knows no ports/],
       ["addserver 192.0.2.1 quickly", /'quickly' not understood/],
       ["restrict 10.0.0.0 255.0.255.0 ignore", /Invalid mask/],
       ["enable everything", /Unknown flag everything/],

@@ -1,6 +1,6 @@
 /** ntpq against the real NTPsec. */
 import { assert, assertEquals, assertMatch } from "@std/assert";
-import { COMMAND_NAMES } from "../cmd/ntpq/commands/table.ts";
+import { NTPQ } from "../cmd/ntpq/commands/table.ts";
 import { addClients, eventually, FOLLOW_UPSTREAM, startNtpsec, startUpstream } from "../tools/lab/daemons.ts";
 import { PACKAGE_ROOT } from "../tools/lab/packages.ts";
 import { ROOT } from "../tools/run.ts";
@@ -109,7 +109,7 @@ labTest("against NTPsec", async (t) => {
       else assertFails(result, pattern);
     }
     const covered = [...Object.keys(expected), ...Object.keys(refused)].map((command) => command.split(" ")[0]);
-    assertEquals(covered.sort(), [...COMMAND_NAMES].sort());
+    assertEquals(covered.sort(), [...NTPQ.names].sort());
 
     const commands = Object.keys(expected).filter((command) => !/^(quit|exit|addvars)/.test(command));
     const text = await output("ntpq", ["-n", "--json", ...withKey], { stdin: commands.join("\n") });

@@ -4,6 +4,7 @@ import { systemReason } from "../lib/daemon/reasons.ts";
 import { CAMPUS, INTERNET } from "../tools/simulation/days.ts";
 import { DAY, delay } from "../tools/simulation/scenario.ts";
 import { assertBelow, HOUR, servers, simulate, standings } from "./support/simulated.ts";
+import { mode6, signed, wired } from "./support/wired.ts";
 
 const FAULT = 4 * HOUR;
 const day = { length: DAY, skip: HOUR, tick: 4 };
@@ -140,6 +141,16 @@ Deno.test("a name is looked up again when the network arrives, and when its serv
     resolve: (_, now) => [address(now > FAULT ? 2 : 1)],
   };
   simulate(moved, (_, { daemon }) => assertEquals(daemon.keeper.reference.peer.label, address(2)));
+});
+
+Deno.test("a new source doesn't interrupt a server that follows its own clock", () => {
+  const simulation = wired(["server 127.127.1.0"], { servers: [] });
+  simulation.deliver(signed(mode6(8, "server 192.0.2.9 iburst")), { from: "127.0.0.1", to: "127.0.0.1" });
+  assertEquals(standings(simulation).length, 2);
+  for (let second = 0; second < 20; second++) {
+    simulation.runOn(1);
+    assertEquals(systemReason(simulation.daemon.keeper), "it serves its own clock");
+  }
 });
 
 Deno.test("through a day without any server the bound grows, and an orphan then serves on", () => {

@@ -31,7 +31,9 @@ function sectionsOf(name: string): [marker: string, text: string][] {
   const table = tableOf(definition);
   const lost = Object.entries(standardOptions).filter(([long, option]) => "short" in option && !table[long].short);
   const note = lost.map(([long]) => ` Here \`--${long}\` has no short form.`).join("");
-  const options = `${markdownOptions(definition.options)}\nIt also takes the [standard options](options.md).${note}\n`;
+  const hasOwn = Object.keys(definition.options).length > 0;
+  const opening = hasOwn ? `${markdownOptions(definition.options)}\nIt also takes` : "It takes only";
+  const options = `${opening} the [standard options](options.md).${note}\n`;
   const languages = [NTPQ, NTPDC].filter(({ program }) => program === name);
   return [["options", options], ...languages.map((each): [string, string] => ["commands", commandTable(each)])];
 }

@@ -24,6 +24,7 @@ const OUTSIDE_NAMESPACES = ["tests/packages_test.ts", "tests/ntprc_owner_test.ts
 /** These boot a whole system, and take minutes, so they run only as `deno task test-deployed`. */
 const DEPLOYED = "tests/deployed/";
 const isDeployed = Deno.args.includes(DEPLOYED);
+const words = Deno.args.filter((word) => word !== DEPLOYED);
 
 const unisolated: Isolate = (program, args, options) => new Deno.Command(program, { ...options, args });
 
@@ -68,7 +69,7 @@ async function runGroup(title: string, files: readonly string[], launch: Isolate
 
 await tool("test", async () => {
   const files = sourceFiles().filter((path) => path.endsWith("_test.ts") && path.startsWith(DEPLOYED) === isDeployed)
-    .filter((path) => Deno.args.length === 0 || Deno.args.some((word) => path.includes(word)));
+    .filter((path) => words.length === 0 || words.some((word) => path.includes(word)));
   if (files.length === 0) throw new Error("no test file matches");
   const isolate = await isolation();
   await buildForThisMachine();

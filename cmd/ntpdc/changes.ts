@@ -186,7 +186,7 @@ export const changeCommands: QueryCommand[] = [
   change(
     "fudge",
     `ADDRESS ${FUDGES.join("|")} VALUE`,
-    "Set a reference clock's offset, stratum (val1), reference ID (val2) or flags",
+    "Set a reference clock's offset, stratum (val1), reference ID as a 32-bit number (val2) or flags",
     fudge,
   ),
   change("enable", "FLAG...", `Turn on ${Object.keys(SYSTEM_FLAG).join(", ")}`, withFlags(12, "enable", SYSTEM_FLAG)),
@@ -211,6 +211,6 @@ export const changeCommands: QueryCommand[] = [
   change("untrustedkey", "ID...", "Trust them no more; needs mode 7", forKeys(27, "trustedKey")),
   change("requestkey", "ID", "Choose the key for mode 7", forKeys(32, "keyId", "requestkey")),
   change("controlkey", "ID", "Choose the key for mode 6", forKeys(33, "keyId", "controlkey")),
-  change("addtrap", "ADDRESS [PORT] [INTERFACE]", "Send events to this address", trap(30, true)),
+  change("addtrap", "ADDRESS [PORT] [INTERFACE]", "Have classic ntpd send events to this address", trap(30, true)),
   change("clrtrap", "ADDRESS [PORT] [INTERFACE]", "Send them no more; needs mode 7", trap(31, false)),
 ];

@@ -5,7 +5,7 @@ import type { Style } from "../../common/shell/style.ts";
 import { Refusal } from "../../lib/control/errors.ts";
 import { OPCODE } from "../../lib/control/message.ts";
 import { asFailure, Failure } from "../../lib/failure.ts";
-import { canonicalAddress, type Family } from "../../lib/net/address.ts";
+import { canonicalAddress, type Family, NTP_PORT } from "../../lib/net/address.ts";
 import { parseHost, resolveHost } from "../../lib/net/host.ts";
 import { PrivateClient, type PrivateRequest } from "../../lib/private/client.ts";
 import type { Item } from "../../lib/private/items.ts";
@@ -88,7 +88,9 @@ export async function takeAddress({ context }: Session, words: string[]): Promis
   const family = /^-[46]$/.test(words[0]) ? Number(words.shift()![1]) as Family : context.family;
   const word = words.shift();
   if (word === undefined) throw new BadArgument("An address is missing");
-  return canonicalAddress(word) ?? (await resolveHost(parseHost(word), context.network.resolver, family))[0].address;
+  const host = parseHost(word);
+  if (host.port !== NTP_PORT) throw new BadArgument(`${word}: mode 7 knows no ports; use ntpq's :config`);
+  return canonicalAddress(word) ?? (await resolveHost(host, context.network.resolver, family))[0].address;
 }
 
 export async function takeAddresses(session: Session, words: string[]): Promise<string[]> {

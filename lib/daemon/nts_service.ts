@@ -30,6 +30,7 @@ export function cookieFileOf({ nts, paths }: Config): string {
 export class NtsService {
   readonly cookies: Cookies;
   #seed?: Seed;
+  #startedAt?: number;
   #alarm: Alarm;
 
   constructor(private daemon: Daemon, siv: Siv) {
@@ -38,12 +39,15 @@ export class NtsService {
     this.#alarm = new Alarm(world.after, () => this.rotate());
   }
 
-  /** Old keys are destroyed only by a clock that true sources have set. */
+  /** Old keys are destroyed only by a clock that true sources have set, or that has served for a day without any. */
   rotate(): void {
     const { stored, config, keeper, world } = this.daemon;
     const now = keeper.timekeeper.unixSeconds();
     const today = dayOf(now);
-    const isSure = keeper.reference.vouch(world.read()).stratum > 0 && !keeper.timekeeper.followsOwnClock;
+    const reading = world.read();
+    this.#startedAt ??= reading.raw;
+    const isProven = !keeper.timekeeper.followsOwnClock || reading.raw - this.#startedAt > DAY_SECONDS;
+    const isSure = isProven && keeper.reference.vouch(reading).stratum > 0;
     const saved = stored.readSeed(cookieFileOf(config));
     const known = saved ?? this.#seed;
     const isFromFuture = isSure && known !== undefined && known.day > today + DAYS_KEPT;

@@ -66,7 +66,7 @@ export class Reference {
   /** `used` are those that the estimate comes from, nearest first. */
   choose(used: readonly Association[], all: readonly Association[], now: number): void {
     const localClocks = all.filter((each) => each instanceof LocalClock && each.reach !== 0 && !each.config.noselect);
-    const mayYetServe = all.some((each) => each.isPromising);
+    const mayYetServe = !(this.peer instanceof LocalClock) && all.some((each) => each.isPromising);
     const fallback = used.length > 0 || mayYetServe ? undefined : localClocks[0];
     const ownClock = localClocks.find(({ config }) => config.prefer) ?? fallback;
     if (this.peer) this.#aloneSince = now;

@@ -1,6 +1,6 @@
 /**
  * The keys that seal a server's cookies. Each day's comes from the last by a hash (RFC 8915, section 6), so servers that
- * once had the same file agree for ever, and a stolen file opens no cookie older than it.
+ * once had the same file agree for ever, and a stolen file opens no cookie that had expired.
  */
 import { sha256 } from "npm:@noble/hashes@2.5.0/sha2.js";
 import { Failure } from "../failure.ts";

@@ -23,6 +23,13 @@ Deno.test("cookies last a week, a twin follows unaided, and a later file opens n
   assert(!isServed(withFile(server.files.get("nts-keys"), "2027-01-01"), early));
 });
 
+Deno.test("a server with only its own clock destroys old keys too", () => {
+  const server = wired(["tos orphan 5"], { servers: [], tick: 64 });
+  const early = ntsClientOf(server);
+  server.runOn(9 * DAY);
+  assert(!isServed(withFile(server.files.get("nts-keys"), "2027-01-01"), early));
+});
+
 Deno.test("a damaged file is named and kept, and new keys serve", () => {
   const server = withFile("T: 1\nK: 0123");
   assertMatch(server.log.join("\n"), /nts-keys: is no file of cookie keys, or is damaged; it is now nts-keys.damaged/);

@@ -8,13 +8,18 @@ import { Batch, BATCH_SIZE } from "./batch.ts";
 import type { Poller } from "./poller.ts";
 import type { ServerSocket } from "./server_sockets.ts";
 
-const SYMBOLS = { poll: { parameters: ["buffer", "u32", "i32"], result: "i32" } } as const;
+const SYMBOLS = {
+  poll: { parameters: ["buffer", "u32", "i32"], result: "i32" },
+  usleep: { parameters: ["u32"], result: "i32" },
+} as const;
 const POLLIN = 1;
 const POLLERR = 8;
 
 /** Waiting through the event loop costs as much as a dozen replies, so a busy server waits in place for a while. */
 const LINGER_MS = 5;
 const TURN_MS = 20;
+/** Waking costs more than a reply, so in a rush requests gather for this long. The kernel has timed them already. */
+const GATHER_MS = 0.25;
 /** Each reply of a call leaves later than the one before, and its time is harder to predict. */
 const REPLIES_PER_CALL = 16;
 /** A busy server times one call in so many. */
@@ -30,6 +35,8 @@ export class Serving {
   #delays = { rested: new SendDelays(), busy: new SendDelays() };
   #isBusy = false;
   #calls = 0;
+  /** Of the last pass over the sockets. */
+  #largestBatch = 0;
   #servedAt = -Infinity;
   #current?: ServerSocket;
 
@@ -72,6 +79,8 @@ export class Serving {
     for (let timeoutMs = 0; this.#serveReady(timeoutMs); timeoutMs = this.#isBusy ? LINGER_MS : 0) {
       this.#servedAt = performance.now();
       if (this.#servedAt - start > TURN_MS) return;
+      const isRush = this.#isBusy && this.#largestBatch > 1;
+      if (isRush && this.#largestBatch < BATCH_SIZE) this.#libc.usleep(GATHER_MS * 1000);
     }
   }
 
@@ -79,6 +88,7 @@ export class Serving {
     const sockets = this.#sockets;
     const waits = this.#waits;
     if (this.#libc.poll(waits, sockets.length, timeoutMs) <= 0) return false;
+    this.#largestBatch = 0;
     for (let index = 0; index < sockets.length; index++) {
       const events = waits[2 * index + 1] >>> 16;
       if (events & POLLERR) this.#discardReports(sockets[index].fd);
@@ -92,6 +102,8 @@ export class Serving {
     const batch = this.#batch;
     const count = batch.receive(socket.fd);
     if (count === 0) return;
+    // ntpq asks one thing after another, and would only be kept waiting.
+    if (!socket.isForQueries) this.#largestBatch = Math.max(this.#largestBatch, count);
     const reading = this.clocks.read();
     this.#current = socket;
     server.begin(reading);
