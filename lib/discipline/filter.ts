@@ -38,7 +38,8 @@ const SURPRISE_DEVIATIONS = 5;
 const LEAST_VARIANCE = 1e-16;
 
 function expectedBias({ delay, rootDistance, noise }: Measurement, { path }: Track): number {
-  return Math.hypot(BIAS_PER_DELAY * Math.min(delay, path.floor), BIAS_PER_ROOT_DISTANCE * rootDistance, noise, 1e-7);
+  const unevenness = BIAS_PER_DELAY * Math.min(delay, path.floor);
+  return Math.hypot(unevenness, path.floorDoubt / 2, BIAS_PER_ROOT_DISTANCE * rootDistance, noise, 1e-7);
 }
 
 /** Until measurements show it. Even near servers may differ by more than they admit, as far as the vote lets them. */
