@@ -4,7 +4,7 @@ import { PLAIN_REQUEST, sendLoad } from "../../tools/lab/load.ts";
 import { startTimeServer } from "../../tools/lab/time_server.ts";
 import { descriptorCount, residentMegabytes } from "../../tools/lab/usage.ts";
 import { labTest, output, randomHex, scratch } from "../support/binary.ts";
-import { sleep, synchronized } from "../support/ntpd.ts";
+import { synchronized } from "../support/ntpd.ts";
 import { ourCertificates, servingLines } from "../support/nts.ts";
 
 const MINUTES = 10;
@@ -34,8 +34,7 @@ labTest("ten minutes of mixed load leave memory, descriptors and the log flat", 
       output("sntp", ["-k", keys, "-a", "1", "127.0.0.1"]),
       output("ntpq", ["-n", "-p", "-c", "sysstats", "-c", "mrulist mincount=50"]),
     ]);
-    for (let count = 0; count < 20; count++) (await Deno.connect({ hostname: "127.0.0.1", port: 4460 })).close();
-    await sleep(2);
+    for (let count = 0; count < 200; count++) (await Deno.connect({ hostname: "127.0.0.1", port: 4460 })).close();
   }
   const minutes = [];
   for (let minute = 0; minute < MINUTES; minute++) {
@@ -49,7 +48,9 @@ labTest("ten minutes of mixed load leave memory, descriptors and the log flat", 
   }
   const report = `megabytes and descriptors: ${minutes.join(" ")}`;
   console.log(report);
-  const [early, late] = [minutes[MINUTES / 2 - 1], minutes.at(-1)];
+  // Garbage gathers for minutes between full collections, so only the troughs can be compared.
+  const troughs = (span) => [0, 1].map((figure) => Math.min(...span.map((each) => each[figure])));
+  const [early, late] = [troughs(minutes.slice(2, 5)), troughs(minutes.slice(-3))];
   assert(late[0] < early[0] + 8 && late[0] < 128 && late[1] <= early[1] + 1, report);
   assert(daemon.log().split("\n").length < 100, daemon.log());
   await eventually("its time", () => output("sntp", ["127.0.0.1"]));
