@@ -153,6 +153,15 @@ Deno.test("a new source doesn't interrupt a server that follows its own clock", 
   }
 });
 
+Deno.test("a crowd of sources keeps the time, and outvotes its liars", () => {
+  const crowd = [...servers(30, {}, { error: (now) => now > 300 ? 5 : 0 }), ...servers(70)];
+  simulate({ length: 1200, tick: 4, servers: crowd }, ({ worstOffset }, simulation) => {
+    assertBelow(worstOffset, 0.001);
+    const count = (standing) => standings(simulation).filter((each) => each === standing).length;
+    assertEquals([count("falseticker"), count("used")], [30, 10]);
+  });
+});
+
 Deno.test("through a day without any server the bound grows, and an orphan then serves on", () => {
   const gone = servers(3, {}, { out: (now, random) => now > FAULT ? -1 : CAMPUS(now, random) });
   const served = ({ daemon, clock }) => daemon.keeper.reference.vouch(clock.read());

@@ -31,6 +31,7 @@ export interface KeeperSetup extends Pick<Surroundings, "signer" | "objectionTo"
   onPanic(failure: Failure): void;
 }
 
+const CROWD = { sources: 32, voteSeconds: 2 };
 /** The kernel adds the second at the next midnight, so it is told only on the day. */
 const KERNEL_LEAP_SECONDS = 23 * 3600;
 /** A source on the edge of the majority goes back and forth between the first two. */
@@ -48,6 +49,7 @@ export class Keeper {
   polls = 0;
 
   #reviewAlarm: Alarm;
+  #crowdAlarm: Alarm;
   #lastComplaints = new WeakMap<Association, string>();
   #isLeapArmed = false;
 
@@ -66,6 +68,7 @@ export class Keeper {
     this.events = new Events(world, this.journal, this.reference);
     this.roster = new Roster(this.#surroundings(), setup.composeBroadcast);
     this.#reviewAlarm = new Alarm(after, () => this.review());
+    this.#crowdAlarm = new Alarm(after, () => this.review());
   }
 
   /** Those that the estimate comes from, nearest first. */
@@ -95,6 +98,7 @@ export class Keeper {
 
   stop(): void {
     this.#reviewAlarm.clear();
+    this.#crowdAlarm.clear();
     for (const association of this.roster.all) association.stop();
     this.timekeeper.stop();
     this.journal.close();
@@ -139,8 +143,15 @@ export class Keeper {
 
   #onChange(source: Association): void {
     this.roster.appraise(source, false);
-    this.review();
+    if (!this.#putsOffVote(source)) this.review();
     this.#logComplaint(source);
+  }
+
+  /** A vote costs as much as there are sources, so in a crowd those that aren't used share one. */
+  #putsOffVote({ track }: Association): boolean {
+    if (this.roster.all.length <= CROWD.sources || track.standing === "used") return false;
+    if (!this.#crowdAlarm.isSet) this.#crowdAlarm.set(CROWD.voteSeconds);
+    return true;
   }
 
   #onTimer(event?: "leap" | "slewed"): void {
@@ -151,10 +162,11 @@ export class Keeper {
 
   #onMeasurement(source: Association, measurement: Measurement): void {
     if (this.#noticeSuspension()) return;
-    this.timekeeper.estimator.waitsForMore = this.#awaitsFirstAnswers();
-    const outcome = this.timekeeper.take(source.track, measurement);
+    const votesLater = this.#putsOffVote(source);
+    if (!votesLater) this.timekeeper.estimator.waitsForMore = this.#awaitsFirstAnswers();
+    const outcome = this.timekeeper.take(source.track, measurement, votesLater);
     this.#recordSample(source);
-    this.#conclude(outcome, source);
+    if (!votesLater || outcome.updated) this.#conclude(outcome, source);
     if (outcome.doubted) this.#hurryAll();
     if (source.track.standing === "distant") source.counts.distant++;
     this.#logComplaint(source);

@@ -123,7 +123,7 @@ export class Estimator {
     this.#lastBound = { ...this.selection.bound, ...projection, at: now };
   }
 
-  take(track: Track, measurement: Measurement, now: number): Outcome {
+  take(track: Track, measurement: Measurement, now: number, votesLater: boolean): Outcome {
     if (track.isReplaced) this.#release(track);
     if (radiusOf(measurement) > this.config.tos.maxdist) return this.#takeUseless(track, measurement, now);
     const routeChange = track.add(measurement);
@@ -131,6 +131,7 @@ export class Estimator {
     if (routeChange !== 0 && this.used.length > 1) this.#filter?.doubtBias(track, routeChange / 4);
     const isSurprising = this.#compare(track, measurement);
     this.#keepTightest(track, measurement, now, isSurprising);
+    if (votesLater) return { updated: false, doubted: false };
     const wasUsed = track.standing === "used";
     this.review(now);
     const doubted = isSurprising && track.surprises.length === 1 && (wasUsed || !this.selection);

@@ -41,7 +41,14 @@ export class Alarm {
 
   set(seconds: number): void {
     this.clear();
-    this.#cancel = this.after(Math.max(0, seconds), this.action);
+    this.#cancel = this.after(Math.max(0, seconds), () => {
+      this.#cancel = undefined;
+      this.action();
+    });
+  }
+
+  get isSet(): boolean {
+    return this.#cancel !== undefined;
   }
 
   clear(): void {

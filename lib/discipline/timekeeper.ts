@@ -141,14 +141,14 @@ export class Timekeeper {
     return true;
   }
 
-  take(track: Track, measurement: Measurement): Outcome {
+  take(track: Track, measurement: Measurement, votesLater: boolean): Outcome {
     const reading = this.read();
     this.#passLeap(reading);
     const { epoch } = this.timescale;
     const moments = [epoch + measurement.at + measurement.offset, this.unixSeconds(reading)];
     const spansLeap = this.leaps.isNear(moments[1], reading.raw - measurement.at + LEAP_MARGIN_SECONDS);
     if (spansLeap || this.leaps.isNear(moments[0], LEAP_MARGIN_SECONDS)) return { updated: false, doubted: false };
-    return this.estimator.take(track, measurement, reading.raw);
+    return this.estimator.take(track, measurement, reading.raw, votesLater);
   }
 
   /** After the estimate has changed. `indicators` are the majority's leap indicators. Fails with a `Panic`. */
