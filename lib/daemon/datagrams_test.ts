@@ -6,6 +6,7 @@ import { servers } from "../../tests/support/simulated.ts";
 import { mode6, ntsClientOf, signed, wired } from "../../tests/support/wired.ts";
 import { Simulation } from "../../tools/simulation/simulation.ts";
 import { DIRECTIVES } from "../config/directives.ts";
+import { readFields } from "../nts/fields.ts";
 import { concat } from "../text/bytes.ts";
 
 const closed = wired(["broadcastclient", "manycastserver 224.0.1.1"]);
@@ -32,6 +33,12 @@ property(
   },
 );
 
+/** What follows the authenticator is not authenticated, and nor is its own length, which may take in padding. */
+function keepsWhatIsSealed(bytes, whole) {
+  const { at } = readFields(whole).at(-1);
+  return whole.every((byte, index) => bytes[index] === byte || index === at + 2 || index === at + 3);
+}
+
 property("an NTS request gets an authentic reply only if it is whole", [damage], (harm) => {
   const client = ntsClientOf(closed);
   const whole = client.protect(request());
@@ -39,14 +46,14 @@ property("an NTS request gets an authentic reply only if it is whole", [damage],
   const [reply] = assertHarmless(bytes);
   const givesTime = reply !== undefined && reply[1] !== 0 && client.faultIn(reply) === undefined;
   if (bytes.toHex() === whole.toHex()) return givesTime;
-  return !givesTime || bytes.toHex().startsWith(whole.toHex());
+  return !givesTime || keepsWhatIsSealed(bytes, whole);
 });
 
 property("a client takes an NTS reply only if it is whole", [damage], (harm) => {
   const client = ntsClientOf(closed);
   const [whole] = closed.deliver(client.protect(request()));
   const bytes = damaged(whole, harm);
-  return client.faultIn(bytes) !== undefined || bytes.toHex().startsWith(whole.toHex());
+  return client.faultIn(bytes) !== undefined || keepsWhatIsSealed(bytes, whole);
 });
 
 const LOOPBACK = { from: "127.0.0.1", to: "127.0.0.1" };
