@@ -4,7 +4,7 @@ import { eventually, startOurNtpd } from "../tools/lab/daemons.ts";
 import { startTimeServer } from "../tools/lab/time_server.ts";
 import { run as system } from "../tools/run.ts";
 import { exec, labTest, link, output, scratch } from "./support/binary.ts";
-import { synchronized } from "./support/ntpd.ts";
+import { sleep, synchronized } from "./support/ntpd.ts";
 import { ourCertificates, servingLines } from "./support/nts.ts";
 
 const OLD = { drift: "12.345\n", cookies: `T: 1728000000\nL: 32\nI: 20000\nK: ${"5a".repeat(32)}\n` };
@@ -40,7 +40,7 @@ labTest(
       }
       for (const lifeMs of [0, 30, 300, 3000]) {
         await using daemon = await startOurNtpd(lines);
-        await new Promise((resolve) => setTimeout(resolve, lifeMs));
+        await sleep(lifeMs / 1000);
         Deno.kill(daemon.pid, "SIGTERM");
         Deno.kill(daemon.pid, "SIGKILL");
         assertMatch(state.read("cookies"), WHOLE.cookies);

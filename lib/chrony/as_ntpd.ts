@@ -1,5 +1,5 @@
 /** chronyd's reports as answers to mode 6, in ntpd's names, signs and units. What chronyd doesn't tell is left out. */
-import { formatVariables, quoted } from "../control/answers.ts";
+import { formatAssociations, formatVariables, quoted } from "../control/answers.ts";
 import { ERROR_CODE, Refusal } from "../control/errors.ts";
 import { OPCODE, type Request } from "../control/message.ts";
 import type { Reply } from "../control/reassembly.ts";
@@ -191,8 +191,7 @@ async function readSource(client: ChronyClient, id: number, names: readonly stri
 
 async function readStatus(client: ChronyClient): Promise<Reply> {
   const [tracking, sources] = await Promise.all([client.ask(TRACKING), readSources(client)]);
-  const word = (value: number): string => String.fromCharCode(value >> 8, value & 0xff);
-  return { status: systemStatus(tracking), data: sources.map((each) => word(each.id) + word(statusOf(each))).join("") };
+  return { status: systemStatus(tracking), data: formatAssociations(sources.map((each) => [each.id, statusOf(each)])) };
 }
 
 export async function answerAsNtpd(

@@ -76,3 +76,7 @@ export function formatVariables(variables: Iterable<Variable>): string {
 export function quoted(text: string): string {
   return `"${text.replaceAll('"', "'").replace(/[^ -~]/g, "?")}"`;
 }
+
+export function formatAssociations(associations: readonly (readonly [id: number, status: number])[]): string {
+  return associations.flat().map((word) => String.fromCharCode(word >> 8, word & 0xff)).join("");
+}

@@ -2,7 +2,7 @@
 import { Failure } from "../failure.ts";
 import { LIMITS } from "../limits.ts";
 import { isMulticast, isRefclock, isUnspecified } from "../net/address.ts";
-import { MODE } from "../packet/packet.ts";
+import { BROADCAST_CLIENT_MODE, MODE } from "../packet/packet.ts";
 import { between, type Timestamp, toSeconds } from "../time/timestamp.ts";
 import type { Ask } from "./client.ts";
 import { ERROR_CODE, unlessRefused } from "./errors.ts";
@@ -48,7 +48,6 @@ export interface Peer extends Association {
 
 const FLASH_LOOP = 0x800;
 const DEFAULT_POLL = 4;
-const BROADCAST_CLIENT_MODE = 6;
 
 type AddressTypes = readonly (readonly [type: string, fits: (address: string) => boolean])[];
 

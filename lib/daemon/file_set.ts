@@ -1,9 +1,9 @@
 /** One kind of statistics, in files that follow one another as `filegen` says. */
 import type { Config, FileSet, Statistic } from "../config/config.ts";
 import { asFailure } from "../failure.ts";
+import { DAY_SECONDS } from "../time/timestamp.ts";
 import type { Files, World } from "./world.ts";
 
-const DAY = 86_400;
 /** After a failure, the file is left alone for this long. */
 const RETRY_SECONDS = 60;
 
@@ -17,7 +17,7 @@ const digits = ({ unixSeconds }: Moment): string => new Date(unixSeconds * 1000)
 
 function week(moment: Moment): string {
   const year = digits(moment).slice(0, 4);
-  const day = Math.floor((moment.unixSeconds - Date.UTC(+year, 0) / 1000) / DAY);
+  const day = Math.floor((moment.unixSeconds - Date.UTC(+year, 0) / 1000) / DAY_SECONDS);
   return `.${year}w${String(Math.floor(day / 7)).padStart(2, "0")}`;
 }
 
@@ -28,7 +28,7 @@ const SUFFIXES: Record<FileSet["type"], (moment: Moment) => string> = {
   week,
   month: (moment) => `.${digits(moment).slice(0, 6)}`,
   year: (moment) => `.${digits(moment).slice(0, 4)}`,
-  age: ({ uptime }) => `.a${String(Math.floor(uptime / DAY) * DAY).padStart(8, "0")}`,
+  age: ({ uptime }) => `.a${String(Math.floor(uptime / DAY_SECONDS) * DAY_SECONDS).padStart(8, "0")}`,
 };
 
 export class FileSetWriter {

@@ -4,12 +4,11 @@ import type { Timekeeper } from "../discipline/timekeeper.ts";
 import type { Exchange } from "../packet/sample.ts";
 import { refidOfText } from "../server/header.ts";
 import type { Association } from "../sources/association.ts";
-import { type Timestamp, toSeconds } from "../time/timestamp.ts";
+import { DAY_SECONDS, type Timestamp, toSeconds } from "../time/timestamp.ts";
 import { FileSetWriter } from "./file_set.ts";
 import { refidText } from "./refid.ts";
 import type { World } from "./world.ts";
 
-const DAY = 86_400;
 /** The Modified Julian Day of 1970-01-01. */
 const UNIX_EPOCH_DAY = 40_587;
 
@@ -38,7 +37,10 @@ export class Journal {
     const reading = this.world.read();
     const unixSeconds = this.timekeeper.unixSeconds(reading);
     const milliseconds = Math.floor(unixSeconds * 1000);
-    const stamp = [UNIX_EPOCH_DAY + Math.floor(unixSeconds / DAY), (milliseconds % (DAY * 1000) / 1000).toFixed(3)];
+    const stamp = [
+      UNIX_EPOCH_DAY + Math.floor(unixSeconds / DAY_SECONDS),
+      (milliseconds % (DAY_SECONDS * 1000) / 1000).toFixed(3),
+    ];
     const moment = { unixSeconds, uptime: reading.raw - this.#startedAt, pid: this.world.pid };
     if (this.#writers[name].write([...stamp, ...fields()].join(" ") + "\n", moment)) this.#failing.delete(name);
   }

@@ -2,13 +2,14 @@
 import type { Config } from "../config/config.ts";
 import { Alarm } from "../discipline/kernel_clock.ts";
 import { NTP_PORT } from "../net/address.ts";
-import { advance, DAY_SECONDS, dayOf, DAYS_KEPT, type Seed } from "../nts/cookie_keys.ts";
+import { advance, dayOf, DAYS_KEPT, type Seed } from "../nts/cookie_keys.ts";
 import { COOKIE_BYTES, Cookies } from "../nts/cookies.ts";
 import { COOKIES_WANTED, type Grant, type SessionKeys } from "../nts/records.ts";
 import { KEY_BYTES, type Siv } from "../nts/siv.ts";
 import { wordsOf } from "../server/address_words.ts";
 import { RESTRICT } from "../server/restrict_flags.ts";
 import { concat } from "../text/bytes.ts";
+import { DAY_SECONDS } from "../time/timestamp.ts";
 import type { Daemon } from "./daemon.ts";
 
 export interface KeyVisit {

@@ -3,7 +3,7 @@ import { mac } from "../crypto/mac.ts";
 import { Failure } from "../failure.ts";
 import { utf8 } from "../text/bytes.ts";
 import { type Line, withoutComment } from "../text/lines.ts";
-import { UNIX_EPOCH_SECONDS } from "../time/timestamp.ts";
+import { DAY_SECONDS, isoDay, UNIX_EPOCH_SECONDS } from "../time/timestamp.ts";
 
 /** Times are Unix seconds. */
 export interface LeapTable {
@@ -11,8 +11,6 @@ export interface LeapTable {
   entries: { at: number; tai: number }[];
   expires: number;
 }
-
-const DAY = 86_400;
 
 /** SHA-1 of the digits of the dates and offsets, in five words that may lack their leading zeros. */
 function checkHash(hashLine: Line | undefined, digits: string, path: string): void {
@@ -32,7 +30,7 @@ export function parseLeapFile(lines: readonly Line[], path: string, checksHash: 
     if (mark === "@") expires = +date - UNIX_EPOCH_SECONDS;
     if (text.startsWith("#")) continue;
     const [, seconds, tai] = /^(\d{1,12}) +(\d{1,4})$/.exec(withoutComment(text)) ?? [];
-    if (!seconds || +seconds % DAY !== 0) {
+    if (!seconds || +seconds % DAY_SECONDS !== 0) {
       throw new Failure(`${place}: not a midnight in NTP seconds, and a TAI offset`);
     }
     const entry = { at: +seconds - UNIX_EPOCH_SECONDS, tai: +tai };
@@ -51,6 +49,5 @@ export function parseLeapFile(lines: readonly Line[], path: string, checksHash: 
 }
 
 export function expiryNotice(path: string, { expires }: LeapTable): string {
-  const day = new Date(expires * 1000).toISOString().slice(0, 10);
-  return `${path}: expired on ${day}, so the sources decide on leap seconds`;
+  return `${path}: expired on ${isoDay(expires)}, so the sources decide on leap seconds`;
 }

@@ -7,9 +7,9 @@ import { Failure } from "../failure.ts";
 import { concat, utf8 } from "../text/bytes.ts";
 import type { Line } from "../text/lines.ts";
 import { joinLines } from "../text/printable.ts";
+import { DAY_SECONDS } from "../time/timestamp.ts";
 import { KEY_BYTES, scratch } from "./siv.ts";
 
-export const DAY_SECONDS = 86_400;
 /** A client that has been off for longer exchanges keys again. */
 export const DAYS_KEPT = 7;
 /** The year 2243. */

@@ -7,6 +7,7 @@ import {
   EARLIEST_UNIX_SECONDS,
   fromUnixNanoseconds,
   inLikelyEra,
+  isoDay,
   NANOSECONDS,
   toSeconds,
 } from "../time/timestamp.ts";
@@ -43,7 +44,6 @@ export interface SessionSetup {
 
 /** What fits in the least packet of IPv6. */
 const MAX_REQUEST_BYTES = 1232;
-const dayOf = (unixSeconds: number): string => new Date(unixSeconds * 1000).toISOString().slice(0, 10);
 
 export class NtsSession implements Protection {
   #cookies: Uint8Array[];
@@ -112,8 +112,8 @@ export class NtsSession implements Protection {
     const outside = [transmit, receive].map((time) => now + toSeconds(inLikelyEra(between(local, time), now)))
       .find((claimed) => claimed < from || claimed > unchecked.until);
     if (outside === undefined) return undefined;
-    return `its date, ${dayOf(outside)}, is outside its certificates' validity, ${dayOf(from)} to ${
-      dayOf(unchecked.until)
+    return `its date, ${isoDay(outside)}, is outside its certificates' validity, ${isoDay(from)} to ${
+      isoDay(unchecked.until)
     }`;
   }
 }

@@ -62,3 +62,6 @@ export function decodePacket(bytes: Uint8Array): Packet | undefined {
     transmit: timestamp(40),
   };
 }
+
+/** Never on the wire: the mode of an association that listens to broadcasts. */
+export const BROADCAST_CLIENT_MODE = 6;

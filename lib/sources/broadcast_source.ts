@@ -2,12 +2,12 @@
 import { intervalOf } from "../discipline/selection.ts";
 import type { Measurement } from "../discipline/track.ts";
 import { overlap } from "../discipline/vote.ts";
+import { BROADCAST_CLIENT_MODE } from "../packet/packet.ts";
 import type { Packet } from "../packet/packet.ts";
 import { between, NEVER, type Timestamp } from "../time/timestamp.ts";
 import { claimedErrors, type TimedExchange } from "./requester.ts";
 import { ServerSource } from "./server_source.ts";
 
-const BROADCAST_CLIENT_MODE = 6;
 /** Classic's guess at the time in flight, for a server that cannot be asked. */
 const DEFAULT_DELAY_SECONDS = 0.004;
 /** No server sends more than one a second. */

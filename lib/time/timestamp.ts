@@ -78,3 +78,8 @@ export function hexTimestamp(timestamp: Timestamp): string {
   const digits = timestamp.toString(16).padStart(16, "0");
   return `${digits.slice(0, 8)}.${digits.slice(8)}`;
 }
+
+export const DAY_SECONDS = 86_400;
+
+/** As 2026-12-31, in UTC. */
+export const isoDay = (unixSeconds: number): string => new Date(unixSeconds * 1000).toISOString().slice(0, 10);

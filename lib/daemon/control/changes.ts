@@ -8,6 +8,7 @@ import { parseVariables, unquote } from "../../control/variables.ts";
 import { asFailure, Failure } from "../../failure.ts";
 import { hostLabel } from "../../net/host.ts";
 import { joinLines, printable } from "../../text/printable.ts";
+import { DAY_SECONDS } from "../../time/timestamp.ts";
 import type { Daemon } from "../daemon.ts";
 import { isBuiltIn } from "./system_variables.ts";
 
@@ -68,7 +69,7 @@ export function configurationText(lines: readonly string[], madeBy: string): str
 /** A few of `strftime`'s fields, in UTC. */
 function withDate(pattern: string, unixSeconds: number): string {
   const [Y, m, d, H, M, S] = new Date(unixSeconds * 1000).toISOString().split(/\D/);
-  const dayOfYear = String(Math.floor((unixSeconds - Date.parse(Y) / 1000) / 86_400) + 1);
+  const dayOfYear = String(Math.floor((unixSeconds - Date.parse(Y) / 1000) / DAY_SECONDS) + 1);
   const fields: Record<string, string> = {
     Y,
     m,

@@ -1,5 +1,5 @@
 /** Answers ntpq: who may ask what, and which part answers. */
-import { type Answer, decodeQuestion, encodeAnswer, type Question } from "../../control/answers.ts";
+import { type Answer, decodeQuestion, encodeAnswer, formatAssociations, type Question } from "../../control/answers.ts";
 import { ERROR_CODE } from "../../control/errors.ts";
 import { OPCODE } from "../../control/message.ts";
 import { isLoopbackWords } from "../../server/address_words.ts";
@@ -151,10 +151,9 @@ export class Control {
   #readStatus(asking: Asking): Answer {
     if (asking.association !== 0) return this.#readVariables({ ...asking, data: "" });
     const { roster, events } = this.daemon.keeper;
-    const word = (value: number): string => String.fromCharCode(value >> 8, value & 0xff);
     return {
       status: events.systemStatus,
-      data: roster.all.map((each) => word(each.id) + word(this.#statusOf(each))).join(""),
+      data: formatAssociations(roster.all.map((each) => [each.id, this.#statusOf(each)])),
     };
   }
 
