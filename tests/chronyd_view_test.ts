@@ -4,7 +4,7 @@ import { addClients, eventually, startProcess, startUpstream, UPSTREAM_ADDRESS }
 import { startTimeServer } from "../tools/lab/time_server.ts";
 import { run as system } from "../tools/run.ts";
 import { assertFails, exec, jsonLines, labTest, output, run } from "./support/binary.ts";
-import { ask, peers, sleep, variables } from "./support/ntpd.ts";
+import { ask, exchange, peers, sleep, variables } from "./support/ntpd.ts";
 
 const chronyc = async (...args) =>
   (await system("chronyc", ["-n", "-c", ...args])).trim().split("\n").map((line) => line.split(","));
@@ -136,3 +136,47 @@ labTest(
     assertEquals([data.variables.stratum, data.status_words[1]], [1, "sync_local"]);
   },
 );
+
+/** A reply of chronyd 3.5's to command 55, with one client: 127.1.0.1, which has asked 7 times, and 5 s ago. */
+const CLIENTS_OF_3_5 = Uint8Array.fromHex(
+  "000000100000001000000001" + "7f010001" + "00".repeat(12) + "00010000" +
+    "00000007000000000000000200000000" + "067f7f00" + "00000005ffffffff",
+);
+
+labTest("a chronyd before version 4, which knows neither command 67 nor 68, tells what it can", async () => {
+  await using _upstream = await startUpstream();
+  await using _chronyd = await startLocalChronyd([`server ${UPSTREAM_ADDRESS} minpoll -2 maxpoll -2`], {
+    hasSocket: false,
+  });
+  await system("chronyc", ["waitsync", "60", "0", "0", "0.2"]);
+  const front = Deno.listenDatagram({ transport: "udp", hostname: "127.0.0.5", port: 323 });
+  const relaying = (async () => {
+    for await (const [bytes, client] of front) {
+      const own = (format, status, data = []) =>
+        Uint8Array.of(
+          6,
+          2,
+          0,
+          0,
+          0,
+          bytes[5],
+          0,
+          format,
+          0,
+          status,
+          ...Array(6).fill(0),
+          ...bytes.subarray(8, 12),
+          ...Array(8).fill(0),
+          ...data,
+        );
+      const old = bytes[5] === 55 ? own(15, 0, CLIENTS_OF_3_5) : bytes[5] >= 64 ? own(1, 3) : undefined;
+      await front.send(old ?? (await exchange([bytes], { port: 323 }))[0], client);
+    }
+  })();
+  const host = "127.0.0.5:323";
+  assertMatch(await output("ntpq", ["-pn", host]), /^\*192.0.2.11 /m);
+  assertMatch(await output("ntpq", ["--prometheus", host]), /^ntp_up\S+ 1$[^]*^ntp_peer_/m);
+  assertMatch(await output("ntpq", ["-n", "-c", "mrulist", host]), /^ +5 +64 .* 7 +- 127\.1\.0\.1$/m);
+  front.close();
+  await relaying;
+});

@@ -29,6 +29,7 @@ import {
   TRACKING,
   type Tracking,
   Unauthorized,
+  Unsupported,
 } from "./reports.ts";
 
 type Values = Record<string, string | number | undefined>;
@@ -60,7 +61,7 @@ function refidText(refid: number, stratum: number): string {
 }
 
 function unlessWithheld(error: unknown): undefined {
-  if (!(error instanceof Unauthorized || error instanceof Absent)) throw error;
+  if (!(error instanceof Unauthorized || error instanceof Absent || error instanceof Unsupported)) throw error;
 }
 
 const statusOf = ({ state, reach }: Source): number =>
@@ -177,7 +178,7 @@ async function readSource(client: ChronyClient, id: number, names: readonly stri
     client.ask(lastReplyOf(source.address)).catch(unlessWithheld),
     client.ask(authenticationOf(source.address)).catch(unlessWithheld),
   ]);
-  const status = statusOf(source) | (authentication?.kind ? STATUS_BIT.authenticated : 0) |
+  const status = statusOf(source) | (authentication?.kind || last?.isAuthentic ? STATUS_BIT.authenticated : 0) |
     (last?.isAuthentic ? STATUS_BIT.authentic : 0);
   return replyWith(status, names, {
     ...sourceValues(source, clock),

@@ -4,17 +4,24 @@ import { Failure } from "../failure.ts";
 import { LIMITS } from "../limits.ts";
 import { fromSeconds, type Timestamp } from "../time/timestamp.ts";
 import type { ChronyClient } from "./client.ts";
-import { Absent, clientsFrom } from "./reports.ts";
+import { Absent, type ClientPage, clientsBefore4From, clientsFrom, Unsupported } from "./reports.ts";
 
 function asMissingList(error: unknown): never {
   throw error instanceof Absent ? new Failure('chronyd keeps no list of clients, under "noclientlog"') : error;
+}
+
+function readPage(client: ChronyClient, index: number): Promise<ClientPage> {
+  return client.ask(clientsFrom(index)).catch((error) => {
+    if (!(error instanceof Unsupported)) throw error;
+    return client.ask(clientsBefore4From(index));
+  });
 }
 
 /** Those that have asked for the time, newest first. */
 export async function readChronyClients(client: ChronyClient, now: Timestamp): Promise<ListedClient[]> {
   const listed: (ListedClient & { ageSeconds: number })[] = [];
   for (let index = 0, pages = 0; pages * 8 < LIMITS.mruEntries; pages++) {
-    const { end, next, clients } = await client.ask(clientsFrom(index)).catch(asMissingList);
+    const { end, next, clients } = await readPage(client, index).catch(asMissingList);
     for (const { address, count, dropped, intervalSeconds, ageSeconds } of clients) {
       if (address === undefined || ageSeconds === undefined) continue;
       const last = BigInt.asUintN(64, now - fromSeconds(ageSeconds)) as Timestamp;

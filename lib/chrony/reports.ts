@@ -10,11 +10,16 @@ const PACKET = { request: 1, reply: 2 };
 const REQUEST_BYTES = 520;
 const REQUEST_AT = { command: 4, sequence: 8, data: 20 };
 const REPLY_AT = { command: 4, format: 6, status: 8, sequence: 16, data: 28 };
-const STATUS = { success: 0, unauthorized: 2, noSuchSource: 4, inactive: 15 };
+const STATUS = { success: 0, unauthorized: 2, invalid: 3, noSuchSource: 4, inactive: 15 };
 const ADDRESS = { bytes: 20, family: 16 };
 const NEVER_HEARD = 0xffffffff;
 const UNKNOWN_INTERVAL = 127;
-const CLIENTS = { perReply: 8, at: 12, bytes: 60 };
+const CLIENTS = { perReply: 8, at: 12 };
+/** Where a client's figures are. Version 4 added those of NTS among them. */
+const CLIENT_LAYOUT = {
+  since4: { bytes: 60, dropped: 32, interval: 44, age: 48 },
+  before4: { bytes: 48, dropped: 28, interval: 36, age: 40 },
+};
 
 export interface Question<Report> {
   command: number;
@@ -27,6 +32,9 @@ export interface Question<Report> {
 export class Unauthorized extends Failure {}
 /** The source has gone, or there is no list of clients. */
 export class Absent extends Failure {}
+
+/** This chronyd is older than the command. */
+export class Unsupported extends Failure {}
 
 export class Fields {
   constructor(private view: DataView, private start: number) {}
@@ -216,27 +224,41 @@ export interface ChronyClientEntry {
   ageSeconds?: number;
 }
 
-const readClient = (fields: Fields): ChronyClientEntry => ({
+export interface ClientPage {
+  end: number;
+  next: number;
+  clients: ChronyClientEntry[];
+}
+
+type ClientLayout = typeof CLIENT_LAYOUT.since4;
+
+const readClient = (fields: Fields, { dropped, interval, age }: ClientLayout): ChronyClientEntry => ({
   address: fields.address(0),
   count: fields.integer(20, 4),
-  dropped: fields.integer(32, 4),
-  intervalSeconds: fields.signed(44, 1) === UNKNOWN_INTERVAL ? undefined : 2 ** fields.signed(44, 1),
-  ageSeconds: fields.age(48),
+  dropped: fields.integer(dropped, 4),
+  intervalSeconds: fields.signed(interval, 1) === UNKNOWN_INTERVAL ? undefined : 2 ** fields.signed(interval, 1),
+  ageSeconds: fields.age(age),
 });
 
-export const clientsFrom = (index: number): Question<{ end: number; next: number; clients: ChronyClientEntry[] }> => ({
+const readClientPage = (layout: ClientLayout) => (fields: Fields): ClientPage => ({
+  end: fields.integer(0, 4),
+  next: fields.integer(4, 4),
+  clients: Array.from(
+    { length: Math.min(CLIENTS.perReply, fields.integer(8, 4)) },
+    (_, place) => readClient(fields.from(CLIENTS.at + place * layout.bytes), layout),
+  ),
+});
+
+export const clientsFrom = (index: number): Question<ClientPage> => ({
   command: 68,
   data: words(index, CLIENTS.perReply, 0, 0),
-  readers: {
-    21: (fields) => ({
-      end: fields.integer(0, 4),
-      next: fields.integer(4, 4),
-      clients: Array.from(
-        { length: Math.min(CLIENTS.perReply, fields.integer(8, 4)) },
-        (_, place) => readClient(fields.from(CLIENTS.at + place * CLIENTS.bytes)),
-      ),
-    }),
-  },
+  readers: { 21: readClientPage(CLIENT_LAYOUT.since4) },
+});
+
+export const clientsBefore4From = (index: number): Question<ClientPage> => ({
+  command: 55,
+  data: words(index, CLIENTS.perReply),
+  readers: { 15: readClientPage(CLIENT_LAYOUT.before4) },
 });
 
 export function encodeQuestion({ command, data }: Question<unknown>, sequence: number): Uint8Array {
@@ -261,6 +283,7 @@ export function decodeReport<Report>({ readers }: Question<Report>, bytes: Uint8
     throw new Unauthorized("chronyd tells that only on its Unix socket, which takes root or its own user");
   }
   if (status === STATUS.noSuchSource || status === STATUS.inactive) throw new Absent("chronyd keeps no such record");
+  if (status === STATUS.invalid) throw new Unsupported("this version of chronyd cannot tell that");
   if (status !== STATUS.success) throw new Failure(`chronyd refuses the request, with status ${status}`);
   if (!Object.hasOwn(readers, format)) throw new Failure(`chronyd answers in format ${format}, which is unknown here`);
   return readers[format](new Fields(view, REPLY_AT.data));
