@@ -1,10 +1,11 @@
 /** What the kernel refuses a running command, tried through libc as hijacked code would, and not through Deno. */
 import { assertEquals, assertMatch } from "@std/assert";
 import { startControlServer } from "../tools/lab/control_server.ts";
-import { startScripted } from "../tools/lab/scripted.ts";
 import { ROOT } from "../tools/run.ts";
 import { exec, labTest, output, run, scratch } from "./support/binary.ts";
 import { startExporter } from "./support/exporter.ts";
+import { withNames } from "./support/names.ts";
+import { addAddresses, ip } from "./support/ntpd.ts";
 
 /** Each is harmless, and fails with something other than EPERM, or succeeds, unless a filter is in its way. */
 const PROBE = `
@@ -29,7 +30,7 @@ const PROBE = `
     capture: () => libc.socket(17n, 3n, 0n),
     raw: () => libc.socket(2n, 3n, 1n),
     socket: () => libc.socket(2n, 2n, 0n),
-    bind: () => libc.bind(-1n, missing, 16n),
+    bind: () => libc.bind(-1n, missing, 28n),
     listen: () => libc.listen(-1n, 1n),
     accept: () => libc.accept(-1n, 0n, 0n),
     read: () => libc.open(missing, 0n),
@@ -97,39 +98,30 @@ labTest("where the kernel refuses the filter, the command carries on, and -d say
 });
 
 labTest("names still resolve under the filter, from /etc/hosts and from DNS", async () => {
-  using folder = scratch();
   using server = startControlServer();
-  const files = {
-    "/etc/hosts": "127.0.0.1 from-file\n",
-    "/etc/resolv.conf": "nameserver 127.0.0.1\n",
-    "/etc/nsswitch.conf": "hosts: files dns\n",
-  };
-  for (const [path, text] of Object.entries(files)) await exec("mount", ["--bind", folder.write(path, text), path]);
-  // Answers every question for an IPv4 address with 127.0.0.1 and 127.0.0.2, which makes libc sort them over netlink.
-  const record = (last) => [0xc0, 12, 0, 1, 0, 1, 0, 0, 0, 9, 0, 4, 127, 0, 0, last];
-  using _dns = startScripted((query) => {
-    const answers = query.at(-3) === 1 ? [record(1), record(2)] : [];
-    return [
-      Uint8Array.of(
-        query[0],
-        query[1],
-        0x81,
-        0x80,
-        0,
-        1,
-        0,
-        answers.length,
-        0,
-        0,
-        0,
-        0,
-        ...query.subarray(12),
-        ...answers.flat(),
-      ),
-    ];
-  }, { port: 53 });
+  // Two addresses make libc sort them, over netlink.
+  await using _names = await withNames({
+    hosts: "127.0.0.1 from-file",
+    dns: { "from-dns.example": ["127.0.0.1", "127.0.0.2"] },
+  });
   for (const name of ["from-file", "from-dns.example"]) {
     assertMatch(await output("sntp", [`${name}:${server.port}`]), new RegExp(`${name} 127.0.0.1 s2`));
   }
-  await exec("umount", Object.keys(files));
+});
+
+labTest("so does _gateway, for which systemd's module binds a netlink socket", async () => {
+  await using _names = await withNames({ modules: "myhostname" });
+  await using _address = await addAddresses("192.0.2.1/32");
+  await ip("link add near type veth peer name far");
+  for (
+    const words of [
+      "link set near up",
+      "route add default via 192.0.2.9 dev near onlink",
+      "address add 192.0.2.9/32 dev lo",
+    ]
+  ) await ip(words);
+  using server = startControlServer({ address: "192.0.2.9" });
+  const env = { LD_LIBRARY_PATH: Deno.env.get("LD_LIBRARY_PATH") };
+  assertMatch(await output("sntp", [`_gateway:${server.port}`], { env }), /_gateway 192.0.2.9 s2/);
+  assertMatch(await output("ntpq", ["-c", "rv", `_gateway:${server.port}`], { env }), /stratum=/);
 });

@@ -11,7 +11,7 @@ import { ROOT, sourceFiles, tool } from "./run.ts";
 /** The programs that consume our output, check our files, or watch our system calls. */
 const CHECKER_PACKAGES = [
   ..."fish jc mandoc munin-plugins-core openssl prometheus strace systemd tmux zsh".split(" "),
-  ..."gpsd gpsd-clients monitoring-plugins-basic ntpsec-ntpviz qemu-user-static".split(" "),
+  ..."gpsd gpsd-clients libnss-myhostname monitoring-plugins-basic ntpsec-ntpviz qemu-user-static".split(" "),
 ];
 
 /** Most of the time goes to waiting for daemons, not to computing. */

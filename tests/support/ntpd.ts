@@ -1,5 +1,6 @@
 /** Asking our running ntpd. */
 import { eventually } from "../../tools/lab/daemons.ts";
+import { run as system } from "../../tools/run.ts";
 import { jsonLines, output } from "./binary.ts";
 
 /** The result of one ntpq command, as JSON. */
@@ -47,3 +48,10 @@ export async function exchange(
 }
 
 export const refidOf = (reply) => new TextDecoder().decode(reply.subarray(12, 16));
+
+export const ip = (words) => system("ip", words.split(" "));
+
+export async function addAddresses(...addresses) {
+  for (const address of addresses) await ip(`address add ${address} dev lo`);
+  return { [Symbol.asyncDispose]: () => Promise.all(addresses.map((address) => ip(`address del ${address} dev lo`))) };
+}

@@ -5,7 +5,7 @@ export interface Scripted extends Disposable {
   host: string;
   address: string;
   port: number;
-  requests: { bytes: Uint8Array; port: number; at: number }[];
+  requests: { bytes: Uint8Array; address: string; port: number; at: number }[];
 }
 
 export interface ScriptOptions {
@@ -32,7 +32,8 @@ export function startScripted(answer: (request: Uint8Array) => Uint8Array[], opt
     const buffer = new Uint8Array(2048);
     for (let received; (received = await socket.receive(buffer).catch(() => undefined));) {
       const bytes = received[0].slice();
-      requests.push({ bytes, port: (received[1] as Deno.NetAddr).port, at: performance.now() });
+      const client = received[1] as Deno.NetAddr;
+      requests.push({ bytes, address: client.hostname, port: client.port, at: performance.now() });
       reply(bytes, received[1]);
     }
   })();

@@ -30,8 +30,8 @@ const SOCKET_FAMILIES = [1, 2, 10, 16];
 const SOCKET_TYPES = { allowed: [1, 2, 3], mask: 0xf };
 /** Whatever is the default for the type, and TCP and UDP. A raw IP socket needs another. */
 const SOCKET_PROTOCOLS = [0, 6, 17];
-/** A filter cannot see an address, but netlink's is the only one that is this short and of use to a lookup. */
-const NETLINK_ADDRESS_BYTES = 12;
+/** A filter sees only an address's length. Lookups bind netlink sockets: glibc with 12 bytes, and systemd's modules with 16. */
+const NETLINK_ADDRESS_BYTES = [12, 16];
 /** The first two type into the user's shell. */
 const IOCTL = { TIOCSTI: 0x5412, TIOCLINUX: 0x541c, RTC_SET_TIME: 0x4024700a };
 
@@ -50,7 +50,7 @@ const DENIED_WITHOUT: readonly (readonly [Right, readonly Denial[]])[] = [
   ["net", [{ calls: [CALLS.socket] }]],
   ["listen", [
     { calls: [CALLS.accept, CALLS.accept4] },
-    { calls: [CALLS.bind], when: { argument: 2, isNoneOf: [NETLINK_ADDRESS_BYTES] } },
+    { calls: [CALLS.bind], when: { argument: 2, isNoneOf: NETLINK_ADDRESS_BYTES } },
   ]],
   ["write", [
     { calls: Object.values(WRITING_CALLS) },
