@@ -61,6 +61,20 @@ export function familyOf(address: string): Family {
   return address.includes(":") ? 6 : 4;
 }
 
+/** Under its mapped name, an IPv4 server would count as a second one. */
+export function plainAddress(address: string): string {
+  return address.replace(/^::ffff:(?=.*\.)/, "");
+}
+
+/** A name with just one address of each family is taken to be one host's. */
+export function isDualStackHost(addresses: readonly string[]): boolean {
+  return addresses.length === 2 && familyOf(addresses[0]) !== familyOf(addresses[1]);
+}
+
+export function isLinkLocal(address: string): boolean {
+  return /^(169\.254\.|fe[89ab][0-9a-f]:)/.test(address);
+}
+
 export function isUnspecified(address: string): boolean {
   return address === "0.0.0.0" || address === "::";
 }

@@ -10,6 +10,7 @@ import {
   formatEndpoint,
   NTP_PORT,
   parsePort,
+  plainAddress,
   splitPort,
 } from "./address.ts";
 import type { Resolver } from "./network.ts";
@@ -55,10 +56,10 @@ export function hostLabel({ name, port }: Host): string {
 async function addressesOf(name: string, resolver: Resolver, family?: Family): Promise<string[]> {
   // A bare root has no /etc/hosts, and RFC 6761 fixes this answer anyway. Old scripts write "0".
   if (/^(localhost\.?|0)$/i.test(name)) return family ? [family === 4 ? "127.0.0.1" : "::1"] : ["127.0.0.1", "::1"];
-  // Under its mapped name, an IPv4 server would count as a second one.
-  const literal = canonicalAddress(name)?.replace(/^::ffff:(?=.*\.)/, "");
+  const canonical = canonicalAddress(name);
+  const literal = canonical && plainAddress(canonical);
   // Only the system knows the number of a named zone.
-  if (!literal || /%.*\D/.test(literal)) return await resolver.addresses(name, family);
+  if (!literal || /%.*\D/.test(literal)) return (await resolver.addresses(name, family)).map(plainAddress);
   if (family && familyOf(literal) !== family) throw new Failure(`${name}: not an IPv${family} address`);
   return [literal];
 }

@@ -67,6 +67,26 @@ Deno.test("a name with many addresses has one vote, unless it is a pool", () => 
   assertEquals([false, true].map((concurrent) => select(answers(concurrent)).chosen.target.name), ["a", "many"]);
 });
 
+Deno.test("names that share an address are one host, with one vote", () => {
+  const answersOf = (name, ...ports) => {
+    const target = { name, port: 123 };
+    return ports.map((port) => (
+      {
+        target,
+        endpoint: { address: "192.0.2.1", port },
+        outcome: { kind: "sample", sample: interval(port < 9 ? 5000 : 0, 1) },
+      }
+    ));
+  };
+  const honest = answersOf("honest", 9);
+  assertEquals(select([...answersOf("a", 1, 2), ...answersOf("b", 2), ...honest]).chosen, undefined);
+  assertEquals(
+    select([...answersOf("a", 1), ...answersOf("b", 2), ...answersOf("c", 1, 2), ...honest]).chosen,
+    undefined,
+  );
+  assertEquals(select([...answersOf("a", 1), ...answersOf("b", 2), ...honest]).outvoted, honest);
+});
+
 const damaged = (bytes) =>
   fc.tuple(
     fc.array(fc.tuple(fc.nat(bytes.length - 1), fc.nat(255)), { maxLength: 4 }),

@@ -2,7 +2,7 @@
 import { formatEndpoint } from "../net/address.ts";
 import { fromSeconds } from "../time/timestamp.ts";
 import { type Sample, tightest } from "./sample.ts";
-import type { Answer } from "./survey.ts";
+import type { Answer, Target } from "./survey.ts";
 
 export type Vote = Required<Answer> & { outcome: { kind: "sample" } };
 
@@ -90,12 +90,26 @@ export interface Selection {
 
 export const sampleOfVote = (vote: Vote): Sample => vote.outcome.sample;
 
-/** A host has one vote however many addresses it has, so that one name cannot outvote the rest. */
+/** Names that share an address are one host, unless their addresses are said to be different servers. */
+function groupByHost(votes: readonly Vote[]): Vote[][] {
+  const hostOf = new Map<Target | string, Set<Vote>>();
+  for (const vote of votes) {
+    const keys = [formatEndpoint(vote.endpoint), ...vote.target.concurrent ? [] : [vote.target]];
+    const [host = new Set<Vote>(), other] = new Set(keys.flatMap((key) => hostOf.get(key) ?? []));
+    if (other) { for (const [key, each] of hostOf) if (each === other) hostOf.set(key, host); }
+    for (const each of [...other ?? [], vote]) host.add(each);
+    for (const key of keys) hostOf.set(key, host);
+  }
+  return [...new Set(hostOf.values())].map((host) => [...host]);
+}
+
+/** A host has one vote however many names and addresses it has, so that it cannot outvote the rest. */
 export function select(answers: readonly Answer[]): Selection {
-  const votes = [...new Map(answers.filter(isVote).map((vote) => [formatEndpoint(vote.endpoint), vote])).values()];
-  const hosts = [...Map.groupBy(votes, (vote) => vote.target.concurrent ? vote : vote.target).values()];
+  const all = answers.filter(isVote);
+  const votes = new Set(new Map(all.map((vote) => [formatEndpoint(vote.endpoint), vote])).values());
+  const hosts = groupByHost(all).map((host) => host.filter((vote) => votes.has(vote)));
   const sound = hosts.flatMap((addresses) => majority(addresses, sampleOfVote) ?? []);
   const winners = majority(sound, (host) => sampleOfVote(host.best), hosts.length);
   const agreeing = new Set(winners?.members.flatMap((host) => host.members));
-  return { chosen: winners?.best.best, outvoted: votes.filter((vote) => !agreeing.has(vote)) };
+  return { chosen: winners?.best.best, outvoted: [...votes].filter((vote) => !agreeing.has(vote)) };
 }
