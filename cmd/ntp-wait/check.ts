@@ -16,7 +16,7 @@ import { query } from "../../lib/packet/query.ts";
 import { within } from "../../lib/time/clock.ts";
 
 type State =
-  | { kind: "present"; daemon: "ntpd" | "chronyd"; health: Health; offsetSeconds?: number }
+  | { kind: "present"; daemon: "ntpd" | "chronyd"; health: Health; offsetSeconds?: number; reason?: string }
   | { kind: "silent" }
   | { kind: "absent"; reason: string };
 
@@ -40,10 +40,10 @@ export class Checker {
     const state = await this.#look();
     if (state.kind === "absent") return state.reason;
     if (state.kind === "silent") return await this.#explainSilence();
-    const { daemon, health, offsetSeconds } = state;
+    const { daemon, health, offsetSeconds, reason } = state;
     // Classic's ntp-wait believes the leap indicator. An offset, though, means nothing without a source.
     if (this.maxOffset === undefined && health !== "unsync") return undefined;
-    if (health !== "ok") return `${daemon} ${AILMENTS[health]}`;
+    if (health !== "ok") return `${daemon} ${AILMENTS[health]}${reason ? `: ${reason}` : ""}`;
     if (offsetSeconds === undefined) return `${daemon} reports no offset`;
     if (Math.abs(offsetSeconds) <= this.maxOffset!) return undefined;
     return `${daemon}'s offset is ${+offsetSeconds.toFixed(9)} s, beyond ${this.maxOffset} s`;
@@ -81,6 +81,7 @@ export class Checker {
       daemon: "ntpd",
       health: healthOf(system, followed ? [followed] : []),
       offsetSeconds: system.offset === undefined ? undefined : system.offset / 1000,
+      reason: system.reason,
     };
   }
 

@@ -41,7 +41,8 @@ function reportMisses(answers: readonly Answer[], anotherServes: boolean, say: S
   for (const answer of answers) {
     const { outcome, endpoint } = answer;
     // Cron mails whatever is printed, so a server that is merely down is no news while another serves.
-    const quiet = outcome.kind === "unreachable" ? anotherServes : outcome.kind === "silence" && !outcome.dropped;
+    const isMereSilence = outcome.kind === "silence" && !outcome.dropped && (anotherServes || !outcome.keyId);
+    const quiet = outcome.kind === "unreachable" ? anotherServes : isMereSilence;
     if (outcome.kind === "sample" || quiet) continue;
     say("error", (endpoint ? `${describeSource(answer)}: ` : "") + describeMiss(outcome));
   }

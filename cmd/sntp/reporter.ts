@@ -61,7 +61,7 @@ export class Reporter {
       const cast = this.broadcasts.includes(target) ? "BCST" : "UCST";
       this.say(`${source} no ${cast} response after ${this.options.timeout} seconds`);
     }
-    if (outcome.kind === "silence" && !outcome.dropped) return;
+    if (outcome.kind === "silence" && !outcome.dropped && !outcome.keyId) return;
     this.log.report("net", "warning", (endpoint ? `${source}: ` : "") + describeMiss(outcome));
   }
 }

@@ -36,7 +36,8 @@ function isWellFormedTrailer(trailer: Uint8Array): boolean {
 export function trailerFault(bytes: Uint8Array, signer?: Signer): string | undefined {
   const trailer = bytes.subarray(HEADER_BYTES);
   if (trailer.length === KEY_ID_BYTES) {
-    return `the server doesn't know or trust ${signer ? `key ${signer.keyId}` : "the key"} (crypto-NAK)`;
+    const key = signer ? `key ${signer.keyId}` : "the key";
+    return `the server doesn't know or trust ${key} (crypto-NAK), or has another secret for it`;
   }
   if (!signer) return isWellFormedTrailer(trailer) ? undefined : "its length is wrong";
   if (trailer.length === 0) return "it has no MAC";

@@ -10,7 +10,7 @@ export type Miss =
   | { kind: "kiss"; code: string }
   | { kind: "unusable"; reason: string; sample?: Sample } // with what the server claimed, for showing only
   | { kind: "unreachable"; reason: string }
-  | { kind: "silence"; dropped?: string }; // with why the last datagram, if any, wasn't believed
+  | { kind: "silence"; dropped?: string; keyId?: number }; // with why the last datagram wasn't believed, and our key
 
 type Result = { kind: "exchange"; exchange: Exchange } | Miss;
 
@@ -35,7 +35,8 @@ export class Conversation {
 
   ask(request: Request, timeoutMs: number): Promise<Result> {
     const { promise, resolve } = Promise.withResolvers<Result>();
-    const giveUp = (): void => this.#finish({ kind: "silence", dropped: this.#pending?.dropped });
+    const keyId = this.expectation.signer?.keyId;
+    const giveUp = (): void => this.#finish({ kind: "silence", dropped: this.#pending?.dropped, keyId });
     this.#pending = { request, resolve, cancelTimer: this.network.clock.after(timeoutMs, giveUp) };
     this.#link.send(protectedRequest(request, this.expectation));
     return promise;

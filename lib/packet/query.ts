@@ -107,7 +107,10 @@ function kissMeaning(code: string): string {
   return code === "RATE" ? "wants fewer requests" : "gives no time";
 }
 
+export const keyHint = (keyId: number): string => `the server may lack key ${keyId} or have another secret for it`;
+
 export function describeMiss(miss: Miss): string {
-  if (miss.kind === "silence") return miss.dropped ? `a reply was dropped: ${miss.dropped}` : "no answer";
+  if (miss.kind === "silence" && miss.dropped) return `a reply was dropped: ${miss.dropped}`;
+  if (miss.kind === "silence") return miss.keyId === undefined ? "no answer" : `no answer; ${keyHint(miss.keyId)}`;
   return miss.kind === "kiss" ? `KOD code ${miss.code}: the server ${kissMeaning(miss.code)}` : miss.reason;
 }
