@@ -30,3 +30,12 @@ export function orElse<T>(fallback: T): (error: unknown) => T {
     return fallback;
   };
 }
+
+/** Gives a failure in `work` as its result. */
+export function orFailure<T>(work: () => T): T | Failure {
+  try {
+    return work();
+  } catch (error) {
+    return asFailure(error);
+  }
+}

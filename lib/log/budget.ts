@@ -1,22 +1,19 @@
 /** Keeps whatever strangers can provoke from filling a log. */
+import { TokenBucket } from "../token_bucket.ts";
 
 const BURST_LINES = 200;
 const SECONDS_PER_LINE = 30;
 
 export class LogBudget {
-  #lines = BURST_LINES;
-  #at?: number;
+  #lines = new TokenBucket(BURST_LINES, SECONDS_PER_LINE);
   #withheld = 0;
 
   /** The message as it is to be logged, or undefined. `now` is in seconds. */
   admit(message: string, now: number): string | undefined {
-    this.#lines = Math.min(BURST_LINES, this.#lines + (now - (this.#at ?? now)) / SECONDS_PER_LINE);
-    this.#at = now;
-    if (this.#lines < 1) {
+    if (!this.#lines.take(now)) {
       this.#withheld++;
       return undefined;
     }
-    this.#lines--;
     const note = this.#withheld > 0 ? ` (after ${this.#withheld} messages that were left out)` : "";
     this.#withheld = 0;
     return message + note;
