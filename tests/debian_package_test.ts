@@ -29,8 +29,10 @@ labTest("the package", async (test) => {
     using root = scratchRoot();
     await root.succeeds("-i", deb);
     await root.succeeds("--verify", "ntpbox");
+    // As the unit's StateDirectory does.
+    Deno.mkdirSync(`${root.path}/var/lib/ntp`, { recursive: true });
     assertEquals(
-      await system(`${root.path}/usr/sbin/ntpd`, ["--check", "-c", `${root.path}/etc/ntp.conf`]),
+      await system(`${root.path}/usr/sbin/ntpd`, ["--check", "-i", root.path, "-c", `${root.path}/etc/ntp.conf`]),
       "4 sources, 0 errors, 0 notes\n",
     );
     assertMatch(await system(`${root.path}/usr/bin/ntpq`, ["--version"]), /^ntpq /);

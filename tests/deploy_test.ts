@@ -39,8 +39,13 @@ Deno.test("the manifests' arguments are ones that the commands take", async () =
 });
 
 Deno.test("the configurations that we ship have no error", async () => {
+  using root = scratch();
+  root.write("var/lib/ntp/made-by-the-unit", "");
   for (const stdin of [read("deploy/ntp.conf"), ...manifests.flatMap(({ data }) => data?.["ntp.conf"] ?? [])]) {
-    assertEquals(await output("ntpd", ["--check", "-c", "/dev/stdin"], { stdin }), "4 sources, 0 errors, 0 notes\n");
+    assertEquals(
+      await output("ntpd", ["--check", "-i", root.path, "-c", "/dev/stdin"], { stdin }),
+      "4 sources, 0 errors, 0 notes\n",
+    );
   }
 });
 

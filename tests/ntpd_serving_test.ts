@@ -5,21 +5,15 @@ import { sendLoad } from "../tools/lab/load.ts";
 import { residentMegabytes } from "../tools/lab/usage.ts";
 import { run as system } from "../tools/run.ts";
 import { jsonLines, labTest, output, randomHex, run, scratch } from "./support/binary.ts";
-import { ask, exchange, refidOf, request, synchronized, variables } from "./support/ntpd.ts";
+import { addAddresses, ask, exchange, ip, refidOf, request, synchronized, variables } from "./support/ntpd.ts";
 
 const READ_VARIABLES = Uint8Array.of(0x16, 2, 0, 1, 0, 0, 0, 0, 0, 0, 0, 0);
-const ip = (words) => system("ip", words.split(" "));
 const answers = async (bytes, options) => (await exchange([bytes], options)).length > 0;
 
 async function startServer(lines = [], args) {
   const daemon = await startOurNtpd([...OWN_CLOCK, ...lines], 123, args);
   await synchronized();
   return daemon;
-}
-
-async function addAddresses(...addresses) {
-  for (const address of addresses) await ip(`address add ${address} dev lo`);
-  return { [Symbol.asyncDispose]: () => Promise.all(addresses.map((address) => ip(`address del ${address} dev lo`))) };
 }
 
 labTest("versions 1 to 4 and symmetric requests are answered in kind, from the address that was asked", async () => {
@@ -75,7 +69,7 @@ labTest("each restrict flag holds for its own addresses, and the narrowest rule 
     "127.4.0.1": "",
     "127.5.0.1": "023",
     "127.6.0.1": "0123",
-    "127.7.0.1": "013",
+    "127.7.0.1": "0123",
   };
   for (const [from, wanted] of Object.entries(expected)) {
     const answered = await Promise.all(kinds.map((bytes) => answers(bytes, { from })));

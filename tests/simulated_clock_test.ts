@@ -1,8 +1,8 @@
 /** Steps, panic, suspension and leap seconds, against the simulator's true time. */
 import { assert, assertAlmostEquals, assertEquals, assertMatch } from "@std/assert";
-import { createHash } from "node:crypto";
 import { DAY } from "../tools/simulation/scenario.ts";
-import { assertBelow, HOUR, servers, simulate } from "./support/simulated.ts";
+import { leapFile } from "./support/leap_file.ts";
+import { assertBelow, grantsItself, HOUR, servers, simulate } from "./support/simulated.ts";
 
 const three = { servers: servers(3), length: 4 * HOUR };
 const FAULT = 2 * HOUR;
@@ -120,16 +120,44 @@ Deno.test("without clock control, the time that it serves is right, and the cloc
   });
 });
 
-const ntpSeconds = (day) => String(Date.parse(day) / 1000 + 2_208_988_800);
+const paused = {
+  length: 12 * HOUR,
+  events: [[FAULT, ({ clock }) => clock.pause(8 * HOUR)]],
+  exchangeKeys: grantsItself,
+};
+const withOptions = (...options) => options.map((each) => servers(1, { options: `iburst ${each}` })[0]);
+const AFTER_FAULT = [[FAULT, Infinity]];
 
-/** In the IERS's format. */
-function leapFile(expires, rows) {
-  const [updated, until] = [ntpSeconds("2026-07-01"), ntpSeconds(expires)];
-  const entries = rows.map(([day, tai]) => [ntpSeconds(day), tai]);
-  const hash = createHash("sha1").update(updated + until + entries.flat().join("")).digest("hex");
-  const lines = [`#$ ${updated}`, `#@ ${until}`, ...entries.map((row) => row.join("\t"))];
-  return [...lines, `#h ${hash.match(/.{8}/g).join(" ")}`].join("\n");
-}
+Deno.test("after a pause of eight hours, a majority of the authenticated sources may move the clock", () => {
+  for (const options of [["nts"], ["nts", "nts", "nts"], ["", "", "", "nts"]]) {
+    simulate({ ...paused, servers: withOptions(...options) }, (_, { panic, error }) => {
+      assertEquals(panic, undefined, options.join());
+      assertBelow(error, 0.001);
+    }, AFTER_FAULT);
+  }
+  const monthsBehind = { length: 60, offset: -90 * DAY, exchangeKeys: grantsItself };
+  simulate({ ...monthsBehind, servers: withOptions("", "", "nts") }, ({ settledAt }) => assertBelow(settledAt, 20));
+});
+
+Deno.test("plain sources may not, nor any against the file's own limit, and the message names the way out", () => {
+  for (const [options, lines] of [[["", "", ""], []], [["nts", "nts", "nts"], ["tinker panic 1000"]]]) {
+    simulate({ ...paused, servers: withOptions(...options), lines }, (_, { panic, clock }) => {
+      assertMatch(panic.message, /\+28800 s, over the panic threshold.*"tinker panic 0"/);
+      assertEquals(clock.steps, []);
+    }, AFTER_FAULT);
+  }
+});
+
+Deno.test("nor may a plain majority that the authenticated sources contradict", () => {
+  for (const from of [0, FAULT]) {
+    const liars = servers(3, {}, { error: (now) => now >= from ? 8 * HOUR : 0 });
+    const scenario = { length: 4 * HOUR, exchangeKeys: grantsItself, servers: [...liars, ...withOptions("nts")] };
+    simulate(scenario, ({ worstOffset }, { panic }) => {
+      assertMatch(panic.message, /panic threshold/);
+      assertBelow(worstOffset, 0.005);
+    }, AFTER_FAULT);
+  }
+});
 
 const lastDay = { start: "2027-06-30T12:00Z", length: DAY, skip: 600, leap: { day: "2027-07-01", seconds: 1 } };
 const withTable = (text) => ({ lines: ["leapfile leaps"], files: { leaps: text } });
@@ -146,6 +174,36 @@ Deno.test("a leap second that most sources announce is the kernel's to add or le
   }
 });
 
+Deno.test("a step earlier that day, ours or another's, doesn't cost the leap second", () => {
+  const setBy = (seconds) => ({ clock, daemon }) => {
+    clock.set(seconds);
+    daemon.keeper.clockChanged();
+  };
+  for (
+    const [events, steps] of [
+      [[[HOUR, setBy(5)]], 1],
+      [[[HOUR, setBy(1e-4)]], 0],
+      [[[DAY / 2 - 2, setBy(1e-4)]], 0],
+      // A change of the kernel's clock source, of which nobody is told.
+      [[[DAY / 2 - 20, ({ clock }) => clock.set(0)]], 0],
+    ]
+  ) {
+    const scenario = { ...lastDay, skip: 2 * HOUR, servers: servers(3), events, ...withTable(ANNOUNCED) };
+    simulate(scenario, ({ worstOffset }, { clock }) => {
+      assertBelow(worstOffset, 0.001);
+      assertEquals([clock.steps.length, clock.tai, clock.status.leap], [steps, 38, 0]);
+    });
+  }
+});
+
+Deno.test("a leap second that the kernel misses all the same is stepped within seconds", () => {
+  const events = [[DAY / 2 - 0.5, ({ clock }) => clock.set(0)]];
+  simulate({ ...lastDay, servers: servers(3), events }, ({ settledAt }, { log }) => {
+    assertBelow(settledAt - DAY / 2, 5);
+    assertMatch(log.join("\n"), /the kernel missed the leap second; stepped by -(1\.00|0\.99)/);
+  }, [[DAY / 2, DAY / 2 + 5]]);
+});
+
 Deno.test("a minority's leap second is not believed, nor a majority's against the leap file", () => {
   const table = withTable(leapFile("2027-12-28", [["2017-01-01", 37]]));
   const announcing = { indicator: (now) => Number(now < DAY / 2) };
@@ -157,7 +215,7 @@ Deno.test("a minority's leap second is not believed, nor a majority's against th
 Deno.test("the leap file gives the second and the TAI offset, unless it has expired or its hash is wrong", () => {
   simulate({ ...lastDay, servers: silent, ...withTable(ANNOUNCED) }, ({ worstOffset }, { clock }) => {
     assertBelow(worstOffset, 0.001);
-    assertEquals(clock.status.tai, 38);
+    assertEquals([clock.tai, clock.steps], [38, []]);
   });
   for (
     const [text, message] of [

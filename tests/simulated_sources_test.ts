@@ -3,13 +3,12 @@ import { assert, assertEquals, assertMatch } from "@std/assert";
 import { systemReason } from "../lib/daemon/reasons.ts";
 import { CAMPUS, INTERNET } from "../tools/simulation/days.ts";
 import { DAY, delay } from "../tools/simulation/scenario.ts";
-import { assertBelow, HOUR, servers, simulate, standings } from "./support/simulated.ts";
+import { address, assertBelow, HOUR, kiss, servers, simulate, standings } from "./support/simulated.ts";
 import { mode6, signed, wired } from "./support/wired.ts";
 
 const FAULT = 4 * HOUR;
 const day = { length: DAY, skip: HOUR, tick: 4 };
 const after = (error) => ({ error: (now) => now > FAULT ? error(now - FAULT) : 0 });
-const address = (number) => `192.0.2.${number}`;
 
 Deno.test("one server in three that goes wrong, at once or slowly, doesn't drag the clock", () => {
   const faults = [() => 3600, () => 0.2, () => 0.004, (s) => s * 100e-6, (s) => s * 1e-6, (s) => s * 0.05e-6];
@@ -69,12 +68,6 @@ Deno.test("true outvotes, noselect is never used, and minsane waits for enough",
   run({ servers: servers(2, {}, wrong), lines: ["tos minsane 3"] }, 0);
 });
 
-const kiss = (code, poll = 0) => (reply) => {
-  reply.set([reply[0] | 0xc0, 0, poll]);
-  reply.set(new TextEncoder().encode(code), 12);
-  return reply;
-};
-
 Deno.test("DENY ends the asking, RATE slows it, and a forged kiss code does neither", () => {
   const asked = (mangle, check) =>
     simulate({ length: 4 * HOUR, poll: [6, 6], servers: servers(3, { mangle }) }, ({ settledAt }, { requests }) => {
@@ -131,6 +124,7 @@ Deno.test("a name is looked up again when the network arrives, and when its serv
     offset: 0.05,
     length: 2 * HOUR,
     resolve: (_, now) => now > HOUR ? [address(1)] : undefined,
+    route: (_, now) => now > HOUR ? "eth0" : undefined,
     events: [[HOUR + 1, ({ daemon }) => daemon.networkChanged()]],
   };
   simulate(late, ({ settledAt }) => assertBelow(settledAt, HOUR + 20));

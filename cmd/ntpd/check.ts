@@ -1,15 +1,22 @@
 /** `--check`: what would become of the configuration, and of the files that it names. */
 import type { Config } from "../../lib/config/config.ts";
 import type { ConfigReader, Finding } from "../../lib/config/reader.ts";
+import { configurationDoubts, interfaceDoubts, keyFindings } from "../../lib/daemon/doubts.ts";
 import { StoredFiles } from "../../lib/daemon/stored.ts";
 import type { World } from "../../lib/daemon/world.ts";
 import { expiryNotice } from "../../lib/discipline/leap_file.ts";
-import { EXIT } from "../../lib/failure.ts";
+import { EXIT, Failure, orFailure } from "../../lib/failure.ts";
+import { chosenFamily } from "../../lib/options/common.ts";
 import { KeyStore } from "../../lib/server/keys.ts";
 import { daemonFiles } from "../../lib/sys/files/daemon_files.ts";
+import { isLinux } from "../../lib/sys/libc.ts";
+import { bindLocalAddresses } from "../../lib/sys/network/local_addresses.ts";
+import { Identity } from "../../lib/sys/process/identity.ts";
 import { print } from "../../lib/sys/terminal/stdio.ts";
 import { joinLines, oneLine } from "../../lib/text/printable.ts";
 import { counted } from "../../lib/text/spelling.ts";
+import type { Ntpd } from "./configuration.ts";
+import { folderDoubts } from "./folders.ts";
 import { Nts } from "./nts.ts";
 
 /** Each message starts with a line of the file, or else with the file, for which the line that names it stands in. */
@@ -19,36 +26,44 @@ function storedFindings(config: Config, keys: KeyStore): Finding[] {
   const log: World["log"] = (tag, _level, message) => {
     const [, place, text] = /^(.*?:\d+): (.*)$/s.exec(message) ??
       ["", tag === "keys" ? places.keys : places.leapfile, message];
-    findings.push({ place: place!, level: "error", text });
+    findings.push({ place, level: "error", text });
   };
   const stored = new StoredFiles(config, { files: daemonFiles(), log });
   stored.readKeys(keys);
   const table = stored.readLeapTable();
   if (table && table.expires < Date.now() / 1000) {
-    findings.push({ place: places.leapfile!, level: "note", text: expiryNotice(paths.leapfile!, table) });
+    findings.push({ place: places.leapfile, level: "note", text: expiryNotice(paths.leapfile!, table) });
   }
   return findings;
 }
 
-function keyFindings({ sources, controlKey, places }: Config, keys: KeyStore): Finding[] {
-  const lacks = (id?: number): boolean => id !== undefined && !keys.find(id);
-  const finding = (place: string, id: number | undefined, consequence: string): Finding => (
-    { place, level: "error", text: `key ${id} is not in the key file, or not in trustedkey, so ${consequence}` }
-  );
+function ntsFindings(config: Config): Finding[] {
+  const nts = new Nts(config, { files: daemonFiles(), log() {} }, () => () => {});
+  return [...nts.findings, ...nts.certificateDoubts(Date.now() / 1000)];
+}
+
+function hostFindings(config: Config, { options: { user, jaildir } }: Ntpd): Finding[] {
+  const account = user === undefined ? undefined : orFailure(() => new Identity().findAccount(user));
+  const isUnknown = account instanceof Failure;
   return [
-    ...sources.filter(({ key }) => lacks(key)).map(({ place, key }) => finding(place, key, "this line is not used")),
-    ...lacks(controlKey) ? [finding(places.keys ?? "controlkey", controlKey, "ntpq can change nothing")] : [],
+    ...isUnknown
+      ? [{ place: "--user", level: "note", text: `${account.message}, so ntpd would not start` } as const]
+      : [],
+    ...isLinux ? interfaceDoubts(config, bindLocalAddresses()()) : [],
+    ...folderDoubts(config, jaildir, isUnknown ? undefined : account),
   ];
 }
 
-function ntsFindings(config: Config): Finding[] {
-  const { faults } = new Nts(config, { files: daemonFiles(), log() {} }, () => () => {});
-  return faults.map((fault) => ({ ...fault, level: "error" }));
-}
-
-export function check({ config, findings: read }: ConfigReader): number {
+export function check({ config, findings: read }: ConfigReader, invocation: Ntpd): number {
   const keys = new KeyStore(config);
-  const findings = [...read, ...storedFindings(config, keys), ...keyFindings(config, keys), ...ntsFindings(config)];
+  const findings = [
+    ...read,
+    ...storedFindings(config, keys),
+    ...keyFindings(config, keys),
+    ...ntsFindings(config),
+    ...configurationDoubts(config, chosenFamily(invocation.options)),
+    ...hostFindings(config, invocation),
+  ];
   const errors = findings.filter(({ level }) => level !== "note").length;
   const verdict = findings.some(({ level }) => level === "fatal")
     ? "; ntpd would not start, being less safe than the file asks"

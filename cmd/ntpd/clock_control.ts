@@ -1,21 +1,23 @@
 /** The daemon's hold on the clock: for good, or with `-q` for one correction. */
 import type { ClockControl } from "../../lib/discipline/kernel_clock.ts";
 import type { Update } from "../../lib/discipline/timekeeper.ts";
-import { type Adjtimex, takeOverClock, timexControl } from "../../lib/discipline/timex.ts";
+import { type Adjtimex, endSingleSlew, takeOverClock, timexControl } from "../../lib/discipline/timex.ts";
 import { Failure } from "../../lib/failure.ts";
 import { ClockDenied } from "../../lib/sys/clock/adjtimex.ts";
 import { signed } from "../../lib/text/printable.ts";
 
 export function takeClock(adjtimex: Adjtimex, isForOnce: boolean): ClockControl {
   try {
-    takeOverClock(adjtimex);
+    // A running daemon keeps what it has told the kernel.
+    if (isForOnce) endSingleSlew(adjtimex);
+    else takeOverClock(adjtimex);
   } catch (error) {
     if (!(error instanceof ClockDenied)) throw error;
     throw new Failure(`${error.message}, or --no-clock-control to track and serve the time without it`);
   }
   const control = timexControl(adjtimex);
   // A rate would outlast the run.
-  return isForOnce ? { ...control, setRate() {}, setStatus() {} } : control;
+  return isForOnce ? { ...control, setRate() {}, setStatus() {}, resetLeap() {} } : control;
 }
 
 /** Hands a slew to the kernel, and returns classic's line. */

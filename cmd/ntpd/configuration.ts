@@ -2,6 +2,7 @@
 import type { Invocation } from "../../common/command.ts";
 import type { Config } from "../../lib/config/config.ts";
 import { ConfigReader } from "../../lib/config/reader.ts";
+import { hearsOnItsPort } from "../../lib/daemon/doubts.ts";
 import { Failure } from "../../lib/failure.ts";
 import { RESTRICT } from "../../lib/server/restrict_flags.ts";
 import { exists, namesIn, readLines } from "../../lib/sys/files/files.ts";
@@ -79,9 +80,24 @@ export function readConfiguration(invocation: Ntpd): ConfigReader {
     reader.findings.push({ place: "restrict default", level: "note", text });
   }
   config.port = options.port ?? config.port;
+  config.queryPort = options["query-port"];
   config.enabled.ntp &&= options["clock-control"];
-  if (options.quit) { for (const source of config.sources) source.iburst = true; }
+  if (config.port === 0 && config.nts.enabled) {
+    reader.findings.push({ place: config.places.nts, level: "note", text: "under --port 0, NTS is not served" });
+    config.nts.enabled = false;
+  }
+  if (options.quit) limitToOneCorrection(config);
   return reader;
+}
+
+/** `-q` may run beside a daemon that has the same file, so it takes none of that one's ports, nor its pid file. */
+function limitToOneCorrection(config: Config): void {
+  for (const source of config.sources) source.iburst = true;
+  config.sources = config.sources.filter(({ kind }) => kind !== "broadcast");
+  config.nts.enabled = false;
+  if (hearsOnItsPort(config)) return;
+  config.port = 0;
+  config.paths.pidfile = undefined;
 }
 
 /** Those that may be closed to the daemon's user, and that it reads again while it runs. */

@@ -4,11 +4,10 @@ import { Daemon, type DaemonSetup } from "../../lib/daemon/daemon.ts";
 import type { World } from "../../lib/daemon/world.ts";
 import { Alarm, type ClockControl } from "../../lib/discipline/kernel_clock.ts";
 import type { Adjtimex } from "../../lib/discipline/timex.ts";
-import { asFailure, type Failure } from "../../lib/failure.ts";
+import { asFailure } from "../../lib/failure.ts";
 import { LogBudget } from "../../lib/log/budget.ts";
 import type { Level, Tag } from "../../lib/log/channel.ts";
 import type { Logger } from "../../lib/log/logger.ts";
-import { bindingsFor } from "../../lib/server/bindings.ts";
 import { Interfaces } from "../../lib/server/interfaces.ts";
 import { askKernel } from "../../lib/sys/clock/adjtimex.ts";
 import { Clocks } from "../../lib/sys/clock/readings.ts";
@@ -18,11 +17,12 @@ import { daemonFiles } from "../../lib/sys/files/daemon_files.ts";
 import { bindLocalAddresses, watchNetwork } from "../../lib/sys/network/local_addresses.ts";
 import { openNetwork } from "../../lib/sys/network/network.ts";
 import { Poller } from "../../lib/sys/network/poller.ts";
-import { ServerSockets } from "../../lib/sys/network/server_sockets.ts";
+import { bindRoutes } from "../../lib/sys/network/routes.ts";
 import { Serving } from "../../lib/sys/network/serving.ts";
 import { SocketCalls } from "../../lib/sys/network/socket_calls.ts";
 import { machineNames, pid } from "../../lib/sys/process/process.ts";
 import { Nts } from "./nts.ts";
+import { Ports } from "./ports.ts";
 
 export type MachineSetup = Omit<DaemonSetup, "siv" | "onInterfaces" | "reply">;
 
@@ -35,23 +35,21 @@ export class Machine {
   #poller = Poller.open()!;
   readonly timers: Timers = new Timers(this.#poller);
   #clocks = new Clocks();
-  #localAddresses = bindLocalAddresses();
-  /** For the main port, and any extra one. */
-  #ports: ServerSockets[];
+  readonly localAddresses = bindLocalAddresses();
+  #ports: Ports;
   #nts?: Nts;
   #budgets = new Map<Tag, LogBudget>();
   #complaints = new Set<string>();
 
   constructor(private config: Config, private setup: MachineSetup, private log: Logger, private adjtimex: Adjtimex) {
-    const ports = new Set([config.port, config.extraPort ?? config.port]);
-    this.#ports = [...ports].map((port) => new ServerSockets(this.calls, port));
+    this.#ports = new Ports(config, this.calls);
   }
 
   /** Before the clock is touched, so that a second daemon leaves the first in peace. */
   takePort(): void {
     const interfaces = new Interfaces();
-    interfaces.update(this.#localAddresses(), { ...this.setup, rules: this.config.interfaces }, 0);
-    const [refusal] = this.#bind(interfaces);
+    interfaces.update(this.localAddresses(), { ...this.setup, rules: this.config.interfaces }, 0);
+    const [refusal] = this.#ports.bind(interfaces);
     if (refusal) throw refusal;
   }
 
@@ -59,7 +57,7 @@ export class Machine {
   startDaemon(control: ClockControl | undefined, rescanSeconds: number): Daemon {
     const world = this.#world(control);
     const nts = this.#nts = new Nts(this.config, world, world.after);
-    for (const { place, text } of nts.faults) this.log.write("auth", "error", `${place}: ${text}`);
+    for (const { place, text } of nts.findings) this.log.write("auth", "error", `${place}: ${text}`);
     const daemon: Daemon = new Daemon(this.config, world, {
       ...this.setup,
       siv: nts.siv,
@@ -67,7 +65,7 @@ export class Machine {
       onInterfaces: () => queueMicrotask(() => this.#listen(daemon, serving)),
       reply: (parcel, bytes) => serving.reply(parcel, bytes),
     });
-    const serving = new Serving(daemon, this.#clocks, this.#poller);
+    const serving = new Serving(daemon, this.#clocks, this.#poller, this.#ports.shared);
     this.timers.onClockJump(() => daemon.keeper.clockChanged());
     if (rescanSeconds > 0) this.#followNetwork(daemon, rescanSeconds);
     daemon.start();
@@ -81,17 +79,18 @@ export class Machine {
 
   #world(control: ClockControl | undefined): World {
     const { log, timers: { after } } = this;
-    const { connect, resolver } = openNetwork(log);
+    const { connect, resolver } = openNetwork(log, { localPort: this.config.queryPort });
     return {
       ...machineNames(),
       ...bindReferenceClocks(this.calls),
       pid,
       control,
       after,
-      connect,
+      connect: this.#ports.sharing(connect),
+      routeTo: bindRoutes(this.calls),
       files: this.files,
       precision: this.#clocks.measurePrecision(),
-      localAddresses: this.#localAddresses,
+      localAddresses: this.localAddresses,
       read: () => this.#clocks.read(),
       kernelState: () => askKernel(this.adjtimex),
       random: (bytes) => crypto.getRandomValues(bytes as Uint8Array<ArrayBuffer>),
@@ -99,7 +98,7 @@ export class Machine {
       resolve: (name, family, done) =>
         after(0, () => resolver.addresses(name, family ?? this.setup.family).catch(asFailure).then(done)),
       exchangeKeys: (question, done) => this.#nts!.exchangeKeys(question, done),
-      send: (to, bytes, hops) => this.#ports[0].send(to, bytes, hops),
+      send: this.#ports.send,
       log: (tag, level, message) => this.#write(tag, level, message),
     };
   }
@@ -112,13 +111,9 @@ export class Machine {
     if (admitted !== undefined) this.log.write(tag, level, admitted);
   }
 
-  #bind({ all }: Interfaces): Failure[] {
-    return this.#ports.flatMap((sockets) => sockets.reconcile(bindingsFor(all, this.config), this.config.dscp));
-  }
-
   #listen({ interfaces }: Daemon, serving: Serving): void {
-    const refusals = this.#bind(interfaces);
-    serving.use(this.#ports.flatMap(({ all }) => all));
+    const refusals = this.#ports.bind(interfaces);
+    serving.use(this.#ports.sockets);
     for (const { message } of refusals) if (!this.#complaints.has(message)) this.log.write("net", "error", message);
     this.#complaints = new Set(refusals.map(({ message }) => message));
   }

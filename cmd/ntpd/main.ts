@@ -47,7 +47,7 @@ function readFilesForDaemon(invocation: Ntpd): number {
 function run(invocation: Ntpd): number | Promise<number> {
   const { options, log } = invocation;
   if (isFileReader()) return readFilesForDaemon(invocation);
-  if (options.check) return check(readConfiguration(invocation));
+  if (options.check) return check(readConfiguration(invocation), invocation);
   const savesTo = options.saveconfigquit;
   if (!isLinux && savesTo === undefined) throw new Failure("the daemon is unsupported on this system; it needs Linux");
   const staysInForeground = options.nofork || options.quit || log.debugLevel > 0 || savesTo !== undefined;

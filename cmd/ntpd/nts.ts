@@ -1,29 +1,26 @@
 /** NTS on this machine. OpenSSL is loaded only if the configuration may need it, and its lack stops nothing else. */
 import type { Config } from "../../lib/config/config.ts";
+import type { Finding } from "../../lib/config/reader.ts";
 import type { Daemon } from "../../lib/daemon/daemon.ts";
 import type { World } from "../../lib/daemon/world.ts";
 import type { After } from "../../lib/discipline/kernel_clock.ts";
-import { asFailure, Failure } from "../../lib/failure.ts";
+import { Failure, orFailure } from "../../lib/failure.ts";
 import type { Family } from "../../lib/net/address.ts";
+import { expiryWarning } from "../../lib/nts/expiry.ts";
 import type { Siv } from "../../lib/nts/siv.ts";
 import { Credentials } from "../../lib/sys/tls/credentials.ts";
-import { KeyClient } from "../../lib/sys/tls/key_client.ts";
+import { KeyClient, NO_ROOTS } from "../../lib/sys/tls/key_client.ts";
 import { KeyServer, listenForKeyRequests } from "../../lib/sys/tls/key_server.ts";
+import { isoDay } from "../../lib/time/timestamp.ts";
 
 type Surroundings = Pick<World, "files" | "log">;
 
-function orFailure<T>(work: () => T): T | Failure {
-  try {
-    return work();
-  } catch (error) {
-    return asFailure(error);
-  }
-}
+const HOUR = 3600;
 
 /** Make it during setup. */
 export class Nts {
   /** What won't work, and why. */
-  readonly faults: { place: string; text: string }[] = [];
+  readonly findings: Finding[] = [];
   #client: KeyClient | Failure = new Failure("NTS is set up only at the start, for a file with nts or controlkey");
   #credentials?: Credentials;
 
@@ -35,15 +32,14 @@ export class Nts {
     }
     // The authorities are read now, before root is given up or a jail is entered.
     for (const { place, ca = nts.ca, noval } of secured) {
-      this.#attempt(
-        place,
-        (client) => client.contextFor({ roots: ca, skipsValidation: noval }),
-        "this source is not used",
-      );
+      const trust = { roots: ca, skipsValidation: noval };
+      if (this.#attempt(place, (client) => client.trustsNobody(trust), "this source is not used")) {
+        this.findings.push({ place, level: "note", text: `${NO_ROOTS}, or name an authority with "ca"` });
+      }
     }
     if (!nts.enabled) return;
     this.#credentials = this.#attempt(
-      places.nts!,
+      places.nts,
       ({ openssl }) => new Credentials(openssl, nts, surroundings),
       "NTS is not served",
     );
@@ -60,8 +56,20 @@ export class Nts {
     else client.exchange(question).then(done);
   };
 
-  serve({ nts: service }: Daemon, family?: Family): void {
+  /** What is wrong with the dates of the server's own certificates, or soon will be. */
+  certificateDoubts(unixSeconds: number): Finding[] {
+    const validity = this.#credentials?.validity;
+    if (!validity) return [];
+    const { nts: { cert }, places } = this.config;
+    const text = unixSeconds < validity.from
+      ? `${cert}: a certificate is not valid until ${isoDay(validity.from)}, unless this clock is behind`
+      : expiryWarning(cert, validity, unixSeconds);
+    return text === undefined ? [] : [{ place: places.nts, level: "note", text }];
+  }
+
+  serve({ nts: service, keeper }: Daemon, family?: Family): void {
     if (!service) return;
+    this.#watchExpiry(() => keeper.timekeeper.unixSeconds());
     const server = new KeyServer(service, this.#credentials!, this.after);
     const listeners = orFailure(() => listenForKeyRequests(this.config.nts.keyPort, family));
     if (listeners instanceof Failure) {
@@ -75,10 +83,20 @@ export class Nts {
     for (const fault of faults) this.surroundings.log("auth", "error", `${fault}; the old authorities stay trusted`);
   }
 
+  /** It looks hourly, since the clock may be set meanwhile, and warns once a day. */
+  #watchExpiry(unixSeconds: () => number, warnedOn?: string): void {
+    const credentials = this.#credentials!;
+    credentials.reload();
+    const warning = expiryWarning(this.config.nts.cert, credentials.validity, unixSeconds());
+    const today = warning && isoDay(unixSeconds());
+    if (warning && today !== warnedOn) this.surroundings.log("auth", "warning", warning);
+    this.after(HOUR, () => this.#watchExpiry(unixSeconds, today));
+  }
+
   #attempt<T>(place: string, work: (client: KeyClient) => T, consequence: string): T | undefined {
     const client = this.#client;
     const result = client instanceof Failure ? client : orFailure(() => work(client));
     if (!(result instanceof Failure)) return result;
-    this.faults.push({ place, text: `${result.message}, so ${consequence}` });
+    this.findings.push({ place, level: "error", text: `${result.message}, so ${consequence}` });
   }
 }

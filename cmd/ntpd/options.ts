@@ -65,13 +65,26 @@ export const definition = {
     "nofork": { short: "n", conflicts: ["wait-sync"], help: "Stay in the foreground" },
     "nice": { short: "N", help: "Run at a high priority" },
     "pidfile": { short: "p", value: file, help: "Write the process ID to this file" },
-    "port": { value: integer({ min: 1, max: 65_535 }), yields: true, help: "Listen on this port instead of 123" },
+    "port": {
+      value: integer({ min: 0, max: 65_535 }),
+      yields: true,
+      help: "Listen on this port instead of 123; with 0, keep time without serving",
+    },
+    "query-port": {
+      value: integer({ min: 1, max: 65_535 }),
+      yields: true,
+      help: "Send requests from this port instead of random ones, for a firewall that passes only 123",
+    },
     "priority": {
       short: "P",
       value: integer({ min: -(2 ** 31) }),
       help: "The same as --nice; the kernel's timestamps make more needless",
     },
-    "quit": { short: "q", conflicts: ["wait-sync", "saveconfigquit"], help: "Correct the clock once, and exit" },
+    "quit": {
+      short: "q",
+      conflicts: ["wait-sync", "saveconfigquit"],
+      help: "Correct the clock once, and exit; it serves nobody meanwhile",
+    },
     "propagationdelay": { short: "r", value: seconds({ max: 10 }), help: "Take this for a broadcast's time in flight" },
     "saveconfigquit": {
       value: file,

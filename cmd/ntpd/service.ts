@@ -1,6 +1,7 @@
 /** The life of the daemon's process, from taking the port to the last signal. */
 import type { Config } from "../../lib/config/config.ts";
 import type { Daemon } from "../../lib/daemon/daemon.ts";
+import { interfaceDoubts } from "../../lib/daemon/doubts.ts";
 import { cookieFileOf } from "../../lib/daemon/nts_service.ts";
 import { systemReason } from "../../lib/daemon/reasons.ts";
 import type { ClockControl } from "../../lib/discipline/kernel_clock.ts";
@@ -18,6 +19,7 @@ import { print } from "../../lib/sys/terminal/stdio.ts";
 import { banner } from "../../lib/version.ts";
 import { finishOnce, takeClock } from "./clock_control.ts";
 import { filesReadAgain, type Ntpd } from "./configuration.ts";
+import { folderDoubts } from "./folders.ts";
 import { Machine, type MachineSetup } from "./machine.ts";
 
 /** How long `-q` waits for a majority. */
@@ -45,7 +47,9 @@ export class Service {
     this.#machine.takePort();
     if (this.config.enabled.ntp) this.#control = takeClock(this.#adjtimex, options.quit);
     const role = this.#control ? "" : ", and leaves the clock alone";
-    log.write("general", "info", `${banner("ntpd")} listens on port ${this.config.port}${role}`);
+    const service = this.config.port === 0 ? "serves nobody" : `listens on port ${this.config.port}`;
+    log.write("general", "info", `${banner("ntpd")} ${service}${role}`);
+    if (!options.quit) this.#logDoubts(account);
     const daemon = this.#start();
     this.#settleIn(account);
     this.invocation.confine();
@@ -56,6 +60,15 @@ export class Service {
     this.parent?.leaveTerminal();
     this.parent?.tell();
     return this.#end.promise;
+  }
+
+  #logDoubts(account?: Account): void {
+    const { config, invocation: { options, log } } = this;
+    const doubts = [
+      ...interfaceDoubts(config, this.#machine.localAddresses()),
+      ...folderDoubts(config, options.jaildir, account),
+    ];
+    for (const { place, text } of doubts) log.write("general", "warning", `${place}: ${text}`);
   }
 
   #setup(): MachineSetup {

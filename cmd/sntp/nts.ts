@@ -1,10 +1,12 @@
 /** `--nts`: keys are exchanged with each address first, and nothing is asked without them. */
-import { asFailure, Failure } from "../../lib/failure.ts";
-import type { Family } from "../../lib/net/address.ts";
+import { asFailure, Failure, orFailure } from "../../lib/failure.ts";
+import { canonicalAddress, type Endpoint, type Family } from "../../lib/net/address.ts";
 import { resolveHost } from "../../lib/net/host.ts";
+import { fullyQualified, HOSTS_FILE, listedAddresses } from "../../lib/net/hosts_file.ts";
 import type { Network } from "../../lib/net/network.ts";
 import { keyExchangePort } from "../../lib/nts/exchange.ts";
 import type { SurveyOptions } from "../../lib/packet/survey.ts";
+import { readBytes } from "../../lib/sys/files/files.ts";
 
 interface Choices {
   roots?: string;
@@ -20,12 +22,25 @@ export async function prepareNts(
   const { openKeyClient } = await import("../../lib/sys/tls/key_client.ts");
   const client = openKeyClient((seconds, action) => clock.after(seconds * 1000, action), choices);
   if (typeof client === "string") throw new Failure(client);
+  const hostsFile = orFailure(() => readBytes(HOSTS_FILE));
+  const findServer = async (server: string, port: number): Promise<Endpoint[]> => {
+    if (canonicalAddress(server)) return await resolveHost({ name: server, port }, resolver, family);
+    const listed = hostsFile instanceof Failure ? [] : listedAddresses(hostsFile, server, family);
+    if (listed.length > 0) return listed.map((address) => ({ address, port }));
+    return await resolveHost({ name: fullyQualified(server), port }, resolver, family);
+  };
   return async ({ name }, { address, port }) => {
     const endpoint = { address, port: keyExchangePort(port) };
-    const answer = await client.exchange({ ...choices, name, endpoint, unixSeconds: clock.unixSeconds });
+    const answer = await client.exchange({
+      ...choices,
+      name,
+      endpoint,
+      unixSeconds: clock.unixSeconds,
+      mayBeBehind: true,
+    });
     if ("kind" in answer) return answer;
     try {
-      const found = await resolveHost({ name: answer.server, port: answer.port }, resolver, family);
+      const found = await findServer(answer.server, answer.port);
       return { endpoint: found.find((each) => each.address === address) ?? found[0], nts: answer.nts };
     } catch (error) {
       return { kind: "unusable", reason: `its time server: ${asFailure(error).message}` };

@@ -39,7 +39,7 @@ const RESTRICT_FLAGS: Keywords<RestrictRule> = {
   ...flag("nomodify", "Take no change from ntpq, even with the control key"),
   ...flag("nomrulist", "Show no list of clients"),
   ...flag("nopeer", "Take no source that isn't authenticated from broadcasts or manycasts"),
-  ...flag("noepeer", "Answer no symmetric request, but from a configured peer"),
+  ...flag("noepeer", "Answer no keyed symmetric request, but from a configured peer or under nopeer"),
   ...flag("notrap", "Set no traps, which is so for everyone"),
   ...flag("lowpriotrap", "The same"),
   ...flag("flake", "Drop a tenth of the packets, for testing"),
@@ -160,7 +160,7 @@ export const ACCESS_DIRECTIVES: Directives = {
     read(words, config) {
       const action = words.oneOf("action", ["listen", "ignore", "drop"]);
       const word = words.take("an interface or an address");
-      config.interfaces.push({ action, match: parseSubnet(word) ?? word });
+      config.interfaces.push({ action, match: parseSubnet(word) ?? word, place: words.place });
     },
   }),
   extra: {

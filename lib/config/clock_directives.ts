@@ -39,7 +39,11 @@ const TINKER: Keywords<Config["tinker"]> = {
     {},
     "After the first correction, step only an error that lasts this long (default: 300)",
   ),
-  panic: secondsField("panic", {}, "Exit if the sources move the time by more than this; 0 never does (default: 1000)"),
+  panic: secondsField(
+    "panic",
+    {},
+    "Exit if the sources move the time by more than this; 0 never does (default: 1000, unless authenticated sources agree)",
+  ),
   dispersion: {
     ...secondsField<Config["tinker"]>(
       "dispersion",
@@ -114,7 +118,6 @@ export const CLOCK_DIRECTIVES: Directives = {
       config.checksLeapHash = words.done ||
         words.oneOf("option of leapfile", ["checkhash", "ignorehash"]) === "checkhash";
       config.paths.leapfile = path;
-      config.places.leapfile = words.place;
     },
   },
   leapsmearinterval: secondsField(

@@ -78,6 +78,7 @@ export interface InterfaceRule {
   action: "listen" | "ignore" | "drop";
   /** A subnet, an interface's name, or one of all, ipv4, ipv6 and wildcard. */
   match: Subnet | string;
+  place: string;
 }
 
 export const STATISTICS = ["clockstats", "loopstats", "peerstats", "protostats", "rawstats", "sysstats"] as const;
@@ -102,15 +103,17 @@ export interface Config {
     maxdist: number;
     beacon: number;
   };
-  tinker: Record<"stepfwd" | "stepback" | "stepout" | "panic", number> & {
+  tinker: Record<"stepfwd" | "stepback" | "stepout", number> & {
+    /** Left out unless the file sets one. */
+    panic?: number;
     /** Both in parts per million. */
     dispersion: number;
     freq?: number;
   };
   enabled: Record<"auth" | "bclient" | "monitor" | "ntp" | "stats", boolean>;
   paths: Partial<Record<"driftfile" | "leapfile" | "keys" | "logfile" | "pidfile" | "saveconfigdir", string>>;
-  /** The lines that gave them, and the last `nts`. */
-  places: Config["paths"] & { nts?: string };
+  /** The last line of each directive, and of each setting such as `tos minsane`. `file` is the first file. */
+  places: Record<string, string>;
   checksLeapHash: boolean;
   leapSmearSeconds: number;
   trustedKeys: [first: number, last: number][];
@@ -121,7 +124,10 @@ export interface Config {
   discard?: { average: number; minimum: number };
   mru: Record<"mindepth" | "maxdepth" | "maxage" | "minage", number>;
   interfaces: InterfaceRule[];
+  /** With 0, nobody is served. */
   port: number;
+  /** The one that requests leave from, if not a random one. */
+  queryPort?: number;
   /** It is served too, and NTS clients are sent there. */
   extraPort?: number;
   nts: NtsConfig;
@@ -155,7 +161,7 @@ export function defaultConfig(): Config {
       maxdist: 1.5,
       beacon: 3600,
     },
-    tinker: { stepfwd: 0.128, stepback: 0.128, stepout: 300, panic: 1000, dispersion: 15 },
+    tinker: { stepfwd: 0.128, stepback: 0.128, stepout: 300, dispersion: 15 },
     enabled: { auth: true, bclient: false, monitor: true, ntp: true, stats: true },
     paths: {},
     places: {},

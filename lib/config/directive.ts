@@ -47,7 +47,8 @@ export function settings<Part extends keyof Config>(
     options,
     read(words, config) {
       const draft = structuredClone(config[part] ?? initial)!;
-      readKeywords(words, options, `option of ${part}`, draft);
+      const names = readKeywords(words, options, `option of ${part}`, draft);
+      for (const name of names) config.places[`${part} ${name}`] = words.place;
       config[part] = config[part] ? Object.assign(config[part], draft) : draft;
     },
   };
@@ -58,9 +59,8 @@ export function pathDirective(name: keyof Config["paths"], help: string): Direct
     takes: "PATH",
     help,
     fileOnly: true,
-    read(words, { paths, places }) {
+    read(words, { paths }) {
       paths[name] = words.take("a path");
-      places[name] = words.place;
     },
   };
 }

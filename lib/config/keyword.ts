@@ -42,12 +42,15 @@ export function applyKeyword<Target>(name: string, row: Keyword<Target>, words: 
   else throw new Failure(`"${name}" is refused: ${row.refused}`);
 }
 
-/** Reads keywords to the end of the line. */
-export function readKeywords<Target>(words: Words, table: Keywords<Target>, what: string, target: Target): void {
+/** Reads keywords to the end of the line, and returns their names. */
+export function readKeywords<Target>(words: Words, table: Keywords<Target>, what: string, target: Target): string[] {
+  const names: string[] = [];
   while (!words.done) {
     const name = words.take(what);
+    names.push(name);
     const row = lookUp(table, name, what);
     applyKeyword(name, row, words, target);
     if (!("read" in row)) { for (const argument of row.takes?.split(" ") ?? []) words.take(argument); }
   }
+  return names;
 }

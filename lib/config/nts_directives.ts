@@ -96,7 +96,6 @@ export const NTS_DIRECTIVES: Directives = {
       readKeywords(words, OPTIONS, "option of nts", draft);
       const { extraPort, ...nts } = draft;
       Object.assign(config, { extraPort, nts });
-      config.places.nts = words.place;
     },
   },
 };

@@ -35,6 +35,7 @@ export class ConfigReader {
       throw new Failure(`files include one another over ${LIMITS.includeDepth} deep`);
     }
     if (++this.#filesRead > LIMITS.configFiles) throw new Failure(`there are more than ${LIMITS.configFiles} files`);
+    this.config.places.file ??= path;
     for (const line of this.files.readLines(path)) {
       for (const words of splitDirectives(line.text)) {
         if (words[0] === "end") return;
@@ -63,6 +64,7 @@ export class ConfigReader {
       if ("read" in directive && !words.done) {
         words.remarks.push({ level: "error", text: `"${words.peek()}" is one word too many, and was left out` });
       }
+      this.config.places[name] = place;
       this.config.lines.push(joinWords(all));
       this.findings.push(...words.remarks.map((remark) => ({ place, ...remark })));
     } catch (error) {
@@ -86,7 +88,7 @@ export class ConfigReader {
     const meant = likelyMeant(all[0], Object.keys(DIRECTIVES));
     if (meant === "interface" || meant === "nic") {
       // With any rule, an address that no rule names is not served.
-      this.config.interfaces.push({ action: "ignore", match: "wildcard" });
+      this.config.interfaces.push({ action: "ignore", match: "wildcard", place });
     }
     // Without "nts ca", every authority of the system would be trusted.
     const isVital = meant === "restrict" || (meant === "nts" && all.some((word) => /^[ac]{1,3}$/i.test(word)));

@@ -55,7 +55,11 @@ Deno.test("a mistake that would leave the daemon less safe is fatal, or fails cl
   ) {
     assertEquals(read(() => text).findings.map(({ level }) => level), ["fatal"], text);
   }
-  assertEquals(read(() => "interface lisen eth0").config.interfaces, [{ action: "ignore", match: "wildcard" }]);
+  assertEquals(read(() => "interface lisen eth0").config.interfaces, [{
+    action: "ignore",
+    match: "wildcard",
+    place: "0:1",
+  }]);
   for (const text of ["server a.test autokey", "server a.test ntss", "server a.test key"]) {
     assertEquals(read(() => text).config.sources, [], text);
   }

@@ -142,8 +142,17 @@ function checkSource(source: SourceConfig): void {
 const isSame = (a: Host, b: Host): boolean => hostLabel(a) === hostLabel(b) && a.family === b.family;
 
 /** Of two lines for one address, the one that is harder to fool holds. */
-function safetyOf({ key, nts, noval, ca }: SourceConfig): number {
+export function safetyOf({ key, nts, noval, ca }: SourceConfig): number {
   return [true, nts && noval, nts && !noval, nts && !noval && ca !== undefined, key !== undefined].lastIndexOf(true);
+}
+
+export function hasSameOptions(a: SourceConfig, b: SourceConfig): boolean {
+  const names = Object.keys({ ...a, ...b }) as (keyof SourceConfig)[];
+  return names.every((name) => name === "place" || name === "host" || a[name] === b[name]);
+}
+
+function repetition(source: SourceConfig, twin: SourceConfig): string {
+  return `it repeats ${twin.place}${hasSameOptions(source, twin) ? "" : ", whose options hold"}`;
 }
 
 function addSource(words: Words, config: Config, source: SourceConfig): void {
@@ -157,7 +166,7 @@ function addSource(words: Words, config: Config, source: SourceConfig): void {
     isAddress && other.kind === source.kind && isSame(other.host, source.host)
   );
   if (!twin) config.sources.push(source);
-  else if (safetyOf(source) === safetyOf(twin)) words.remarks.push({ level: "note", text: `it repeats ${twin.place}` });
+  else if (safetyOf(source) === safetyOf(twin)) words.remarks.push({ level: "note", text: repetition(source, twin) });
   else if (safetyOf(source) < safetyOf(twin)) throw new Failure(`it repeats ${twin.place}, with less authentication`);
   else {
     config.sources[config.sources.indexOf(twin)] = source;

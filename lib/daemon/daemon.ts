@@ -10,16 +10,17 @@ import { addressOfWords, wordsOf } from "../server/address_words.ts";
 import { type InterfacePolicy, Interfaces } from "../server/interfaces.ts";
 import { KeyStore } from "../server/keys.ts";
 import { NtsReplies } from "../server/nts_replies.ts";
-import type { Parcel } from "../server/parcel.ts";
+import { type Parcel, senderOf } from "../server/parcel.ts";
 import { TimeServer } from "../server/time_server.ts";
 import { Control } from "./control/control.ts";
 import { Counters } from "./counters.ts";
-import { Gate } from "./gate.ts";
-import { composeBroadcast, hearBroadcast, hearManycastAnswer, senderOf } from "./groups.ts";
+import { Gate, restrictionsOnReplies } from "./gate.ts";
+import { composeBroadcast, hearBroadcast, hearManycastAnswer } from "./groups.ts";
 import { Keeper, type KeeperSetup } from "./keeper.ts";
 import { NtsService } from "./nts_service.ts";
 import { objectionTo } from "./objections.ts";
 import { refidOfAddress } from "./refid.ts";
+import { ResolverWatch } from "./resolver_watch.ts";
 import { StoredFiles } from "./stored.ts";
 import { randomShare, type World } from "./world.ts";
 
@@ -52,6 +53,7 @@ export class Daemon {
   #control: Control;
   #ownAddresses = new Map<number, string>();
   #hourly: Alarm;
+  #resolverWatch: ResolverWatch;
   #hasReportedExpiry = false;
 
   constructor(readonly config: Config, readonly world: World, private setup: DaemonSetup) {
@@ -63,6 +65,7 @@ export class Daemon {
     this.server = this.#makeServer();
     this.counters = new Counters(this);
     this.#control = new Control(this);
+    this.#resolverWatch = new ResolverWatch(world);
     this.#hourly = new Alarm(world.after, () => this.#tend());
   }
 
@@ -95,8 +98,10 @@ export class Daemon {
   /** An address or a route has come or gone. */
   networkChanged(): void {
     this.#scanInterfaces();
-    this.gate.networkChanged();
-    for (const source of this.keeper.roster.all) source.networkChanged();
+    for (const source of this.keeper.roster.all) source.routesChanged();
+    if (!this.#resolverWatch.hasChanged()) return;
+    this.gate.resolverChanged();
+    for (const source of this.keeper.roster.all) source.resolverChanged();
   }
 
   /** Leaves the clock running at its frequency, and that in the drift file. */
@@ -119,8 +124,10 @@ export class Daemon {
         objectionTo(source, packet, {
           config,
           ownAddresses: this.#ownAddresses,
-          restrictionsOn: (each) => gate.restrictionsOn(each),
+          listensOn: (address) => this.interfaces.listensOn(address),
+          restrictionsOn: (each) => restrictionsOnReplies(gate.access, each.endpoint!),
         }),
+      listeningAddressLike: (routed) => this.interfaces.listeningAddressLike(routed),
       composeBroadcast: (source) => composeBroadcast(source, this.keeper.reference.vouch(world.read())),
       onRosterChange: () => gate.sourcesChanged(),
     });

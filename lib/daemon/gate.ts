@@ -1,13 +1,19 @@
 /** Keeps the access list in step with the configuration, the names in it, and the sources. */
 import type { Config } from "../config/config.ts";
 import { Failure } from "../failure.ts";
-import { isRefclock } from "../net/address.ts";
+import { type Endpoint, isRefclock } from "../net/address.ts";
 import { AccessList } from "../server/access.ts";
 import { wordsOf } from "../server/address_words.ts";
 import { RESTRICT } from "../server/restrict_flags.ts";
 import type { Association } from "../sources/association.ts";
 import { Lookup } from "../sources/lookup.ts";
 import type { World } from "./world.ts";
+
+/** As in NTPsec, `restrict default ignore` is for strangers, and not for the servers that the same file names. */
+export function restrictionsOnReplies(access: AccessList, { address, port }: Endpoint): number {
+  const { flags, isDefault } = access.match(wordsOf(address), port);
+  return isDefault ? flags & ~(RESTRICT.ignore | RESTRICT.noserve) : flags;
+}
 
 export class Gate {
   access: AccessList;
@@ -29,14 +35,8 @@ export class Gate {
     if (this.config.restrictions.some(({ target }) => target === "source")) this.#rebuild();
   }
 
-  networkChanged(): void {
+  resolverChanged(): void {
     for (const { lookup } of this.#names.values()) lookup.retrySoon();
-  }
-
-  /** As in NTPsec, `restrict default ignore` is for strangers, and not for the servers that the same file names. */
-  restrictionsOn({ endpoint }: Association): number {
-    const { flags, isDefault } = this.access.match(wordsOf(endpoint!.address), endpoint!.port);
-    return isDefault ? flags & ~(RESTRICT.ignore | RESTRICT.noserve) : flags;
   }
 
   stop(): void {

@@ -6,7 +6,7 @@ import { HEADER_BYTES, LEAP_UNSYNCHRONIZED, MODE } from "../packet/packet.ts";
 import { judge } from "../packet/verdict.ts";
 import { addressOfWords } from "../server/address_words.ts";
 import { AT, type Vouch, writeHeader, writeTime } from "../server/header.ts";
-import type { Parcel } from "../server/parcel.ts";
+import { type Parcel, senderOf } from "../server/parcel.ts";
 import { RESTRICT } from "../server/restrict_flags.ts";
 import type { ServerCounts } from "../server/time_server.ts";
 import { findMac, MALFORMED } from "../server/trailer.ts";
@@ -16,10 +16,6 @@ import type { Daemon } from "./daemon.ts";
 
 /** Which count a packet falls under. */
 type Fate = keyof ServerCounts;
-
-export function senderOf({ from, zone }: Parcel): string {
-  return addressOfWords(from) + (zone ? `%${zone}` : "");
-}
 
 export function composeBroadcast({ version, minpoll }: SourceConfig, vouch: Vouch): Uint8Array | undefined {
   if (vouch.leap === LEAP_UNSYNCHRONIZED) return undefined;

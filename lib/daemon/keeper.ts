@@ -3,11 +3,15 @@ import type { Config, SourceConfig } from "../config/config.ts";
 import type { Outcome } from "../discipline/estimator.ts";
 import { Alarm } from "../discipline/kernel_clock.ts";
 import type { StepPolicy } from "../discipline/steering.ts";
-import { Panic, Timekeeper, type Update } from "../discipline/timekeeper.ts";
+import { momentOf } from "../discipline/leaps.ts";
+import { type Authentication, Panic } from "../discipline/panic.ts";
+import { Timekeeper, type Update } from "../discipline/timekeeper.ts";
 import type { Measurement } from "../discipline/track.ts";
 import type { Failure } from "../failure.ts";
 import { LEAP_UNSYNCHRONIZED } from "../packet/packet.ts";
 import { type Association, GRACE_SECONDS, type Surroundings } from "../sources/association.ts";
+import { BroadcastSource } from "../sources/broadcast_source.ts";
+import { Endpoints } from "../sources/endpoints.ts";
 import { Roster } from "../sources/roster.ts";
 import { hex } from "../text/bytes.ts";
 import { signed } from "../text/printable.ts";
@@ -15,11 +19,13 @@ import { Events } from "./events.ts";
 import { figuresOf, LoopFigures, peerStatusWord } from "./figures.ts";
 import { Journal } from "./journal.ts";
 import { Pace } from "./pace.ts";
-import { reasonFor } from "./reasons.ts";
+import { reasonFor, troubleWithSources } from "./reasons.ts";
 import { Reference } from "./reference.ts";
+import { TroubleLog } from "./trouble.ts";
 import type { World } from "./world.ts";
 
-export interface KeeperSetup extends Pick<Surroundings, "signer" | "objectionTo" | "ntsCounts"> {
+export interface KeeperSetup
+  extends Pick<Surroundings, "signer" | "objectionTo" | "ntsCounts" | "listeningAddressLike"> {
   policy: StepPolicy;
   /** From the drift file. */
   frequency?: number;
@@ -35,7 +41,12 @@ const CROWD = { sources: 32, voteSeconds: 2 };
 /** The kernel adds the second at the next midnight, so it is told only on the day. */
 const KERNEL_LEAP_SECONDS = 23 * 3600;
 /** A source on the edge of the majority goes back and forth between the first two. */
-const TROUBLE_BY_STANDING: Partial<Record<string, string>> = { falseticker: "false", outlier: "false", distant: "far" };
+const TROUBLE_BY_STANDING: Partial<Record<string, string>> = {
+  falseticker: "false",
+  outlier: "false",
+  distant: "far",
+  duplicate: "duplicate",
+};
 
 export class Keeper {
   readonly timekeeper: Timekeeper;
@@ -52,6 +63,9 @@ export class Keeper {
   #crowdAlarm: Alarm;
   #lastComplaints = new WeakMap<Association, string>();
   #isLeapArmed = false;
+  /** The second that the kernel was last told to add. */
+  #kernelLeap = 0;
+  #troubleLog: TroubleLog;
 
   constructor(readonly config: Config, private world: World, private setup: KeeperSetup) {
     const { read, after, control } = world;
@@ -69,6 +83,7 @@ export class Keeper {
     this.roster = new Roster(this.#surroundings(), setup.composeBroadcast);
     this.#reviewAlarm = new Alarm(after, () => this.review());
     this.#crowdAlarm = new Alarm(after, () => this.review());
+    this.#troubleLog = new TroubleLog(world, () => troubleWithSources(this));
   }
 
   /** Those that the estimate comes from, nearest first. */
@@ -90,6 +105,7 @@ export class Keeper {
 
   /** The system's clock was set, or the machine has woken. */
   clockChanged(): void {
+    this.#resetKernelLeap();
     this.review();
     if (!this.reference.peer || !this.timekeeper.steering?.hasCorrected) return;
     if (this.timekeeper.steer(this.pace.seconds, false) === "waiting") this.#hurryAll();
@@ -99,6 +115,7 @@ export class Keeper {
   stop(): void {
     this.#reviewAlarm.clear();
     this.#crowdAlarm.clear();
+    this.#troubleLog.stop();
     for (const association of this.roster.all) association.stop();
     this.timekeeper.stop();
     this.journal.close();
@@ -111,9 +128,13 @@ export class Keeper {
       config,
       timekeeper,
       ntsCounts: setup.ntsCounts,
+      endpoints: new Endpoints(),
       signer: setup.signer,
+      listeningAddressLike: setup.listeningAddressLike,
       objectionTo: setup.objectionTo,
       wantedPollSeconds: () => this.pace.seconds,
+      isSynchronized: () => this.#isSynchronized(),
+      hasSystemPeer: () => this.#isSynchronized() && this.reference.peer !== undefined,
       inDispute: () => this.#isInDispute(),
       onMeasurement: (source, measurement) => this.#onMeasurement(source, measurement),
       onChange: (source) => this.#onChange(source),
@@ -127,6 +148,22 @@ export class Keeper {
       onExchange: (source, exchange) => journal.recordExchange(source, exchange),
       onClockReport: (source, text) => journal.record("clockstats", () => [source.endpoint!.address, text]),
     };
+  }
+
+  #isSynchronized(): boolean {
+    return !this.timekeeper.followsOwnClock && this.reference.vouch(this.world.read()).stratum > 0;
+  }
+
+  /** A broadcast can be replayed, and with `noval` anyone can pose as the server. */
+  #authentication(): Authentication {
+    const authenticated = this.roster.all.filter((each) =>
+      each.measures && each.isAuthenticated && !each.config.noval && !each.config.noselect &&
+      !(each instanceof BroadcastSource) && !each.isDuplicate && each.track.standing !== "duplicate"
+    );
+    if (authenticated.length === 0) return "absent";
+    const believed = new Set(this.timekeeper.estimator.selection?.believed);
+    const agreeing = authenticated.filter(({ track }) => believed.has(track));
+    return agreeing.length > authenticated.length / 2 ? "confirmed" : "unconfirmed";
   }
 
   #awaitsFirstAnswers(): boolean {
@@ -156,7 +193,10 @@ export class Keeper {
 
   #onTimer(event?: "leap" | "slewed"): void {
     if (event === "leap") this.events.system("leap_event", ["notice", "a leap second has passed"]);
-    if (event !== "slewed") this.#planLeap();
+    if (event !== "slewed") {
+      this.#planLeap();
+      this.#resetKernelLeap();
+    }
     this.#tellKernel();
   }
 
@@ -181,6 +221,7 @@ export class Keeper {
     reference.choose(used, this.roster.all, now);
     if (reference.peer && reference.peer !== hadPeer) this.events.peer(reference.peer, "sys_peer");
     if (hadPeer && !reference.peer) this.events.system("no_sys_peer", ["warning", "no source is usable now"]);
+    this.#troubleLog.review(used.length > 0);
     if (timekeeper.followsOwnClock && !wasOwn) this.#turnToOwnClock();
     if (outcome.updated && !timekeeper.followsOwnClock) this.#update(outcome, used, latest ?? used[0]);
     else this.#tellKernel();
@@ -202,20 +243,23 @@ export class Keeper {
     const wasWaiting = timekeeper.steering?.isWaiting;
     let update: Update;
     try {
-      update = timekeeper.update(outcome, this.#leapIndicators(), latest.secondsToNextSample);
+      update = timekeeper.update(outcome, this.#leapIndicators(), latest.secondsToNextSample, this.#authentication());
     } catch (error) {
       if (!(error instanceof Panic)) throw error;
       this.events.system("panic_stop");
       this.stop();
       return this.setup.onPanic(error);
     }
+    if (update.jump !== undefined) { for (const source of this.roster.all) source.startOver(); }
+    if (timekeeper.panicGuard.isHolding) return this.#tellKernel();
+    if (update.action === "stepped") this.#resetKernelLeap();
     const estimate = timekeeper.estimator.estimate!;
     reference.noteUpdate(this.world.read());
     this.loop.update(update.error, estimate.frequency, update.action === "stepped");
     this.#announce(update, isFirst, wasWaiting);
     if (update.jump !== undefined || update.action === "waiting") this.pace.restart();
     if (used.length > 0) this.pace.update(estimate, used);
-    if (update.jump !== undefined) { for (const source of this.roster.all) source.startOver(); }
+    if (update.jump !== undefined || isFirst) { for (const source of this.roster.all) source.dateChanged(); }
     this.#tellKernel();
     this.journal.record("loopstats", () => [
       update.error.toFixed(9),
@@ -253,6 +297,27 @@ export class Keeper {
     this.review();
   }
 
+  /** The kernel needs a whole second to arm itself. Its own leap is a step too, and must be left to finish. */
+  #resetKernelLeap(): void {
+    const { next } = this.timekeeper.leaps;
+    const isInTime = next !== undefined && momentOf(next) - this.timekeeper.unixSeconds() > 1;
+    if (this.#kernelLeap !== 0 && isInTime && this.config.enabled.ntp) this.world.control?.resetLeap();
+  }
+
+  /** The kernel leaps at a tick after midnight, and adds to TAI itself, so around then neither is touched. */
+  #leapForKernel(now: number, isLeapDay: boolean, isNearLeap: boolean): number {
+    const { timekeeper } = this;
+    const { next, last } = timekeeper.leaps;
+    if (isNearLeap) return this.#kernelLeap;
+    const isJustOver = this.#kernelLeap !== 0 && last !== undefined && Math.abs(now - last.at) < KERNEL_LEAP_SECONDS;
+    const step = isJustOver ? timekeeper.makeUpForLeap(last.seconds) : undefined;
+    if (step !== undefined) {
+      const size = `${signed(step, 6)} s`;
+      this.events.system("clock_step", ["warning", `the kernel missed the leap second; stepped by ${size}`], size);
+    }
+    return this.#kernelLeap = isLeapDay && timekeeper.kernelLeaps ? next!.seconds : 0;
+  }
+
   #tellKernel(): void {
     const { timekeeper, world } = this;
     const reading = world.read();
@@ -264,15 +329,17 @@ export class Keeper {
     }
     this.#isLeapArmed = isLeapDay;
     if (!world.control || !this.config.enabled.ntp) return;
-    const { leap, rootDelay, rootDispersion } = this.reference.vouch(reading);
+    const isNearLeap = timekeeper.isNearLeap(reading);
+    const kernelLeap = this.#leapForKernel(now, isLeapDay, isNearLeap);
+    const { leap, rootDelay, rootDispersion } = this.reference.vouch(world.read());
     const synchronized = leap !== LEAP_UNSYNCHRONIZED && !timekeeper.followsOwnClock;
     const doubt = timekeeper.estimator.estimate?.offsetDoubt ?? Infinity;
     world.control.setStatus({
       synchronized,
-      leap: isLeapDay && timekeeper.kernelLeaps ? next.seconds : 0,
+      leap: kernelLeap,
       maxError: synchronized ? rootDelay / 2 + rootDispersion : Infinity,
-      estimatedError: synchronized ? Math.hypot(doubt, timekeeper.errorAt(reading)) : Infinity,
-      tai: synchronized ? timekeeper.leaps.tai(now) : undefined,
+      estimatedError: synchronized ? Math.hypot(doubt, timekeeper.errorAt(world.read())) : Infinity,
+      tai: synchronized && !isNearLeap ? timekeeper.leaps.tai(now) : undefined,
     });
   }
 
@@ -307,7 +374,7 @@ export class Keeper {
     if (kind === (this.#lastComplaints.get(source) ?? "")) return;
     this.#lastComplaints.set(source, kind);
     // A name that doesn't resolve has been reported by its lookup.
-    if (kind && (source.endpoint || source.config.nts)) {
+    if (kind && (source.endpoint || source.config.nts || source.isDuplicate)) {
       this.world.log("clock", "warning", `${source.label} is not used: ${reasonFor(source, this)}`);
     }
   }

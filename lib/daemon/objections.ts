@@ -11,6 +11,7 @@ export interface Self {
   config: Config;
   /** This machine's addresses, by the reference ID that each would be. */
   ownAddresses: ReadonlyMap<number, string>;
+  listensOn(address: string): boolean;
   /** The `restrict` flags that hold for replies from there. */
   restrictionsOn(source: Association): number;
 }
@@ -21,7 +22,9 @@ function loop(
   self: Self,
 ): string | undefined {
   const { address, port } = endpoint!;
-  if (port === self.config.port && (address === localAddress || isLoopback(address))) return "it is this daemon itself";
+  if ([self.config.port, self.config.extraPort].includes(port) && self.listensOn(address)) {
+    return "it is this daemon itself";
+  }
   const refid = refidOfText(referenceId);
   const followed = localAddress && refid === refidOfAddress(localAddress) ? localAddress : self.ownAddresses.get(refid);
   // Loopback is every machine's, and an orphan's too.
@@ -42,15 +45,15 @@ function stratumFault(
   return yieldsToUs ? "it is an orphan too, with a higher address" : undefined;
 }
 
-function restriction(source: Association, { version }: Packet, flags: number): string | undefined {
+export function restrictionFault(flags: number, isAuthentic: boolean, version: number): string | undefined {
   if (flags & (RESTRICT.ignore | RESTRICT.noserve)) return "a restrict line shuts it out";
-  if (flags & RESTRICT.notrust && !source.isAuthentic) return "restrict notrust wants it authenticated";
+  if (flags & RESTRICT.notrust && !isAuthentic) return "restrict notrust wants it authenticated";
   return flags & RESTRICT.version && version < 4 ? "restrict version wants NTPv4 of it" : undefined;
 }
 
 export function objectionTo(source: Association, packet: Packet, self: Self): Objection | undefined {
   const checks = [
-    [FLASH.denied, restriction(source, packet, self.restrictionsOn(source))],
+    [FLASH.denied, restrictionFault(self.restrictionsOn(source), source.isAuthentic, packet.version)],
     [FLASH.loop, loop(source, packet, self)],
     [FLASH.stratum, stratumFault(source, packet.stratum, self.config.tos)],
   ] as const;

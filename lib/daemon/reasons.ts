@@ -1,19 +1,32 @@
 /** Why a source is or isn't used, and why the daemon is or isn't synchronized, in words. */
 import { distanceOf } from "../discipline/selection.ts";
 import { SAMPLES_NEEDED, type Standing } from "../discipline/track.ts";
-import { LEAP_UNSYNCHRONIZED } from "../packet/packet.ts";
+import { LEAP_UNSYNCHRONIZED, MAX_STRATUM } from "../packet/packet.ts";
+import { keyHint } from "../packet/query.ts";
 import type { Association } from "../sources/association.ts";
 import { Finder } from "../sources/finder.ts";
 import { LocalClock } from "../sources/refclock.ts";
+import { REPLY_SECONDS } from "../sources/server_source.ts";
 import type { Keeper } from "./keeper.ts";
 
-function silence({ endpoint, counts, misses, silenceCause, heardAt, config }: Association): string {
+/** A server that cannot check a MAC may stay silent, as chronyd and NTPsec do. */
+function likelyCauseOfSilence({ config: { key, nts } }: Association): string {
+  if (key !== undefined) return `${keyHint(key)}, or a firewall may be in the way`;
+  return nts
+    ? "its key exchange works, so a firewall may be blocking UDP"
+    : "a firewall may be in the way, or it may refuse us";
+}
+
+function silence(source: Association, now: number): string {
+  const { endpoint, counts, misses, silenceCause, heardAt, askedAt, config } = source;
   if (!endpoint) return "its name is being looked up";
   if (silenceCause) return silenceCause;
   if (config.kind === "refclock") return "the clock has given no sample";
-  if (counts.sent <= 1) return "it is being asked for the first time";
-  const hint = heardAt === undefined ? "; a firewall may be in the way, or it may refuse us" : "";
-  return `it has not answered the last ${misses} requests${hint}`;
+  if (counts.sent === 0 || (counts.sent === 1 && now - askedAt < REPLY_SECONDS)) {
+    return "it is being asked for the first time";
+  }
+  const hint = heardAt === undefined || config.key !== undefined ? `; ${likelyCauseOfSilence(source)}` : "";
+  return `it has not answered the last ${misses === 1 ? "request" : `${misses} requests`}${hint}`;
 }
 
 function withoutMajority({ timekeeper: { estimator }, config: { tos } }: Keeper): string {
@@ -29,9 +42,11 @@ function distance({ track }: Association, { timekeeper, config }: Keeper): strin
 }
 
 const BY_STANDING: Record<Standing, (source: Association, keeper: Keeper) => string> = {
-  unfit: (source) => source.reach === 0 ? silence(source) : "it is marked noselect",
+  unfit: (source, { timekeeper }) =>
+    source.reach === 0 ? silence(source, timekeeper.read().raw) : "it is marked noselect",
   new: ({ track }) => `it has given ${track.recent.length} of the ${SAMPLES_NEEDED} samples that are needed`,
   distant: distance,
+  duplicate: () => "it is another source's host at its other address, and a host has one vote",
   undecided: (_, keeper) => withoutMajority(keeper),
   falseticker: () => "the majority of the sources contradicts it",
   excess: () => "there are enough nearer sources",
@@ -54,9 +69,12 @@ export function reasonFor(source: Association, keeper: Keeper): string {
 }
 
 export function systemReason(keeper: Keeper): string {
-  const { reference, roster, timekeeper } = keeper;
+  const { reference, timekeeper } = keeper;
   if (reference.isOrphan) return "it serves its own clock as an orphan, since no source is usable";
   if (timekeeper.followsOwnClock) return "it serves its own clock";
+  if (timekeeper.panicGuard.isHolding) {
+    return "the clock is off by more than the panic threshold, and most authenticated sources are yet to agree";
+  }
   if (timekeeper.steering?.isWaiting) {
     return `the clock is far off, and will be stepped once that has lasted ${keeper.config.tinker.stepout} s`;
   }
@@ -64,10 +82,28 @@ export function systemReason(keeper: Keeper): string {
     const isVouched = reference.vouch(timekeeper.read()).leap !== LEAP_UNSYNCHRONIZED;
     return isVouched ? `synchronized to ${reference.peer.label}` : "the clock is still being slewed toward the time";
   }
+  return lackOfSources(keeper);
+}
+
+function lackOfSources(keeper: Keeper): string {
+  const { roster, config } = keeper;
+  const listens = config.enabled.bclient || config.multicastGroups.length > 0;
+  if (roster.all.length === 0) return listens ? "no broadcast has been heard" : "no source is configured";
   const sources = roster.all.filter((each) => each.measures || each.objection);
-  if (roster.all.length === 0) return "no source is configured";
-  const furthest = sources.find(({ track }) => track.standing !== "unfit") ?? sources[0];
+  const progress = ({ track, isDuplicate, config }: Association): number =>
+    [true, !isDuplicate && !config.noselect, track.standing !== "unfit", track.fit && track.standing !== "duplicate"]
+      .lastIndexOf(true);
+  const [furthest] = sources.toSorted((a, b) => progress(b) - progress(a));
   return furthest
     ? `no source is usable; ${furthest.label}: ${reasonFor(furthest, keeper)}`
     : "no source has been found yet";
+}
+
+/** While no source is used. Undefined if one only lacks samples, or if the own clock is all that was asked for. */
+export function troubleWithSources(keeper: Keeper): string | undefined {
+  const { roster: { all }, timekeeper, config } = keeper;
+  const isGathering = all.some(({ track }) => track.standing === "new");
+  const hasOwnClock = timekeeper.followsOwnClock || config.tos.orphan <= MAX_STRATUM;
+  const wantsNoOther = hasOwnClock && !all.some((each) => each.measures || each instanceof Finder);
+  return isGathering || wantsNoOther ? undefined : lackOfSources(keeper);
 }

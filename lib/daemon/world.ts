@@ -1,7 +1,7 @@
 /** All that the daemon's core is handed. The machine is one such world, and each simulator another. */
 import type { After, ClockControl, Reading } from "../discipline/kernel_clock.ts";
 import type { KernelState } from "../discipline/timex.ts";
-import type { Failure } from "../failure.ts";
+import { asFailure, type Failure } from "../failure.ts";
 import type { Level, Tag } from "../log/channel.ts";
 import type { Endpoint, Family } from "../net/address.ts";
 import type { Connect } from "../net/network.ts";
@@ -26,6 +26,16 @@ export interface LocalAddress {
   index: number;
   broadcast?: string;
 }
+
+/** How the kernel would send to an address. */
+export interface Route {
+  /** The address that it would send from. */
+  source: string;
+  /** The link, its state and the gateway, as text that changes whenever one of them does. */
+  via: string;
+}
+
+export const routeText = (route?: Route): string => route ? `${route.source} ${route.via}` : "";
 
 /** One reading of a reference clock. */
 export interface ClockSample {
@@ -63,6 +73,8 @@ export interface World {
   /** Fills the array. */
   random(bytes: Uint8Array): void;
   connect: Connect;
+  /** Undefined where there is none. Nothing is sent. */
+  routeTo(address: string): Route | undefined;
   resolve(name: string, family: Family | undefined, done: (result: string[] | Failure) => void): void;
   exchangeKeys(question: KeyQuestion, done: (answer: KeyAnswer) => void): void;
   /** From the daemon's own port, for broadcasts and manycasts. Says why it couldn't. */
@@ -79,4 +91,13 @@ export function randomShare(world: Pick<World, "random">): number {
   const bytes = new Uint8Array(4);
   world.random(bytes);
   return new Uint32Array(bytes.buffer)[0] / 2 ** 32;
+}
+
+/** For a file of the system's that may well be missing, or closed to the daemon. */
+export function readIfPossible(files: Pick<Files, "read">, path: string): Uint8Array | undefined {
+  try {
+    return files.read(path);
+  } catch (error) {
+    asFailure(error);
+  }
 }

@@ -114,7 +114,7 @@ export class Estimator {
       !this.#filter && this.waitsForMore && this.selection && this.selection.believed.length <= this.tracks.size / 2
     ) {
       for (const track of this.tracks) {
-        if (track.standing !== "unfit" && track.standing !== "new") track.standing = "undecided";
+        if (!["unfit", "new", "duplicate"].includes(track.standing)) track.standing = "undecided";
       }
       this.selection = undefined;
     }

@@ -28,6 +28,8 @@ export interface ClockControl {
   /** Has the kernel slew this much by itself, which goes on after the daemon has gone. */
   slew(seconds: number): void;
   setStatus(status: KernelStatus): void;
+  /** A step disarms the kernel's leap second, though its bit stays set. After this, the next status arms it again. */
+  resetLeap(): void;
 }
 
 /** Runs `action` after so many seconds. Returns the function that calls it off. */

@@ -21,14 +21,14 @@ export const momentOf = ({ at, seconds }: Leap): number => seconds > 0 ? at : at
 export class Leaps {
   table?: LeapTable;
   next?: Leap;
-  #last?: Leap;
+  last?: Leap;
   /** Those that the table doesn't know of. */
   #addedByVote = 0;
 
   /** `indicators` are those of the sources in the majority. */
   update(unixSeconds: number, indicators: readonly number[]): void {
     // During an added second, the count is back before the midnight.
-    const now = this.#last && Math.abs(unixSeconds - this.#last.at) < 2 ? this.#last.at : unixSeconds;
+    const now = this.last && Math.abs(unixSeconds - this.last.at) < 2 ? this.last.at : unixSeconds;
     if (this.isTableValid(now)) this.next = this.#fromTable(now);
     else if (indicators.length > 0) this.next = fromVotes(now, indicators);
     else if (this.next && now >= this.next.at) this.next = undefined;
@@ -36,13 +36,13 @@ export class Leaps {
 
   /** The next one has happened. */
   pass(): void {
-    this.#last = this.next;
+    this.last = this.next;
     if (!this.table?.entries.some(({ at }) => at === this.next!.at)) this.#addedByVote += this.next!.seconds;
     this.next = undefined;
   }
 
   isNear(unixSeconds: number, marginSeconds: number): boolean {
-    return [this.next, this.#last].some((leap) => leap && Math.abs(unixSeconds - leap.at) <= marginSeconds);
+    return [this.next, this.last].some((leap) => leap && Math.abs(unixSeconds - leap.at) <= marginSeconds);
   }
 
   isTableValid(unixSeconds: number): boolean {
@@ -50,7 +50,7 @@ export class Leaps {
   }
 
   tai(unixSeconds: number): number | undefined {
-    const now = Math.max(unixSeconds, this.#last?.at ?? -Infinity);
+    const now = Math.max(unixSeconds, this.last?.at ?? -Infinity);
     const listed = this.table?.entries.findLast(({ at }) => at <= now)?.tai;
     return listed === undefined || this.isTableValid(now) ? listed : listed + this.#addedByVote;
   }

@@ -37,6 +37,14 @@ function standingBeforeVote(track: Track, projection: Projection, maxDistance: n
   return distanceOf(track.tightest, projection) > maxDistance ? "distant" : "undecided";
 }
 
+function markDuplicates(tracks: readonly Track[]): void {
+  const candidates = tracks.filter(({ standing, host }) => standing === "undecided" && host !== undefined);
+  for (const twins of Map.groupBy(candidates, ({ host }) => host).values()) {
+    twins.sort((a, b) => b.precedence - a.precedence || Number(b.hasEnoughSamples) - Number(a.hasEnoughSamples));
+    for (const twin of twins.slice(1)) twin.standing = "duplicate";
+  }
+}
+
 /** The hull of those that `true` puts beyond doubt, in place of the majority's. */
 function trustedBound(intervals: readonly Interval[]): Interval {
   return { low: Math.min(...intervals.map(({ low }) => low)), high: Math.max(...intervals.map(({ high }) => high)) };
@@ -66,6 +74,7 @@ export function select(
   holdover?: Interval,
 ): Selection | undefined {
   for (const track of tracks) track.standing = standingBeforeVote(track, projection, tos.maxdist);
+  markDuplicates(tracks);
   const voters = tracks.filter(({ standing }) => standing === "undecided");
   const majority = findMajority(voters, projection, tos);
   if (!majority || majority.believed.length < tos.minsane) return undefined;

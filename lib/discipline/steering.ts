@@ -95,11 +95,16 @@ export class Steering {
       this.coast();
       return "waiting";
     }
+    this.#frequency = estimate.frequency;
+    this.step(error, now);
+    return "stepped";
+  }
+
+  step(error: number, now: number): void {
     this.#largeSince = undefined;
-    this.coast(estimate.frequency);
+    this.coast();
     this.clock.step(error);
     this.unevenUntil = now;
-    return "stepped";
   }
 
   /** An error that is certain is taken out in a small share of the time that it took to grow. */

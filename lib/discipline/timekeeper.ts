@@ -1,12 +1,11 @@
 /** Measurements in, and the clock kept: the estimator, leap seconds and steering, wired together. */
 import type { Config } from "../config/config.ts";
-import { Failure } from "../failure.ts";
-import { signed } from "../text/printable.ts";
 import { between, type Timestamp, toSeconds } from "../time/timestamp.ts";
 import { errorBound, Estimator, type Outcome } from "./estimator.ts";
 import { offsetAt } from "./filter.ts";
 import { type After, Alarm, type ClockControl, type Reading } from "./kernel_clock.ts";
 import { Leaps, momentOf } from "./leaps.ts";
+import { type Authentication, PanicGuard } from "./panic.ts";
 import { type Action, Steering, type StepPolicy } from "./steering.ts";
 import { systemTimestamp, Timescale } from "./timescale.ts";
 import type { Measurement, Track } from "./track.ts";
@@ -31,14 +30,13 @@ export interface Update {
   jump?: number;
 }
 
-export class Panic extends Failure {}
-
 /** Servers and the kernel don't all leap at the same instant. */
 const LEAP_MARGIN_SECONDS = 3;
+/** A change of the kernel's clock source disarms it and tells nobody, so it is armed once more this long before. */
+const LAST_ARMING_SECONDS = 8;
+const MISSED_LEAP_TOLERANCE_SECONDS = 0.25;
 /** Beyond this, the epoch is moved, to keep the digits. */
 const MAX_OFFSET_SECONDS = 10_000;
-/** Jumps add up toward the panic threshold for this long. */
-const PANIC_MEMORY_SECONDS = 86_400;
 /** The hardware clock that times a suspension counts whole seconds, and is a cheap one. */
 const SLEEP_DOUBT = { seconds: 2, rate: 200e-6 };
 const SHORTEST_SLEEP_SECONDS = 0.1;
@@ -49,13 +47,13 @@ export class Timekeeper {
   readonly estimator: Estimator;
   readonly timescale: Timescale;
   readonly leaps = new Leaps();
+  readonly panicGuard: PanicGuard;
   readonly steering?: Steering;
   readonly read: () => Reading;
   /** While the daemon follows its own clock, the estimate is neither served nor steered to. */
   followsOwnClock = false;
 
   #slept: number;
-  #jumps: { at: number; seconds: number }[] = [];
   #hasUpdated = false;
   #leapAlarm: Alarm;
 
@@ -65,6 +63,7 @@ export class Timekeeper {
     this.timescale = new Timescale(read());
     this.#slept = read().slept;
     this.estimator = new Estimator(config, frequency);
+    this.panicGuard = new PanicGuard(config.tinker);
     this.steering = control && new Steering(control, config.tinker, policy, after, () => onChange("slewed"));
     this.steering?.coast(frequency ?? 0);
     this.#leapAlarm = new Alarm(after, () => onChange(this.#passLeap(read()) ? "leap" : undefined));
@@ -101,9 +100,22 @@ export class Timekeeper {
     const { estimate } = this.estimator;
     const bound = this.estimator.boundAt(reading.raw);
     if (!estimate || !bound) return Infinity;
-    const isLeaping = this.leaps.isNear(this.unixSeconds(reading), LEAP_MARGIN_SECONDS) && this.kernelLeaps;
+    const isLeaping = this.isNearLeap(reading) && this.kernelLeaps;
     const uncorrected = this.steering && !isLeaping ? Math.abs(this.errorAt(reading)) : 0;
     return errorBound(estimate, bound, reading.raw) + uncorrected;
+  }
+
+  isNearLeap(reading: Reading): boolean {
+    return this.leaps.isNear(this.unixSeconds(reading), LEAP_MARGIN_SECONDS);
+  }
+
+  /** Once a leap second is over. Steps the clock if the kernel hasn't, and then returns by how much. */
+  makeUpForLeap(seconds: number): number | undefined {
+    const reading = this.read();
+    const error = this.errorAt(reading);
+    if (!this.steering || Math.abs(error + seconds) > MISSED_LEAP_TOLERANCE_SECONDS) return undefined;
+    this.steering.step(error, reading.raw);
+    return error;
   }
 
   /** Where a second may not be stepped, a leap is slewed like any other error. */
@@ -152,14 +164,23 @@ export class Timekeeper {
   }
 
   /** After the estimate has changed. `indicators` are the majority's leap indicators. Fails with a `Panic`. */
-  update({ jump }: Pick<Outcome, "jump">, indicators: readonly number[], pollSeconds: number): Update {
+  update(
+    { jump }: Pick<Outcome, "jump">,
+    indicators: readonly number[],
+    pollSeconds: number,
+    authentication: Authentication,
+  ): Update {
     this.#moveEpoch();
     const reading = this.read();
     // A leap that the sources have jumped over is in their time already.
     if (jump !== undefined || !this.#hasUpdated) this.leaps.next = undefined;
     this.planLeap(indicators);
     const error = this.errorAt(reading);
-    this.#checkPanic(this.#hasUpdated ? jump : error, reading.raw);
+    const isExcused = !this.#hasUpdated && this.setup.policy.allowsFirstPanic;
+    const seconds = this.#hasUpdated ? jump : error;
+    if (this.steering && !isExcused) {
+      this.panicGuard.check({ now: reading.raw, seconds, isFirst: !this.steering.hasCorrected, authentication });
+    }
     this.#hasUpdated = true;
     return { error, jump, action: this.steer(pollSeconds, true) };
   }
@@ -167,8 +188,8 @@ export class Timekeeper {
   steer(pollSeconds: number, isMeasured: boolean): Action | undefined {
     const reading = this.read();
     const { estimate } = this.estimator;
-    const mayAct = this.setup.config.enabled.ntp && !this.followsOwnClock;
-    if (!estimate || !mayAct || this.leaps.isNear(this.unixSeconds(reading), LEAP_MARGIN_SECONDS)) return undefined;
+    const mayAct = this.setup.config.enabled.ntp && !this.followsOwnClock && !this.panicGuard.isHolding;
+    if (!estimate || !mayAct || this.isNearLeap(reading)) return undefined;
     return this.steering?.correct({
       now: reading.raw,
       error: this.errorAt(reading),
@@ -183,7 +204,12 @@ export class Timekeeper {
     this.#passLeap(reading);
     const now = this.unixSeconds(reading);
     this.leaps.update(now, indicators);
-    const seconds = this.leaps.next ? momentOf(this.leaps.next) - now : Infinity;
+    const { next, last } = this.leaps;
+    const moments = [
+      ...next ? [momentOf(next) - LAST_ARMING_SECONDS, momentOf(next)] : [],
+      ...last ? [last.at + LEAP_MARGIN_SECONDS] : [],
+    ];
+    const seconds = Math.min(...moments.filter((moment) => moment > now)) - now;
     // Timers are not exact, so a distant one comes early and is set again.
     if (seconds < LEAP_TIMER_SECONDS) this.#leapAlarm.set(seconds > 10 ? 0.9 * seconds : seconds + 1e-3);
     else this.#leapAlarm.clear();
@@ -210,20 +236,5 @@ export class Timekeeper {
     if (Math.abs(whole) < MAX_OFFSET_SECONDS) return;
     this.timescale.epoch += whole;
     this.estimator.shift(-whole);
-  }
-
-  /** It guards against the sources, so someone who sets the clock here doesn't trip it. */
-  #checkPanic(seconds: number | undefined, now: number): void {
-    const { panic } = this.setup.config.tinker;
-    const isExcused = !this.#hasUpdated && this.setup.policy.allowsFirstPanic;
-    if (seconds === undefined || panic === 0 || isExcused || !this.steering) return;
-    this.#jumps = [...this.#jumps.filter(({ at }) => now - at < PANIC_MEMORY_SECONDS), { at: now, seconds }];
-    const total = this.#jumps.reduce((sum, jump) => sum + jump.seconds, 0);
-    if (Math.abs(total) <= panic) return;
-    const wayOut = this.#hasUpdated ? 'on a machine that is paused for long, use "tinker panic 0"' : "start with -g";
-    throw new Panic(
-      `the sources would move the clock by ${signed(total, 0)} s, over the panic threshold of ${panic} s; ` +
-        `set it by hand, or ${wayOut}`,
-    );
   }
 }

@@ -97,9 +97,13 @@ function statusFields({ synchronized, leap, maxError, estimatedError }: KernelSt
   };
 }
 
+export function endSingleSlew(adjtimex: Adjtimex): void {
+  adjtimex({ modes: ADJ.singleShot });
+}
+
 /** Ends whatever slew an earlier daemon left running. The kernel's own loop takes an offset only while it is on. */
 export function takeOverClock(adjtimex: Adjtimex): void {
-  adjtimex({ modes: ADJ.singleShot });
+  endSingleSlew(adjtimex);
   adjtimex({ modes: ADJ.status | ADJ.offset, status: STA.pll | STA.unsynchronized });
   adjtimex({ modes: ADJ.status, status: STA.unsynchronized });
 }
@@ -116,6 +120,11 @@ export function timexControl(adjtimex: Adjtimex): ClockControl {
       adjtimex({ modes: ADJ.setOffset | ADJ.nano, seconds, fraction: Math.floor((offset - seconds) * 1e9) });
     },
     slew: (seconds) => adjtimex({ modes: ADJ.singleShot, offset: seconds * 1e6 }),
+    // Only turning the kernel's own loop off puts its leap state back to TIME_OK at once.
+    resetLeap() {
+      adjtimex({ modes: ADJ.status, status: STA.pll | STA.unsynchronized });
+      adjtimex({ modes: ADJ.status, status: STA.unsynchronized });
+    },
     setStatus(status) {
       adjtimex(statusFields(status));
       if (status.tai !== undefined) adjtimex({ modes: ADJ.tai, constant: status.tai });

@@ -20,6 +20,7 @@ export type Standing =
   | "unfit" // its owner says so
   | "new" // it has too few samples to be used, though one is enough to vote
   | "distant" // its bound is over `tos maxdist`
+  | "duplicate" // another source has its host's vote
   | "undecided" // there is no majority, or not yet
   | "falseticker" // the majority contradicts it
   | "excess" // there are enough better ones
@@ -42,6 +43,9 @@ export class Track {
   fit = false;
   preferred = false;
   trusted = false;
+  /** Sources with the same host share a vote, which goes to the one with the highest precedence. */
+  host?: string;
+  precedence = 0;
 
   standing: Standing = "unfit";
   path = new Path();

@@ -30,7 +30,8 @@ export interface Link {
   close(): void;
 }
 
-export type Connect = (to: Endpoint, listener: Listener) => Link;
+/** `from` is the address to send from, where that is not left to the system. */
+export type Connect = (to: Endpoint, listener: Listener, from?: string) => Link;
 
 export interface Resolver {
   /** At least one address, or a failure that names the cause. */

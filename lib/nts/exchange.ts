@@ -17,6 +17,8 @@ export interface KeyQuestion extends Trust {
   timeoutSeconds: number;
   /** The best that is known of the date. */
   unixSeconds(): number;
+  /** No source vouches for that date, so a certificate that is not yet valid may only show that the clock is behind. */
+  mayBeBehind: boolean;
 }
 
 /** `server` is a name or an address. */

@@ -14,7 +14,7 @@ export interface Binding {
 const ALL_HOSTS = "255.255.255.255";
 const isLinkScoped = (group: string): boolean => /^ff.[12]:/.test(group);
 
-function ofFamily(wildcard: Interface, locals: readonly Interface[], config: Config): Binding[] {
+function ofFamily(wildcard: Interface, locals: readonly Interface[], config: Config, isCrowded: boolean): Binding[] {
   const family = familyOf(wildcard.address);
   const heard = locals.filter(({ address, action }) => familyOf(address) === family && action === "listen");
   const indexes = [...new Set(heard.map(({ index }) => index))];
@@ -22,7 +22,9 @@ function ofFamily(wildcard: Interface, locals: readonly Interface[], config: Con
   const groups = [...config.multicastGroups, ...config.manycastGroups].map((group) => group.split("%")[0])
     .filter((group) => familyOf(group) === family)
     .flatMap((group) => indexes.map((index): Binding["groups"][number] => [group, index]));
-  if (wildcard.action === "listen") return [{ address: wildcard.address, broadcasts, groups }];
+  if (wildcard.action === "listen" || (isCrowded && heard.length > 0)) {
+    return [{ address: wildcard.address, broadcasts, groups }];
+  }
 
   // A socket on one address hears nothing that is sent to many.
   const shared = config.enabled.bclient && broadcasts.length > 0 ? new Set([...broadcasts, ALL_HOSTS]) : [];
@@ -34,11 +36,15 @@ function ofFamily(wildcard: Interface, locals: readonly Interface[], config: Con
   ];
 }
 
-/** One socket for each family, unless `interface` rules the wildcard out, which leaves the port free on other addresses. */
-export function bindingsFor(interfaces: readonly Interface[], config: Config): Binding[] {
+/**
+ * One socket for each family, unless `interface` rules the wildcard out, which leaves the port free on other addresses.
+ * Where that takes more than `mostSockets`, the wildcard is bound after all, and the server drops what isn't for it.
+ */
+export function bindingsFor(interfaces: readonly Interface[], config: Config, mostSockets: number): Binding[] {
   const { wildcards = [], locals = [] } = Object.groupBy(
     interfaces,
     ({ address }) => isUnspecified(address) ? "wildcards" : "locals",
   );
-  return wildcards.flatMap((wildcard) => ofFamily(wildcard, locals, config));
+  const bindings = wildcards.flatMap((wildcard) => ofFamily(wildcard, locals, config, false));
+  return bindings.length <= mostSockets ? bindings : wildcards.flatMap((each) => ofFamily(each, locals, config, true));
 }

@@ -1,7 +1,7 @@
 /** One datagram on its way through the server. It is used again and again, and the reply takes the request's place. */
 import { KEY_BYTES } from "../nts/siv.ts";
 import { viewOf } from "../text/bytes.ts";
-import type { AddressWords } from "./address_words.ts";
+import { addressOfWords, type AddressWords } from "./address_words.ts";
 import type { Interface } from "./interfaces.ts";
 import type { ReadyKey } from "./keys.ts";
 
@@ -37,4 +37,8 @@ export class Parcel {
   constructor(readonly bytes: Uint8Array) {
     this.view = viewOf(bytes);
   }
+}
+
+export function senderOf({ from, zone }: Parcel): string {
+  return addressOfWords(from) + (zone ? `%${zone}` : "");
 }

@@ -108,7 +108,9 @@ export class TimeServer {
 
   #isListenedTo(parcel: Parcel): boolean {
     const { interfaces } = this.parts;
-    const listed = parcel.isToGroup ? interfaces.onLink(parcel.interfaceIndex, parcel.to) : interfaces.find(parcel.to);
+    const listed = parcel.isToGroup
+      ? interfaces.onLink(parcel.interfaceIndex, parcel.to)
+      : interfaces.find(parcel.to, parcel.interfaceIndex);
     const local = parcel.local = listed ?? interfaces.wildcardFor(parcel.to);
     if (local.action === "listen") local.received++;
     else this.ignored++;
@@ -203,8 +205,10 @@ export class TimeServer {
 
   /** Counts the reason if it isn't. */
   #isWelcome(parcel: Parcel, flags: number, mode: number): boolean {
+    // Classic's noepeer drops only what would have made an association. Windows asks in this mode too, with no key.
+    const wouldPeer = mode === MODE.active && parcel.key !== undefined && !(flags & RESTRICT.nopeer);
     const isRestricted = (flags & RESTRICT.notrust && !parcel.key) ||
-      (mode === MODE.active && flags & RESTRICT.noepeer && !this.parts.isConfiguredPeer(parcel));
+      (wouldPeer && flags & RESTRICT.noepeer && !this.parts.isConfiguredPeer(parcel));
     if (isRestricted) {
       this.counts.restricted++;
       return false;

@@ -9,7 +9,9 @@ import type { Endpoint } from "../net/address.ts";
 import type { NtsCounts } from "../nts/counts.ts";
 import { LEAP_UNSYNCHRONIZED, type Packet } from "../packet/packet.ts";
 import type { Exchange } from "../packet/sample.ts";
+import type { ListeningAddress } from "../server/interfaces.ts";
 import { type Duration, NEVER } from "../time/timestamp.ts";
+import type { Endpoints } from "./endpoints.ts";
 import { EventLog } from "./event_log.ts";
 
 /** What associations need of the daemon. */
@@ -18,12 +20,18 @@ export interface Surroundings {
   config: Config;
   timekeeper: Timekeeper;
   ntsCounts: NtsCounts;
+  endpoints: Endpoints;
   /** Undefined unless the key is both known and trusted, and may be used by that address. */
   signer(id: number, address?: string): Signer | undefined;
   /** Why the daemon takes no time from a sender of this packet, if it doesn't: a loop, say, or `restrict`. */
   objectionTo(source: Association, packet: Packet): Objection | undefined;
+  listeningAddressLike(routed: string): ListeningAddress | undefined;
   /** How often the discipline would like to be told the time. */
   wantedPollSeconds(): number;
+  /** It has the time from true sources, and vouches for it. */
+  isSynchronized(): boolean;
+  /** A true source is being followed at this moment. */
+  hasSystemPeer(): boolean;
   /** Sources disagree, so it matters soon whether a silent one is gone. */
   inDispute(): boolean;
   onMeasurement(source: Association, measurement: Measurement): void;
@@ -40,6 +48,8 @@ export interface Surroundings {
 export interface Objection {
   /** Bits of `FLASH`. */
   flash: number;
+  /** All that the source leads to is asked by others. */
+  isDuplicate?: true;
   reason: string;
 }
 
@@ -102,6 +112,7 @@ export abstract class Association {
   /** In raw time. */
   readonly startedAt: number;
   heardAt?: number;
+  askedAt = -Infinity;
   reachChangedAt: number;
   nextPollAt = Infinity;
   /** Why it cannot be used, apart from silence and the vote. */
@@ -133,9 +144,14 @@ export abstract class Association {
     return true;
   }
 
+  /** All that it leads to is asked by other sources. */
+  get isDuplicate(): boolean {
+    return this.objection?.isDuplicate ?? false;
+  }
+
   /** It is too early to say that it will give no time. */
   get isPromising(): boolean {
-    if (this.config.noselect || !(this.measures || this.config.kind === "pool")) return false;
+    if (this.isDuplicate || this.config.noselect || !(this.measures || this.config.kind === "pool")) return false;
     return this.track.standing === "new" || (this.heardAt === undefined && this.now - this.startedAt < GRACE_SECONDS);
   }
 
@@ -176,8 +192,14 @@ export abstract class Association {
   /** What the discipline knew is void: it has jumped, or the machine has slept. */
   startOver(): void {}
 
-  /** An address or a route has come. */
-  networkChanged(): void {}
+  /** The clock has been corrected by much. */
+  dateChanged(): void {}
+
+  /** Some link, address or route has changed, which most often doesn't concern this one. */
+  routesChanged(): void {}
+
+  /** The name servers, or the routes to them, have changed. */
+  resolverChanged(): void {}
 
   protected pollIn(seconds: number): void {
     if (this.isGone) return;

@@ -1,5 +1,6 @@
 /** Something that finds servers: `pool` and `manycastclient`. It is listed among the peers, and gives no time itself. */
 import type { SourceConfig } from "../config/config.ts";
+import { type Route, routeText } from "../daemon/world.ts";
 import { Failure } from "../failure.ts";
 import { isMulticast } from "../net/address.ts";
 import { withTimeMac } from "../packet/authentication.ts";
@@ -32,7 +33,9 @@ export abstract class Finder extends Association {
 export class Pool extends Finder {
   #lookup = new Lookup(this.around, this.config.host, (result) => {
     this.objection = result instanceof Failure ? { flash: 0, reason: result.message } : undefined;
-    if (!(result instanceof Failure)) this.offer(this, result);
+    if (result instanceof Failure) return;
+    this.around.endpoints.learnName(this, result);
+    this.offer(this, result);
   });
 
   override get shownName(): string {
@@ -48,7 +51,7 @@ export class Pool extends Finder {
     this.#lookup.retryInTime();
   }
 
-  override networkChanged(): void {
+  override resolverChanged(): void {
     this.#lookup.retrySoon();
   }
 
@@ -63,6 +66,8 @@ export class Pool extends Finder {
 export class ManycastClient extends Finder {
   #request?: Request;
   #ring = 0;
+  /** As it was at the last request. */
+  #route?: Route;
 
   start(): void {
     this.claims = unheard("ACST");
@@ -72,10 +77,12 @@ export class ManycastClient extends Finder {
 
   search(): void {
     const seconds = this.pollSeconds;
-    if (this.#ring < this.around.config.ttls.length && this.now + seconds < this.nextPollAt) this.pollIn(seconds);
+    const goesOn = this.#ring < this.around.config.ttls.length || !this.around.isSynchronized();
+    if (goesOn && this.now + seconds < this.nextPollAt) this.pollIn(seconds);
   }
 
-  override networkChanged(): void {
+  override routesChanged(): void {
+    if (routeText(this.around.world.routeTo(this.endpoint!.address)) === routeText(this.#route)) return;
     this.#ring = 0;
     this.search();
   }
@@ -100,6 +107,7 @@ export class ManycastClient extends Finder {
       return this.object({ flash: 0, reason: "it needs a trusted key, unless auth is disabled" });
     }
     this.#request = { version, origin: NEVER, receive: NEVER, transmit: randomTimestamp(this.around) };
+    this.#route = world.routeTo(this.endpoint!.address);
     this.#ring %= ttls.length;
     const hops = Math.min(ttls[this.#ring++], ttl ?? 255);
     const fault = world.send(this.endpoint!, withTimeMac(encodeRequest(this.#request), signer), hops);

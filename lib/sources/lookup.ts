@@ -2,45 +2,64 @@
 import type { World } from "../daemon/world.ts";
 import { Alarm } from "../discipline/kernel_clock.ts";
 import { Failure } from "../failure.ts";
+import { plainAddress } from "../net/address.ts";
 import type { Host } from "../net/host.ts";
+import { TokenBucket } from "../token_bucket.ts";
 
-const WAIT_SECONDS = { first: 2, longest: 1024 };
+/** While the daemon has no time, the wait stops growing at the default `minpoll`. */
+export const LOOKUP_WAIT_SECONDS = { first: 2, unsynchronized: 64, longest: 1024 };
 /** A new address is seldom of use before its route and its name server have come too. */
 const SETTLING_SECONDS = 1;
+/** Changes of the network may start the back-off afresh twice at once, and then once in ten minutes. */
+const RESTARTS = { atOnce: 2, everySeconds: 600 };
+
+export interface LookupContext {
+  world: World;
+  /** Left out where the answer doesn't lead to the time. */
+  isSynchronized?(): boolean;
+}
 
 export class Lookup {
   #state: "idle" | "waiting" | "asking" | "stopped" = "idle";
-  #waitSeconds = WAIT_SECONDS.first;
+  #waitSeconds = LOOKUP_WAIT_SECONDS.first;
+  #restarts = new TokenBucket(RESTARTS.atOnce, RESTARTS.everySeconds);
   #lastComplaint?: string;
   #alarm: Alarm;
-  #world: World;
 
   constructor(
-    { world }: { world: World },
+    private context: LookupContext,
     private host: Pick<Host, "name" | "family">,
     private done: (result: string[] | Failure) => void,
   ) {
-    this.#world = world;
-    this.#alarm = new Alarm(world.after, () => this.start());
+    this.#alarm = new Alarm(context.world.after, () => this.start());
   }
 
   start(): void {
     this.#alarm.clear();
     if (this.#state === "asking" || this.#state === "stopped") return;
     this.#state = "asking";
-    this.#world.resolve(this.host.name, this.host.family, (result) => this.#finish(result));
+    this.context.world.resolve(this.host.name, this.host.family, (result) => this.#finish(result));
   }
 
   /** For when the last answer wasn't enough. Each such try waits longer. */
   retryInTime(): void {
     if (this.#state !== "idle") return;
+    const { unsynchronized, longest } = LOOKUP_WAIT_SECONDS;
+    const isUrgent = this.context.isSynchronized?.() === false;
     this.#state = "waiting";
-    this.#alarm.set(this.#waitSeconds);
-    this.#waitSeconds = Math.min(WAIT_SECONDS.longest, 2 * this.#waitSeconds);
+    this.#alarm.set(Math.min(this.#waitSeconds, isUrgent ? unsynchronized : longest));
+    this.#waitSeconds = Math.min(longest, 2 * this.#waitSeconds);
   }
 
+  /** The last answer has led to a server that works. */
+  resetBackOff(): void {
+    this.#waitSeconds = LOOKUP_WAIT_SECONDS.first;
+  }
+
+  /** The name servers, or the routes to them, have changed. */
   retrySoon(): void {
-    this.#waitSeconds = WAIT_SECONDS.first;
+    if (this.#state === "idle" || !this.#restarts.take(this.context.world.read().raw)) return;
+    this.resetBackOff();
     if (this.#state === "waiting") this.#alarm.set(SETTLING_SECONDS);
   }
 
@@ -54,10 +73,10 @@ export class Lookup {
     this.#state = "idle";
     const complaint = result instanceof Failure ? result.message : undefined;
     if (complaint && complaint !== this.#lastComplaint) {
-      this.#world.log("dns", "warning", `${complaint}; will keep trying`);
+      this.context.world.log("dns", "warning", `${complaint}; will keep trying`);
     }
     this.#lastComplaint = complaint;
     if (complaint) this.retryInTime();
-    this.done(result);
+    this.done(result instanceof Failure ? result : [...new Set(result.map(plainAddress))]);
   }
 }

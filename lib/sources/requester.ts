@@ -1,5 +1,6 @@
 /** One request at a time to one address, each from a port of its own, with its times turned into raw time. */
 import type { Signer } from "../crypto/signer.ts";
+import type { Route } from "../daemon/world.ts";
 import type { Reading } from "../discipline/kernel_clock.ts";
 import type { Measurement } from "../discipline/track.ts";
 import type { Endpoint } from "../net/address.ts";
@@ -30,6 +31,9 @@ export interface Manner {
   signer?: Signer;
   nts?: Protection;
 }
+
+/** One lost packet is no reason to send from another address. */
+const TRIES_AFTER_ANSWER = 2;
 
 export function randomTimestamp({ world }: Pick<Surroundings, "world">): Timestamp {
   const bytes = new Uint8Array(8);
@@ -63,7 +67,13 @@ export function measurementOf(
 
 export class Requester {
   localAddress?: string;
+  /** As it was at the last request. */
+  route?: Route;
   #link?: Link;
+  /** Requests leave from the kernel's choice of address, though the daemon doesn't listen there. */
+  #usesRoutedAddress = false;
+  /** How many more may go unanswered before the other address is tried. */
+  #triesLeft = 1;
   #previous?: TimedExchange;
 
   constructor(private around: Surroundings, private handler: ReplyHandler) {}
@@ -78,6 +88,7 @@ export class Requester {
       transmit: randomTimestamp(this.around),
     };
     const bytes = protectedRequest(request, { signer, nts });
+    this.route = this.around.world.routeTo(to.address);
     const link = this.#link = this.around.world.connect(to, {
       timed: true,
       datagram: (datagram) =>
@@ -86,7 +97,7 @@ export class Requester {
         this.close();
         this.handler.unreachable(message);
       },
-    });
+    }, this.route && this.#addressToSendFrom(this.route));
     this.localAddress = link.localAddress?.();
     const sending = this.around.world.read();
     link.send(bytes);
@@ -103,8 +114,18 @@ export class Requester {
     this.#previous = undefined;
   }
 
+  /** One that the daemon listens on, as in classic. Replies may not find their way to another link's, so both are tried. */
+  #addressToSendFrom({ source }: Route): string {
+    const listening = this.around.listeningAddressLike(source);
+    if (!listening || listening.isOnRoutedLink) return listening?.address ?? source;
+    if (this.#triesLeft > 0) this.#triesLeft--;
+    else this.#usesRoutedAddress = !this.#usesRoutedAddress;
+    return this.#usesRoutedAddress ? source : listening.address;
+  }
+
   #receive({ receivedAt }: Datagram, verdict: Verdict, sending: Reading): void {
     if (verdict.kind === "stray") return this.handler.refusal(verdict);
+    this.#triesLeft = TRIES_AFTER_ANSWER;
     const { timekeeper } = this.around;
     const sentAt = this.#link!.sentAt();
     this.close();

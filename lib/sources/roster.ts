@@ -4,7 +4,7 @@ import { driverOf } from "../config/source_directives.ts";
 import { LIMITS } from "../limits.ts";
 import type { Endpoint } from "../net/address.ts";
 import type { Timestamp } from "../time/timestamp.ts";
-import type { Association, Surroundings } from "./association.ts";
+import { type Association, FLASH, type Surroundings } from "./association.ts";
 import { BroadcastSource } from "./broadcast_source.ts";
 import { Broadcaster } from "./broadcaster.ts";
 import { Finder, ManycastClient, Pool } from "./finder.ts";
@@ -49,6 +49,7 @@ export class Roster {
     association.isGone = true;
     association.stop();
     this.all.splice(this.all.indexOf(association), 1);
+    this.around.endpoints.forget(association);
     this.around.timekeeper.estimator.remove(association.track);
     this.around.onEvent(association, "demobilize", `assoc ${association.id}`);
   }
@@ -56,12 +57,14 @@ export class Roster {
   /** After each sample of a source, or poll without one. */
   appraise(source: Association, wasSampled: boolean): void {
     if (wasSampled) {
-      const isUseless = ["unfit", "distant", "falseticker", "outlier"].includes(source.track.standing) &&
+      const isUseless = ["unfit", "distant", "duplicate", "falseticker", "outlier"].includes(source.track.standing) &&
         !source.config.noselect;
       this.#uselessSamples.set(source, isUseless ? (this.#uselessSamples.get(source) ?? 0) + 1 : 0);
     }
     if (source.finder instanceof Finder) {
       if (this.#isWorthReplacing(source)) this.#finders.forEach((finder) => finder.search());
+    } else if (source.finder && source.isDuplicate) {
+      this.remove(source);
     } else if ((source.finder || source.config.preempt) && source.misses > DEAD_AFTER.proven) {
       this.around.config.sources = this.around.config.sources.filter((config) => config !== source.config);
       this.remove(source);
@@ -120,8 +123,8 @@ export class Roster {
   #isWorthReplacing(source: Association): boolean {
     const patience = source.heardAt === undefined ? DEAD_AFTER.unproven : DEAD_AFTER.proven;
     const givesNothing = source.reach === 0 && source.counts.sent >= patience;
-    const isDenied = source instanceof ServerSource && source.isDenied;
-    return isDenied || givesNothing || source.misses >= patience ||
+    const isDenied = source.objection?.flash === FLASH.denied && source.reach === 0;
+    return isDenied || source.isDuplicate || givesNothing || source.misses >= patience ||
       (this.#uselessSamples.get(source) ?? 0) >= USELESS_AFTER;
   }
 
@@ -148,7 +151,9 @@ export class Roster {
       rivals.some(({ config: { host }, endpoint }) =>
         host.port === port && [host.name, endpoint?.address].includes(address)
       );
-    const fresh = addresses.filter((address) => !this.#shunnedUntil.has(address) && !isTaken(address));
+    const refusesUs = (address: string): boolean =>
+      this.around.endpoints.obstacleTo(finder, { address, port })?.flash === FLASH.denied;
+    const fresh = addresses.filter((each) => !this.#shunnedUntil.has(each) && !isTaken(each) && !refusesUs(each));
     for (const address of fresh.slice(0, Math.max(1, share))) {
       const replaced = bad.shift();
       if (replaced) {

@@ -18,7 +18,8 @@ export interface Circumstances {
   /** Requests since the last answer, this one included. */
   unanswered: number;
   wantedSeconds: number;
-  inDispute: boolean;
+  /** An answer is wanted as soon as `minpoll` allows. */
+  isUrgent: boolean;
 }
 
 export class Schedule {
@@ -70,9 +71,9 @@ export class Schedule {
   }
 
   /** One lost packet changes nothing. After that, each doubles the wait. */
-  pollSeconds({ unanswered, wantedSeconds, inDispute }: Circumstances): number {
+  pollSeconds({ unanswered, wantedSeconds, isUrgent }: Circumstances): number {
     const [least, most] = [this.leastSeconds, Math.max(this.leastSeconds, 2 ** this.config.maxpoll)];
-    if (inDispute) return least;
+    if (isUrgent) return least;
     return Math.min(most, clamp(wantedSeconds, least, most) * 2 ** Math.max(0, unanswered - 2));
   }
 }

@@ -31,3 +31,32 @@ export function assertBelow(value, limit, what = "") {
 }
 
 export const standings = ({ daemon }) => daemon.keeper.roster.all.map(({ track }) => track.standing);
+
+export const address = (number) => `192.0.2.${number}`;
+export const address6 = (number) => `2001:db8::${number}`;
+export const requestCount = ({ requests }, address) => requests.get(address)?.length ?? 0;
+
+/** Turns a reply into that kiss code. */
+export const kiss = (code, poll = 0) => (reply) => {
+  reply.set([reply[0] | 0xc0, 0, poll]);
+  reply.set(new TextEncoder().encode(code), 12);
+  return reply;
+};
+
+/** What a key exchange gives, with eight cookies and no cryptography. A request's last byte is `cookieKey`. */
+export function ntsGrant(server, cookieKey = 0) {
+  const nts = {
+    cookieCount: 8,
+    protect(header) {
+      nts.cookieCount--;
+      return Uint8Array.of(...header, cookieKey);
+    },
+    faultIn() {
+      nts.cookieCount = 8;
+    },
+    objectionTo() {},
+  };
+  return { nts, server, port: 123 };
+}
+
+export const grantsItself = ({ endpoint }) => ntsGrant(endpoint.address);

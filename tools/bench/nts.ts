@@ -14,6 +14,7 @@ async function requestFor(port: number, roots: string): Promise<Uint8Array> {
   const client = new KeyClient((seconds, action) => systemClock.after(seconds * 1000, action));
   const endpoint = { address: "127.0.0.1", port };
   const answer = await client.exchange({
+    mayBeBehind: false,
     name: "localhost",
     endpoint,
     roots,

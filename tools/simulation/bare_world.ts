@@ -29,6 +29,7 @@ export const BARE_WORLD = {
   exchangeKeys: (_, done) => done({ kind: "unusable", reason: "a simulation has no TLS" }),
   send: () => "a simulation has no groups",
   localAddresses: () => [],
+  routeTo: () => undefined,
   openSharedMemory: lacking,
   openClockSocket: lacking,
 } satisfies Partial<World>;

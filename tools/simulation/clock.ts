@@ -2,6 +2,8 @@
 import type { ClockControl, KernelStatus, Reading } from "../../lib/discipline/kernel_clock.ts";
 
 const DAY = 86_400;
+/** Linux acts on a new second at its next tick, which at 100 Hz comes up to this much later. */
+const TICK_SECONDS = 0.01;
 
 export class SimulatedClock implements ClockControl {
   /** True seconds since the start, leap seconds included. */
@@ -12,13 +14,17 @@ export class SimulatedClock implements ClockControl {
   /** The clock that timers run by. */
   monotonic = 0;
   status?: KernelStatus;
+  /** The kernel's TAI less UTC. */
+  tai = 0;
   readonly steps: { at: number; seconds: number }[] = [];
 
   #raw = 0;
   #slept = 0;
   /** The system's clock less `start + now`, kept apart for the sake of its digits. */
   #ahead: { whole: number; rest: number };
-  #leapsSince = Infinity;
+  /** As Linux has them: TIME_OK; TIME_INS or TIME_DEL; and TIME_OOP or TIME_WAIT. */
+  #leapState: "none" | "armed" | "done" = "none";
+  #leapsAt = Infinity;
 
   /** `start` is the true Unix time. */
   constructor(readonly start: number, offset: number) {
@@ -42,24 +48,31 @@ export class SimulatedClock implements ClockControl {
     this.#raw += seconds * (1 + this.frequency);
     this.monotonic += seconds * this.speed;
     this.#ahead.rest += seconds * (this.speed - 1);
-    if (this.status?.leap) this.#leapAtMidnight(before, this.status.leap);
+    const after = this.start + this.now + this.ahead;
+    const lastTick = (time: number): number => Math.floor(time - TICK_SECONDS);
+    if (lastTick(after) > lastTick(before)) this.#passSeconds(lastTick(before) + 1, lastTick(after));
   }
 
   /** Only the hardware clock runs meanwhile, and it gets the length wrong by `error`. */
   suspend(seconds: number, error: number): void {
     this.now += seconds;
     this.#slept += seconds + error;
-    this.#ahead.rest += error;
+    this.set(error);
   }
 
   /** No clock runs meanwhile. */
   pause(seconds: number): void {
     this.now += seconds;
-    this.set(-seconds);
+    this.#shift(-seconds);
   }
 
   /** As someone else might. */
   set(seconds: number): void {
+    this.#leapsAt = Infinity;
+    this.#shift(seconds);
+  }
+
+  #shift(seconds: number): void {
     this.#ahead.whole += Math.round(seconds);
     this.#ahead.rest += seconds - Math.round(seconds);
   }
@@ -84,15 +97,26 @@ export class SimulatedClock implements ClockControl {
   }
 
   setStatus(status: KernelStatus): void {
-    if (!status.leap) this.#leapsSince = Infinity;
     this.status = status;
+    this.tai = status.tai ?? this.tai;
   }
 
-  #leapAtMidnight(before: number, leap: number): void {
-    const lead = leap < 0 ? 1 : 0;
-    const crosses = Math.floor((before + lead) / DAY) < Math.floor((this.start + this.now + this.ahead + lead) / DAY);
-    if (!crosses || this.#leapsSince < Infinity) return;
-    this.#leapsSince = this.now;
-    this.set(-leap);
+  resetLeap(): void {
+    this.#leapState = "none";
+  }
+
+  /** Linux's states for a leap second, through these whole seconds of its clock. */
+  #passSeconds(first: number, last: number): void {
+    const leap = this.status?.leap ?? 0;
+    if (leap === 0) return this.resetLeap();
+    if (this.#leapState === "none") {
+      const lead = leap < 0 ? 1 : 0;
+      this.#leapState = "armed";
+      this.#leapsAt = (Math.floor((first + lead) / DAY) + 1) * DAY - lead;
+    }
+    if (this.#leapState !== "armed" || this.#leapsAt > last) return;
+    this.#leapState = "done";
+    this.tai += leap;
+    this.#shift(-leap);
   }
 }

@@ -1,6 +1,7 @@
 /** What happens in a simulated run. Times are in seconds, and `now` is true time since the start. */
 import type { DaemonSetup } from "../../lib/daemon/daemon.ts";
 import type { StepPolicy } from "../../lib/discipline/steering.ts";
+import type { KeyAnswer, KeyQuestion } from "../../lib/nts/exchange.ts";
 import type { Random } from "./random.ts";
 import type { Simulation } from "./simulation.ts";
 
@@ -25,7 +26,7 @@ export interface SimulatedServer {
 }
 
 export interface Scenario {
-  /** They have the addresses 192.0.2.1 and up. */
+  /** They have the addresses 192.0.2.1 and 2001:db8::1, and up. */
   servers: SimulatedServer[];
   length: number;
   /** The first part, which isn't measured. */
@@ -50,6 +51,10 @@ export interface Scenario {
   /** The daemon only watches the clock. */
   handsOff?: boolean;
   resolve?(name: string, now: number): string[] | undefined;
+  /** The way to an address, as any text. Without one there is no route. */
+  route?(address: string, now: number): string | undefined;
+  /** Stands in for TLS. */
+  exchangeKeys?(question: KeyQuestion, now: number): KeyAnswer;
   events?: [at: number, action: (simulation: Simulation) => void][];
   /** The clock is looked at, and wanders, this often. */
   tick?: number;

@@ -156,6 +156,14 @@ export class Simulation {
         this.#happenings.add(clock.now + LOOKUP_SECONDS, () => {
           done(scenario.resolve?.(name, clock.now) ?? new Failure(`${name}: Temporary failure in name resolution`));
         }),
+      routeTo(address) {
+        const via = scenario.route ? scenario.route(address, clock.now) : "";
+        return via === undefined ? undefined : { source: OWN_ADDRESS, via };
+      },
+      exchangeKeys: (question, done) =>
+        scenario.exchangeKeys
+          ? this.#happenings.add(clock.now + LOOKUP_SECONDS, () => done(scenario.exchangeKeys!(question, clock.now)))
+          : BARE_WORLD.exchangeKeys(question, done),
       files: memoryFiles(this.files),
       log: (_, level, message) => level !== "debug" && this.log.push(`${clock.now.toFixed(0)} ${message}`),
     };
@@ -183,7 +191,7 @@ export class Simulation {
     if (clock.now > (scenario.skip ?? 0)) this.#figures.packets++;
     if (!this.requests.has(address)) this.requests.set(address, []);
     this.requests.get(address)!.push(clock.now);
-    const server = scenario.servers[Number(address.split(".")[3]) - 1];
+    const server = scenario.servers[Number(address.split(/[.:]/).at(-1)) - 1];
     const out = server?.out(clock.now, this.#network) ?? -1;
     if (out < 0) return;
     this.#happenings.add(clock.now + out, () => {

@@ -1,6 +1,8 @@
 /** What the holder of the control key may change: `:config`, `writevar` and `saveconfig`. */
+import type { Config } from "../../config/config.ts";
 import { DIRECTIVES } from "../../config/directives.ts";
 import { ConfigReader } from "../../config/reader.ts";
+import { hasSameOptions, safetyOf } from "../../config/source_directives.ts";
 import { joinWords, splitDirectives } from "../../config/words.ts";
 import type { Answer } from "../../control/answers.ts";
 import { ERROR_CODE } from "../../control/errors.ts";
@@ -10,6 +12,7 @@ import { hostLabel } from "../../net/host.ts";
 import { joinLines, printable } from "../../text/printable.ts";
 import { DAY_SECONDS } from "../../time/timestamp.ts";
 import type { Daemon } from "../daemon.ts";
+import { configurationDoubts, interfaceDoubts, keyFindings } from "../doubts.ts";
 import { isBuiltIn } from "./system_variables.ts";
 
 const said = (text: string): Answer => ({ status: 0, data: `${printable(text)}\r\n` });
@@ -35,22 +38,74 @@ function resolveUnpeer(words: string[], { keeper: { roster } }: Daemon): string[
   return [];
 }
 
+const NO_FILES = { readLines: () => [] };
+
+/** What the words alone would set, if they can be read. */
+function triedAlone(words: readonly string[]): Config {
+  const reader = new ConfigReader(NO_FILES);
+  reader.readDirective(words, "");
+  return reader.config;
+}
+
+function refuseIfFutile(words: readonly string[], { tinker, variables, lines }: Config, { world }: Daemon): void {
+  const isWellFormed = lines.length > 0;
+  if (isWellFormed && words[0] === "enable" && words.includes("ntp") && !world.control) {
+    throw new Failure('the daemon was started without clock control, so "enable ntp" needs a restart');
+  }
+  if (tinker.freq !== undefined) throw new Failure('"tinker freq" is read only at the start');
+  const builtIn = [...variables.keys()].find(isBuiltIn);
+  if (builtIn) throw new Failure(`"${builtIn}" is one of the daemon's own variables`);
+}
+
+/** A line for a host that is a source already takes the old line's place. Returns the directives that remove that. */
+function makingRoom({ sources: [source] }: Config, { config }: Daemon): string[][] {
+  const host = source && hostLabel(source.host);
+  const old = config.sources.filter((each) => hostLabel(each.host) === host && each.host.family === source.host.family);
+  if (old.length === 0 || old.some((each) => hasSameOptions(each, source))) return [];
+  if (old.every((each) => safetyOf(each) <= safetyOf(source))) return [["unpeer", host]];
+  throw new Failure(`${host} is a source already, with more authentication; give that too, or "unpeer" it first`);
+}
+
+function doubtsAbout({ config, keys, interfaces, keeper }: Daemon): string[] {
+  const findings = [
+    ...keyFindings(config, keys),
+    ...configurationDoubts(config),
+    ...interfaceDoubts(config, interfaces.all),
+  ];
+  const duplicates = keeper.roster.all.filter(({ isDuplicate }) => isDuplicate);
+  return [
+    ...findings.map(({ text }) => text),
+    ...duplicates.map(({ config, objection }) => `${hostLabel(config.host)} is not used: ${objection!.reason}`),
+  ];
+}
+
 export function configure(daemon: Daemon, text: string, sender: string): Answer {
-  const reader = new ConfigReader({ readLines: () => [] }, daemon.config);
+  const reader = new ConfigReader(NO_FILES, daemon.config);
   const complaints: string[] = [];
+  const oldDoubts = doubtsAbout(daemon);
   for (const words of text.split(/[\r\n]+/).flatMap(splitDirectives)) {
     daemon.world.log("general", "notice", `${sender} says: ${joinWords(words)}`);
     try {
+      const alone = triedAlone(words);
       refuseIfFileOnly(words);
-      const resolved = resolveUnpeer(words, daemon);
-      if (resolved.length > 0) reader.readDirective(resolved, `ntpq from ${sender}`);
+      refuseIfFutile(words, alone, daemon);
+      const directives = [...makingRoom(alone, daemon), resolveUnpeer(words, daemon)];
+      for (const each of directives) if (each.length > 0) reader.readDirective(each, `ntpq from ${sender}`);
     } catch (error) {
       complaints.push(asFailure(error).message);
     }
   }
   daemon.reconcile();
-  complaints.push(...reader.findings.filter(({ level }) => level !== "note").map(({ text }) => text));
-  return said(complaints.join("; ") || "Config Succeeded");
+  const { notes = [], faults = [] } = Object.groupBy(
+    reader.findings,
+    ({ level }) => level === "note" ? "notes" : "faults",
+  );
+  complaints.push(...faults.map(({ text }) => text));
+  if (complaints.length > 0) return said(complaints.join("; "));
+  // A line that only repeats what holds has done what it says.
+  const remarks = notes.map(({ text }) => text).filter((text) => !text.startsWith("it repeats"));
+  remarks.push(...doubtsAbout(daemon).filter((doubt) => !oldDoubts.includes(doubt)));
+  return said(remarks.length > 0 ? `Config Succeeded, but ${remarks.join("; ")}` : "Config Succeeded");
 }
 
 /** As in classic, only those that `setvar` made can be written. */

@@ -57,8 +57,8 @@ export const PEER_TABLE: VariableTable<PeerView> = {
     srcport: ({ source }) => source.endpoint?.port ?? 0,
     srchost: ({ source }) => source.shownName && quoted(source.shownName),
     dstadr: ({ source }) => source.localAddress ?? "0.0.0.0",
-    // Each request leaves from a port of its own.
-    dstport: () => 0,
+    // Otherwise each request leaves from a port of its own.
+    dstport: ({ daemon }) => daemon.config.queryPort ?? 0,
     leap: ({ source }) => source.claims.leap,
     stratum: ({ source }) => stratumOf(source),
     precision: ({ source }) => source.claims.precision,

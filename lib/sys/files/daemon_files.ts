@@ -1,8 +1,9 @@
 /** The daemon's files, which it must go on reading after it has given up root. */
 import type { Files } from "../../daemon/world.ts";
-import { Failure } from "../../failure.ts";
+import { asFailure, Failure } from "../../failure.ts";
 import { utf8 } from "../../text/bytes.ts";
 import { attempt, unlessMissing } from "../errors.ts";
+import type { Account } from "../process/identity.ts";
 import { writeAll } from "../terminal/stdio.ts";
 import { discard, entryAt, readToEnd, writeDraft } from "./files.ts";
 
@@ -61,6 +62,22 @@ function readWhole(path: string): Uint8Array | undefined {
     using file = Deno.openSync(path);
     return readToEnd(file, path);
   });
+}
+
+/** Why files cannot be made there, by that user if one is given. Undefined if they can, or if it cannot be told. */
+export function folderFault(path: string, account?: Account): string | undefined {
+  let folder: Deno.FileInfo | undefined;
+  try {
+    folder = unlessMissing(path, () => Deno.statSync(path));
+  } catch (error) {
+    asFailure(error);
+    return undefined;
+  }
+  if (!folder?.isDirectory) return "there is no such folder";
+  if (!account || account.uid === 0) return undefined;
+  // An access list shows in the group's bits.
+  const bits = folder.uid === account.uid ? 0o200 : 0o022;
+  return folder.mode! & bits ? undefined : `user ${account.uid} may not write in it`;
 }
 
 export function daemonFiles(): DaemonFiles {

@@ -4,7 +4,15 @@ import { Parcel } from "../../server/parcel.ts";
 import { viewOf } from "../../text/bytes.ts";
 import { addressOf, bind, type Bound, fixedBuffer } from "../libc.ts";
 import { ADDRESS_FAMILY, SOCKADDR_BYTES } from "./sockaddr.ts";
-import { CMSG, findControl, MSG_ERRQUEUE, MSGHDR, SO_TIMESTAMPING, type SocketOption } from "./socket_calls.ts";
+import {
+  beginControl,
+  CMSG,
+  findControl,
+  MSG_ERRQUEUE,
+  MSGHDR,
+  SO_TIMESTAMPING,
+  type SocketOption,
+} from "./socket_calls.ts";
 
 const SYMBOLS = {
   recvmmsg: { parameters: ["i32", "buffer", "u32", "i32", "usize"], result: "i32" },
@@ -15,15 +23,16 @@ const SYMBOLS = {
 export const BATCH_SIZE = 32;
 export const IP_PKTINFO: SocketOption = [0, 8];
 export const SO_RXQ_OVFL: SocketOption = [1, 40];
-const IPV6_PKTINFO: SocketOption = [41, 50];
+export const IPV6_PKTINFO: SocketOption = [41, 50];
 
 const MMSGHDR = { bytes: 64, flags: 48, length: 56 };
 const MSG_TRUNC = 0x20;
-const TX_SOFTWARE = 0x2;
+export const TX_SOFTWARE = 0x2;
+const LINK_LOCAL_IPV4 = 169 << 8 | 254;
 const CONTROL_BYTES = 160;
 const PAYLOAD_BYTES = 2048;
 /** A reply's control messages: whether to report its time of leaving, and then the address that it is from. */
-const REPLY_CONTROL = { source: 24, bytes: { 4: 56, 6: 64 } };
+export const REPLY_CONTROL = { source: 24, bytes: { 4: 56, 6: 64 } };
 
 /** One datagram's buffers. */
 const SLOT = { name: 0, inVector: 32, outVector: 48, inControl: 64, outControl: 224, payload: 288, bytes: 2368 };
@@ -123,8 +132,10 @@ export class Batch {
     parcel.zone = 0;
     parcel.interfaceIndex = info < 0 ? 0 : slots.getInt32(info, true);
     parcel.isToGroup = own !== parcel.to[3];
-    const source = this.#beginControl(slot + SLOT.outControl + REPLY_CONTROL.source, 12, IP_PKTINFO);
-    slots.setInt32(source, 0);
+    const source = beginControl(this.#slots, slot + SLOT.outControl + REPLY_CONTROL.source, 12, IP_PKTINFO);
+    // Every link may have 169.254/16, so the routes cannot tell which is meant.
+    const isLinkLocal = parcel.from[3] >>> 16 === LINK_LOCAL_IPV4 || own >>> 16 === LINK_LOCAL_IPV4;
+    slots.setInt32(source, isLinkLocal ? parcel.interfaceIndex : 0, true);
     slots.setInt32(source + 4, own);
   }
 
@@ -139,18 +150,10 @@ export class Batch {
     parcel.zone = slots.getUint32(slot + SLOT.name + 24, true);
     parcel.interfaceIndex = info < 0 ? 0 : slots.getInt32(info + 16, true);
     parcel.isToGroup = parcel.to[0] >>> 24 === 0xff;
-    const source = this.#beginControl(slot + SLOT.outControl + REPLY_CONTROL.source, 20, IPV6_PKTINFO);
+    const source = beginControl(this.#slots, slot + SLOT.outControl + REPLY_CONTROL.source, 20, IPV6_PKTINFO);
     for (let word = 0; word < 4; word++) slots.setInt32(source + 4 * word, parcel.isToGroup ? 0 : parcel.to[word]);
     const isLinkLocal = parcel.to[0] >>> 22 === 0xfe80 >>> 6;
     slots.setInt32(source + 16, isLinkLocal ? parcel.interfaceIndex : 0, true);
-  }
-
-  /** Returns where its data starts. */
-  #beginControl(at: number, dataBytes: number, kind: SocketOption): number {
-    this.#slots.setUint32(at, CMSG.headerBytes + dataBytes, true);
-    this.#slots.setInt32(at + CMSG.level, kind[0], true);
-    this.#slots.setInt32(at + CMSG.type, kind[1], true);
-    return at + CMSG.headerBytes;
   }
 
   #layOut(index: number, base: bigint): void {
@@ -166,7 +169,7 @@ export class Batch {
       point(this.#slots, slot + vector, SLOT.payload);
       this.#slots.setUint32(slot + vector + 8, PAYLOAD_BYTES, true);
     }
-    this.#beginControl(slot + SLOT.outControl, 4, SO_TIMESTAMPING);
+    beginControl(this.#slots, slot + SLOT.outControl, 4, SO_TIMESTAMPING);
     this.#outFrom.push(this.#outBytes.subarray(header));
     this.parcels.push(new Parcel(this.#slotBytes.subarray(slot + SLOT.payload, slot + SLOT.payload + PAYLOAD_BYTES)));
   }

@@ -38,10 +38,10 @@ class KernelLink implements Link {
     private poller: Poller,
     private listener: Listener,
     to: Endpoint,
-    localPort?: number,
+    local: Partial<Endpoint>,
   ) {
     this.#fd = calls.libc.socket(ADDRESS_FAMILY[familyOf(to.address)], SOCK_DGRAM | NONBLOCK_CLOEXEC, 0);
-    this.#fault = this.#fd < 0 ? this.#lastError() : this.#connect(to, localPort);
+    this.#fault = this.#fd < 0 ? this.#lastError() : this.#connect(to, local);
   }
 
   send(bytes: Uint8Array): void {
@@ -71,16 +71,15 @@ class KernelLink implements Link {
     if (this.#fd >= 0) this.calls.libc.close(this.#fd);
   }
 
-  #connect(to: Endpoint, localPort?: number): Unreachable | undefined {
+  #connect(to: Endpoint, { address, port = 0 }: Partial<Endpoint>): Unreachable | undefined {
     const { calls } = this;
     // Where either is refused, the defaults serve: times are then read in user space.
     calls.setOption(this.#fd, SO_RCVBUF, RECEIVE_BUFFER_BYTES);
     if (this.listener.timed) calls.setOption(this.#fd, SO_TIMESTAMPING, SOFTWARE_TIMESTAMPS);
-    if (localPort) {
-      calls.setOption(this.#fd, SO_REUSEADDR, 1);
-      if (!calls.attach("bind", this.#fd, { address: WILDCARD[familyOf(to.address)], port: localPort })) {
-        return new Unreachable(`cannot send from port ${localPort}: ${this.#lastError().message}`);
-      }
+    if (port) calls.setOption(this.#fd, SO_REUSEADDR, 1);
+    const local = { address: address ?? WILDCARD[familyOf(to.address)], port };
+    if ((port || address) && !calls.attach("bind", this.#fd, local)) {
+      return new Unreachable(`cannot send from ${port ? `port ${port}` : address}: ${this.#lastError().message}`);
     }
     const ready = calls.attach("connect", this.#fd, to) && this.poller.watch(this.#fd, () => this.#read());
     return ready ? undefined : this.#lastError();
@@ -124,5 +123,6 @@ class KernelLink implements Link {
 export function openKernelUdp(localPort?: number): Connect | undefined {
   const calls = SocketCalls.open();
   const poller = calls && Poller.open();
-  return poller && ((to, listener) => new KernelLink(calls, poller, listener, to, localPort));
+  return poller &&
+    ((to, listener, from) => new KernelLink(calls, poller, listener, to, { address: from, port: localPort }));
 }

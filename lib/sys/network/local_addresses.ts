@@ -4,7 +4,7 @@ import { viewOf } from "../../text/bytes.ts";
 import { bind, cString, fixedBuffer } from "../libc.ts";
 import { Memory } from "../memory.ts";
 import type { Poller } from "./poller.ts";
-import { ADDRESS_FAMILY, SOCKADDR_BYTES, sockaddrAddress } from "./sockaddr.ts";
+import { ADDRESS_FAMILY, AF_NETLINK, SOCK_RAW, SOCKADDR_BYTES, sockaddrAddress } from "./sockaddr.ts";
 import { NONBLOCK_CLOEXEC, type SocketCalls } from "./socket_calls.ts";
 
 const SYMBOLS = {
@@ -15,8 +15,6 @@ const SYMBOLS = {
 
 const IFADDRS = { bytes: 48, next: 0, name: 8, flags: 16, address: 24, broadcast: 40 };
 const IFF = { up: 1, broadcast: 2 };
-const AF_NETLINK = 16;
-const SOCK_RAW = 3;
 /** Links, and the addresses and routes of both families. */
 const NETLINK_GROUPS = 0x1 | 0x10 | 0x40 | 0x100 | 0x400;
 const MESSAGES_PER_TURN = 1024;

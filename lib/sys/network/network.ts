@@ -8,7 +8,7 @@ import { portableUdp } from "./portable_udp.ts";
 import { openResolver } from "./resolver.ts";
 
 function logged(connect: Connect, log: Logger): Connect {
-  return (to, listener) => {
+  return (to, listener, from) => {
     const note = (verb: string, bytes: Uint8Array): void => {
       log.write("net", "debug", () => `${verb} ${formatEndpoint(to)}: ${bytes.length} bytes`);
       log.write("net", "trace", () => bytes.toHex());
@@ -23,7 +23,7 @@ function logged(connect: Connect, log: Logger): Connect {
         log.write("net", "debug", `${formatEndpoint(to)}: ${error.message}`);
         listener.unreachable(error);
       },
-    });
+    }, from);
     return {
       sentAt: () => link.sentAt(),
       localAddress: () => link.localAddress?.(),

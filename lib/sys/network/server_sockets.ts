@@ -9,6 +9,7 @@ import {
   isLoopback,
   isMulticast,
   isUnspecified,
+  WILDCARD,
 } from "../../net/address.ts";
 import type { Binding } from "../../server/bindings.ts";
 import { concat } from "../../text/bytes.ts";
@@ -44,8 +45,10 @@ const RECEIVE_BUFFER_BYTES = 1 << 20;
 
 function refusal(endpoint: Endpoint, code: number): Failure {
   const hints: Record<number, string> = {
-    [ERRNO.inUse]: "; another time daemon, such as ntpd or chronyd, is running, and must be stopped first",
-    [ERRNO.denied]: "; this needs root or the CAP_NET_BIND_SERVICE capability, or another --port",
+    [ERRNO.inUse]:
+      "; another time daemon, such as ntpd or chronyd, is running; stop it first, or give --port 0 to keep time without serving",
+    [ERRNO.denied]:
+      "; this needs root or the CAP_NET_BIND_SERVICE capability, or another --port, or --port 0 to serve nobody",
   };
   return new Failure(`cannot listen on ${formatEndpoint(endpoint)}: ${describeErrno(code)}${hints[code] ?? ""}`);
 }
@@ -76,6 +79,11 @@ export class ServerSockets {
       if (sockets.length > 0) this.#configure(sockets[0].fd, binding, dscp);
       return [];
     });
+  }
+
+  /** The socket that gets what is sent to that address of ours. */
+  covering(address: string): ServerSocket | undefined {
+    return (this.#bound.get(address) ?? this.#bound.get(WILDCARD[familyOf(address)]))?.sockets[0];
   }
 
   /** Says why it couldn't. */

@@ -7,6 +7,7 @@ import { bind, type Bound } from "../libc.ts";
 import { Batch, BATCH_SIZE } from "./batch.ts";
 import type { Poller } from "./poller.ts";
 import type { ServerSocket } from "./server_sockets.ts";
+import type { SharedPort } from "./shared_port.ts";
 
 const SYMBOLS = {
   poll: { parameters: ["buffer", "u32", "i32"], result: "i32" },
@@ -41,7 +42,7 @@ export class Serving {
   #current?: ServerSocket;
 
   /** Call it during setup. */
-  constructor(private daemon: Daemon, private clocks: Clocks, private poller: Poller) {
+  constructor(private daemon: Daemon, private clocks: Clocks, private poller: Poller, private shared?: SharedPort) {
     daemon.counters.buffers = BATCH_SIZE;
   }
 
@@ -117,7 +118,7 @@ export class Serving {
         parcel.fraction = reading.fraction;
       }
       io.received++;
-      server.take(parcel);
+      if (!this.shared?.take(parcel)) server.take(parcel);
     }
     io.dropped += batch.overflows - socket.overflows >>> 0;
     socket.overflows = batch.overflows;

@@ -6,7 +6,9 @@ import { isMacos } from "../libc.ts";
 export const SOCKADDR_BYTES = { 4: 16, 6: 28 } as const;
 export const ADDRESS_FAMILY: Record<Family, number> = { 4: 2, 6: isMacos ? 30 : 10 };
 export const AF_UNIX = 1;
+export const AF_NETLINK = 16;
 export const SOCK_DGRAM = 2;
+export const SOCK_RAW = 3;
 const UNIX_PATH_BYTES = 108;
 
 export function encodeSockaddr({ address, port }: Endpoint): Uint8Array<ArrayBuffer> {

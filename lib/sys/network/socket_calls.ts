@@ -38,6 +38,14 @@ export function findControl(control: DataView, start: number, length: number, ki
   return -1;
 }
 
+/** Writes a control message's head, and returns where its data starts. */
+export function beginControl(control: DataView, at: number, dataBytes: number, kind: SocketOption): number {
+  control.setUint32(at, CMSG.headerBytes + dataBytes, true);
+  control.setInt32(at + CMSG.level, kind[0], true);
+  control.setInt32(at + CMSG.type, kind[1], true);
+  return at + CMSG.headerBytes;
+}
+
 /** The calls, with one set of buffers that serves every socket. */
 export class SocketCalls {
   readonly errno: () => number = bindErrno();

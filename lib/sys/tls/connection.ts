@@ -11,6 +11,8 @@ import type { Bytes, OpenSsl } from "./openssl.ts";
 const ERROR = { wantsRead: 2, closed: 6 };
 const SET_SERVER_NAME = 55;
 const NO_CHECK_TIME = 0x200000n;
+/** An intermediate authority, or the server's own certificate, may be the one that is trusted. */
+const PARTIAL_CHAIN = 0x80000n;
 const NO_PARTIAL_WILDCARDS = 4;
 const CHUNK = 4096;
 /** Room for a long chain of certificates. */
@@ -20,6 +22,21 @@ const PLAINER: [pattern: RegExp, meaning: string][] = [
   [/protocol version|unsupported protocol/, "the other end has no TLS 1.3, which NTS needs"],
   [/no application protocol/, NO_ALPN],
 ];
+
+/** By OpenSSL's number for its verdict. */
+const CERTIFICATE_FAULTS: Record<number, CertificateRefused["fault"]> = {
+  9: "early",
+  10: "expired",
+  18: "untrusted",
+  19: "untrusted",
+  20: "untrusted",
+};
+
+export class CertificateRefused extends Failure {
+  constructor(verdict: string, readonly fault?: "early" | "expired" | "untrusted") {
+    super(`its certificate is refused: ${verdict}`);
+  }
+}
 
 export class TlsConnection {
   /** Spent in OpenSSL, which never waits. */
@@ -49,6 +66,7 @@ export class TlsConnection {
     if (isNamed !== 1 || /^\.|^$/.test(name)) throw new Failure(`no certificate can be for "${name}"`);
     if (!isAddress) calls.SSL_set_text(this.#ssl, SET_SERVER_NAME, 0n, bare);
     calls.X509_VERIFY_PARAM_set_hostflags(checks, NO_PARTIAL_WILDCARDS);
+    calls.X509_VERIFY_PARAM_set_flags(checks, PARTIAL_CHAIN);
     if (unixSeconds === undefined) calls.X509_VERIFY_PARAM_set_flags(checks, NO_CHECK_TIME);
     else calls.X509_VERIFY_PARAM_set_time(checks, BigInt(Math.floor(unixSeconds)));
     calls.SSL_set_connect_state(this.#ssl);
@@ -99,10 +117,7 @@ export class TlsConnection {
       { length: calls.OPENSSL_sk_num(stack) },
       (_, index) => calls.OPENSSL_sk_value(stack, index),
     );
-    return {
-      from: Math.max(...chain.map((each) => this.#unixSecondsOf(calls.X509_get0_notBefore(each)))),
-      until: Math.min(...chain.map((each) => this.#unixSecondsOf(calls.X509_get0_notAfter(each)))),
-    };
+    return this.openssl.validityOf(chain);
   }
 
   /** The other end may have gone already, which does no harm. */
@@ -114,13 +129,6 @@ export class TlsConnection {
   /** Once nothing else is under way. The socket is its owner's to close. */
   [Symbol.dispose](): void {
     this.openssl.calls.SSL_free(this.#ssl);
-  }
-
-  #unixSecondsOf(time: bigint): number {
-    const parts = new Int32Array(16);
-    if (this.openssl.calls.ASN1_TIME_to_tm(time, parts) !== 1) throw new Failure("a certificate's date cannot be read");
-    const [second, minute, hour, day, month, year] = parts;
-    return Date.UTC(1900 + year, month, day, hour, minute, second) / 1000;
   }
 
   async #shakeHands(): Promise<void> {
@@ -153,8 +161,11 @@ export class TlsConnection {
     if (error === ERROR.closed) return new Failure("the other end closed the connection");
     const cause = this.openssl.takeError();
     if (cause === "certificate verify failed") {
-      const verdict = memory.text(calls.X509_verify_cert_error_string(calls.SSL_get_verify_result(this.#ssl)));
-      return new Failure(`its certificate is refused: ${verdict}`);
+      const verdict = calls.SSL_get_verify_result(this.#ssl);
+      return new CertificateRefused(
+        memory.text(calls.X509_verify_cert_error_string(verdict)),
+        CERTIFICATE_FAULTS[Number(verdict)],
+      );
     }
     return new Failure(PLAINER.find(([pattern]) => pattern.test(cause))?.[1] ?? `TLS fails: ${cause}`);
   }

@@ -1,11 +1,13 @@
 /** OpenSSL's settings for the two ends of a key exchange: TLS 1.3 and `ntske/1`, or nothing. */
 import type { TlsChoices } from "../../config/config.ts";
-import { Failure } from "../../failure.ts";
+import { Failure, orFailure } from "../../failure.ts";
 import { ALPN } from "../../nts/records.ts";
+import type { Validity } from "../../nts/session.ts";
 import { latin1, utf8 } from "../../text/bytes.ts";
 import { attempt } from "../errors.ts";
 import { namesIn } from "../files/files.ts";
 import { cString } from "../libc.ts";
+import { variable } from "../process/process.ts";
 import type { Bytes, OpenSsl } from "./openssl.ts";
 
 const CONTROL = { addChain: 14, sessionCache: 44, groups: 92, leastVersion: 123 };
@@ -53,6 +55,14 @@ export function clientContext(
   throw new Failure(`${roots ?? "the system's roots"}: no certificate can be read from it: ${openssl.takeError()}`);
 }
 
+/** Call it during setup, for a context with the system's roots. OpenSSL reads their file at once, and their folders later. */
+export function hasSystemRoots({ calls, memory }: OpenSsl, context: bigint): boolean {
+  if (calls.OPENSSL_sk_num(calls.X509_STORE_get0_objects(calls.SSL_CTX_get_cert_store(context))) > 0) return true;
+  const folders = variable("SSL_CERT_DIR") ?? memory.text(calls.X509_get_default_cert_dir());
+  return folders.split(":").map((folder) => orFailure(() => filesOfRoots(folder)))
+    .some((files) => !(files instanceof Failure) && files.length > 0);
+}
+
 /** Call it during setup. Gives OpenSSL's callback that picks `ntske/1` from a client's offers. */
 export function protocolChooser({ memory }: OpenSsl): bigint {
   const choose = (_ssl: bigint, chosen: bigint, chosenLength: bigint, offers: bigint, length: number): number => {
@@ -84,18 +94,24 @@ export interface PemFile {
 /** Given as the password, it keeps OpenSSL from asking at the terminal. */
 const NO_PASSWORD: Bytes = cString("");
 
-function useChain(openssl: OpenSsl, context: bigint, { path, bytes }: PemFile): void {
+function useChain(openssl: OpenSsl, context: bigint, { path, bytes }: PemFile): Validity {
   const { calls } = openssl;
   const bio = openssl.buffer(bytes);
   const next = (): bigint => calls.PEM_read_bio_X509(bio, 0n, 0n, NO_PASSWORD);
   const own = next();
   const isUsed = own !== 0n && calls.SSL_CTX_use_certificate(context, own) === 1;
   const cause = isUsed ? undefined : openssl.takeError();
+  // The context keeps them all alive.
+  const chain = [own];
   calls.X509_free(own);
-  for (let issuer = next(); issuer !== 0n; issuer = next()) calls.SSL_CTX_ctrl(context, CONTROL.addChain, 0n, issuer);
+  for (let issuer = next(); issuer !== 0n; issuer = next()) {
+    calls.SSL_CTX_ctrl(context, CONTROL.addChain, 0n, issuer);
+    chain.push(issuer);
+  }
   calls.BIO_free(bio);
   calls.ERR_clear_error();
   if (cause) throw new Failure(`${path}: holds no certificate that can be used: ${cause}`);
+  return openssl.validityOf(chain);
 }
 
 function useKey(openssl: OpenSsl, context: bigint, { path, bytes }: PemFile): void {
@@ -117,11 +133,12 @@ export function serverContext(
   chain: PemFile,
   key: PemFile,
   chooser: bigint,
-): bigint {
+): { context: bigint; validity: Validity } {
   const { calls } = openssl;
   const context = newContext(openssl, choices);
+  let validity: Validity;
   try {
-    useChain(openssl, context, chain);
+    validity = useChain(openssl, context, chain);
     useKey(openssl, context, key);
   } catch (error) {
     calls.SSL_CTX_free(context);
@@ -131,5 +148,5 @@ export function serverContext(
   // Cookies make resumption needless, and nothing is then kept about a client.
   calls.SSL_CTX_set_num_tickets(context, 0n);
   calls.SSL_CTX_ctrl(context, CONTROL.sessionCache, 0n, 0n);
-  return context;
+  return { context, validity };
 }

@@ -2,6 +2,7 @@
 import type { NtsConfig } from "../../config/config.ts";
 import type { World } from "../../daemon/world.ts";
 import { asFailure, Failure } from "../../failure.ts";
+import type { Validity } from "../../nts/session.ts";
 import { latin1 } from "../../text/bytes.ts";
 import { type PemFile, protocolChooser, serverContext } from "./contexts.ts";
 import type { OpenSsl } from "./openssl.ts";
@@ -9,6 +10,8 @@ import type { OpenSsl } from "./openssl.ts";
 const RECHECK_MS = 1000;
 
 export class Credentials {
+  /** Of the chain that is in use. */
+  validity!: Validity;
   #chooser: bigint;
   #context = 0n;
   #contents = "";
@@ -44,10 +47,10 @@ export class Credentials {
     const [chain, key] = [this.#read("cert"), this.#read("key")];
     const contents = latin1(chain.bytes) + latin1(key.bytes);
     if (this.#context !== 0n && contents === this.#contents) return false;
-    const context = serverContext(this.openssl, this.config, chain, key, this.#chooser);
+    const { context, validity } = serverContext(this.openssl, this.config, chain, key, this.#chooser);
     // Connections that are under way keep the old one alive.
     this.openssl.calls.SSL_CTX_free(this.#context);
-    [this.#context, this.#contents] = [context, contents];
+    [this.#context, this.#contents, this.validity] = [context, contents, validity];
     return true;
   }
 

@@ -7,23 +7,33 @@ import type { KeyAnswer, KeyQuestion, Trust } from "../../nts/exchange.ts";
 import { decodeRecords, deriveKeys, keyRequest, readGrant } from "../../nts/records.ts";
 import { NtsSession } from "../../nts/session.ts";
 import { Siv } from "../../nts/siv.ts";
-import { EARLIEST_UNIX_SECONDS } from "../../time/timestamp.ts";
+import { EARLIEST_UNIX_SECONDS, isoDay } from "../../time/timestamp.ts";
 import { systemCause } from "../errors.ts";
 import { aesModes } from "./aes.ts";
-import { closeSocket, TlsConnection } from "./connection.ts";
-import { clientContext } from "./contexts.ts";
+import { CertificateRefused, closeSocket, TlsConnection } from "./connection.ts";
+import { clientContext, hasSystemRoots } from "./contexts.ts";
 import { type Bytes, OpenSsl } from "./openssl.ts";
+
+export const NO_ROOTS = "this machine has no root certificates to trust; install ca-certificates";
 
 export class KeyClient {
   readonly openssl: OpenSsl = new OpenSsl();
   readonly siv: Siv = new Siv(aesModes(this.openssl));
   #contexts = new Map<string, bigint>();
+  #lacksSystemRoots = false;
 
   /** Make it during setup. */
   constructor(private after: After, private choices: TlsChoices = {}) {}
 
+  /** Call it during setup. It reads the authorities, and says whether the system's are meant and there are none. */
+  trustsNobody(trust: Trust): boolean {
+    const context = this.#contextFor(trust);
+    if (trust.roots !== undefined || trust.skipsValidation) return false;
+    return this.#lacksSystemRoots = !hasSystemRoots(this.openssl, context);
+  }
+
   /** Reads the authorities, unless it has already. */
-  contextFor({ roots, skipsValidation = false }: Trust): bigint {
+  #contextFor({ roots, skipsValidation = false }: Trust): bigint {
     const key = JSON.stringify([roots, skipsValidation]);
     if (!this.#contexts.has(key)) {
       this.#contexts.set(key, clientContext(this.openssl, this.choices, roots, !skipsValidation));
@@ -45,7 +55,12 @@ export class KeyClient {
     });
   }
 
-  async exchange(question: KeyQuestion): Promise<KeyAnswer> {
+  /** Where the clock is plainly wrong, the certificates' dates are checked against the time that the server then gives. */
+  exchange(question: KeyQuestion): Promise<KeyAnswer> {
+    return this.#attempt(question, question.unixSeconds() >= EARLIEST_UNIX_SECONDS);
+  }
+
+  async #attempt(question: KeyQuestion, knowsDate: boolean): Promise<KeyAnswer> {
     const { endpoint: { address: hostname, port }, timeoutSeconds } = question;
     const deadline = new AbortController();
     let socket: Deno.Conn | undefined;
@@ -55,9 +70,12 @@ export class KeyClient {
     });
     try {
       socket = await Deno.connect({ hostname, port, signal: deadline.signal });
-      return await this.#converse(socket, question);
+      return await this.#converse(socket, question, knowsDate);
     } catch (error) {
-      const describe = (): string => socket ? asFailure(error).message : systemCause(error);
+      // Only as a second try, since without dates OpenSSL may choose an expired root over its successor.
+      const isEarly = error instanceof CertificateRefused && error.fault === "early";
+      if (isEarly && knowsDate && question.mayBeBehind) return this.#attempt(question, false);
+      const describe = (): string => socket ? this.#explain(asFailure(error), question) : systemCause(error);
       const cause = deadline.signal.aborted ? `no answer in ${timeoutSeconds} s` : describe();
       return { kind: socket ? "unusable" : "unreachable", reason: `NTS key exchange on port ${port}: ${cause}` };
     } finally {
@@ -66,19 +84,31 @@ export class KeyClient {
     }
   }
 
-  /** Before 2020 the clock is plainly wrong, so the dates are checked against the time that the server then gives. */
-  async #converse(socket: Deno.Conn, question: KeyQuestion): Promise<KeyAnswer> {
+  #explain(failure: Failure, { unixSeconds, roots }: KeyQuestion): string {
+    const fault = failure instanceof CertificateRefused ? failure.fault : undefined;
+    if (fault === "early" || fault === "expired") {
+      return `${failure.message}; our clock, which says ${isoDay(unixSeconds())}, may be the cause`;
+    }
+    const lacksRoots = fault === "untrusted" && roots === undefined && this.#lacksSystemRoots;
+    return lacksRoots ? `${failure.message}; ${NO_ROOTS}` : failure.message;
+  }
+
+  async #converse(socket: Deno.Conn, question: KeyQuestion, knowsDate: boolean): Promise<KeyAnswer> {
     const { name, endpoint, unixSeconds, skipsValidation } = question;
-    const knowsDate = unixSeconds() >= EARLIEST_UNIX_SECONDS;
-    using tls = new TlsConnection(this.openssl, this.contextFor(question), socket);
+    using tls = new TlsConnection(this.openssl, this.#contextFor(question), socket);
     await tls.connect(name, knowsDate ? unixSeconds() : undefined);
+    const unchecked = knowsDate || skipsValidation ? undefined : tls.validity();
+    // A clock that is behind excuses no certificate that has expired even by that clock.
+    if (unchecked && unchecked.until < unixSeconds()) {
+      throw new CertificateRefused("certificate has expired", "expired");
+    }
     await tls.write(keyRequest());
     const { cookies, server = endpoint.address, port = NTP_PORT } = readGrant(await tls.read(decodeRecords));
     const nts = new NtsSession({
       siv: this.siv,
       random: (bytes) => crypto.getRandomValues(bytes as Bytes),
       keys: deriveKeys(tls.exportKey),
-      unchecked: knowsDate || skipsValidation ? undefined : tls.validity(),
+      unchecked,
       cookies,
       unixSeconds,
     });
@@ -91,7 +121,7 @@ export class KeyClient {
 export function openKeyClient(after: After, trust: Trust): Pick<KeyClient, "exchange"> | string {
   try {
     const client = new KeyClient(after);
-    client.contextFor(trust);
+    client.trustsNobody(trust);
     return client;
   } catch (error) {
     if (error instanceof Failure) return error.message;

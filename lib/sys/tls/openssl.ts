@@ -1,5 +1,6 @@
 /** The system's OpenSSL, for what Deno's TLS lacks: the key exporter that NTS needs. It is loaded only for NTS. */
 import { Failure } from "../../failure.ts";
+import type { Validity } from "../../nts/session.ts";
 import { type Bound, isMacos } from "../libc.ts";
 import { Memory } from "../memory.ts";
 
@@ -26,6 +27,7 @@ const SYMBOLS = {
   SSL_CTX_use_certificate: call("i32", "usize", "usize"),
   SSL_CTX_use_PrivateKey: call("i32", "usize", "usize"),
   SSL_CTX_check_private_key: call("i32", "usize"),
+  SSL_CTX_get_cert_store: call("usize", "usize"),
   SSL_new: call("usize", "usize"),
   SSL_free: call("void", "usize"),
   SSL_set_text: { ...call("i64", "usize", "i32", "i64", "buffer"), name: "SSL_ctrl" },
@@ -51,6 +53,8 @@ const SYMBOLS = {
   PEM_read_bio_X509: call("usize", "usize", "usize", "usize", "buffer"),
   PEM_read_bio_PrivateKey: call("usize", "usize", "usize", "usize", "buffer"),
   EVP_PKEY_free: call("void", "usize"),
+  X509_STORE_get0_objects: call("usize", "usize"),
+  X509_get_default_cert_dir: call("usize"),
   X509_free: call("void", "usize"),
   X509_get0_notBefore: call("usize", "usize"),
   X509_get0_notAfter: call("usize", "usize"),
@@ -100,6 +104,22 @@ export class OpenSsl {
     const text = this.calls.ERR_reason_error_string(this.calls.ERR_get_error());
     this.calls.ERR_clear_error();
     return text === 0n ? "an error that OpenSSL doesn't name" : this.memory.text(text);
+  }
+
+  /** When every one of these certificates is valid. */
+  validityOf(certificates: readonly bigint[]): Validity {
+    const { calls } = this;
+    return {
+      from: Math.max(...certificates.map((each) => this.#unixSecondsOf(calls.X509_get0_notBefore(each)))),
+      until: Math.min(...certificates.map((each) => this.#unixSecondsOf(calls.X509_get0_notAfter(each)))),
+    };
+  }
+
+  #unixSecondsOf(time: bigint): number {
+    const parts = new Int32Array(16);
+    if (this.calls.ASN1_TIME_to_tm(time, parts) !== 1) throw new Failure("a certificate's date cannot be read");
+    const [second, minute, hour, day, month, year] = parts;
+    return Date.UTC(1900 + year, month, day, hour, minute, second) / 1000;
   }
 
   /** A BIO in memory, which holds those bytes. */
