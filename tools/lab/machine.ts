@@ -75,7 +75,7 @@ async function kernelFiles(): Promise<{ image: string; modules: Record<string, R
 }
 
 /** A program of this machine at `path` in the other, with the libraries that it names. */
-async function withLibraries(program: string, path: string = program): Promise<Record<string, RootFile>> {
+export async function withLibraries(program: string, path: string = program): Promise<Record<string, RootFile>> {
   const libraries = (await run("ldd", [program], { env: { LD_LIBRARY_PATH: "" } })).match(/\/\S+/g) ?? [];
   const copy = (from: string): RootFile => ({ content: Deno.readFileSync(from), mode: 0o755 });
   return { [path]: copy(program), ...Object.fromEntries(libraries.map((library) => [library, copy(library)])) };
@@ -115,16 +115,17 @@ async function baseFiles(): Promise<Record<string, RootFile>> {
   };
 }
 
-async function startEmulator(kernel: string, root: string): Promise<Deno.ChildProcess> {
+async function startEmulator(kernel: string, root: string, countsInstructions: boolean): Promise<Deno.ChildProcess> {
   const network = `ip link delete ${TAP} 2>/dev/null || true
     ip tuntap add ${TAP} mode tap; ip address add ${OUTSIDE_ADDRESS}/24 dev ${TAP}; ip link set ${TAP} up`;
   await run("sh", ["-ec", network]);
   const settings = [
     ["-m", "2560", "-cpu", "max", "-accel", "tcg", "-nodefaults", "-display", "none", "-no-reboot"],
     ["-L", `${PACKAGE_ROOT}/usr/share/qemu`, "-L", `${PACKAGE_ROOT}/usr/share/seabios`],
+    countsInstructions ? ["-icount", "shift=0,sleep=off"] : [],
     ["-kernel", kernel, "-initrd", root],
     // The emulated TSC can be hundreds of ppm off.
-    ["-append", "clocksource=acpi_pm console=ttyS0 loglevel=1 panic=-1 mitigations=off"],
+    ["-append", "clocksource=acpi_pm console=ttyS0 loglevel=1 panic=-1 mitigations=off ntpbox.emulated"],
     ["-chardev", "stdio,id=shell,signal=off", "-serial", "chardev:shell"],
     ["-netdev", `tap,id=net,ifname=${TAP},script=no,downscript=no`, "-device", "virtio-net-pci,netdev=net,romfile="],
   ];
@@ -133,13 +134,19 @@ async function startEmulator(kernel: string, root: string): Promise<Deno.ChildPr
     .spawn();
 }
 
-/** Its root holds BusyBox, the built ntpbox under all its names, and `files`. */
-export async function bootMachine(files: Record<string, RootFile> = {}): Promise<Machine> {
+/**
+ * Its root holds BusyBox, the built ntpbox under all its names, and `files`. With `countsInstructions`, an instruction
+ * takes a nanosecond and idle time is skipped. Plain emulation is too slow to show a race with the kernel.
+ */
+export async function bootMachine(
+  files: Record<string, RootFile> = {},
+  { countsInstructions = false } = {},
+): Promise<Machine> {
   if (!isIsolated) throw new Error("the machine runs in a private network only: use deno task test");
   const { image, modules } = await kernelFiles();
   const root = await Deno.makeTempFile({ prefix: "ntpbox-root-" });
   await Deno.writeFile(root, cpioArchive({ ...await baseFiles(), ...modules, ...files }).stream());
-  const emulator = await startEmulator(image, root);
+  const emulator = await startEmulator(image, root, countsInstructions);
   const keyboard = emulator.stdin.getWriter();
   let unread = "";
   const reading = (async () => {
