@@ -6,7 +6,7 @@ import { descriptorCount } from "../tools/lab/usage.ts";
 import { run as system } from "../tools/run.ts";
 import { assertFails, labTest, run, scratch } from "./support/binary.ts";
 import { exchange, peerSays, refidOf, sleep, synchronized, variables } from "./support/ntpd.ts";
-import { opensslCertificates, ourCertificates, servingLines } from "./support/nts.ts";
+import { forwardKeyExchanges, opensslCertificates, ourCertificates, servingLines } from "./support/nts.ts";
 
 const SERVER = "127.0.0.1:1123";
 const sntp = (ca, host = "localhost", ...args) =>
@@ -120,7 +120,7 @@ labTest("a changed bit gives no time, in any part of a reply or a request; and e
   ];
   await using _server = await startOurNtpd(lines);
   await synchronized("127.0.0.2");
-  await using _forwarder = forward("127.0.0.1", "127.0.0.2");
+  await using _forwarder = forwardKeyExchanges(() => ({ hostname: "127.0.0.2", port: 4460 }));
   let damage = {};
   await using relay = startRelay((bytes, way) => way === damage.way ? damage.change(bytes) : bytes);
   const flip = (at) => (bytes) => bytes.with(at, bytes.at(at) ^ 1);
@@ -139,24 +139,6 @@ labTest("a changed bit gives no time, in any part of a reply or a request; and e
   }
   assertEquals(new Set(relay.requests.map((bytes) => bytes.subarray(88, 188).toHex())).size, relay.requests.length);
 });
-
-/** From TCP port 4461 on one address to 4460 on another. */
-function forward(from, to) {
-  const listener = Deno.listen({ hostname: from, port: 4461 });
-  const pairs = [];
-  const accepting = (async () => {
-    for await (const near of listener) {
-      const far = await Deno.connect({ hostname: to, port: 4460 });
-      pairs.push(Promise.allSettled([near.readable.pipeTo(far.writable), far.readable.pipeTo(near.writable)]));
-    }
-  })();
-  return {
-    async [Symbol.asyncDispose]() {
-      listener.close();
-      await Promise.all([accepting, ...pairs]);
-    },
-  };
-}
 
 labTest("cookies survive a restart and suit a twin; with the file lost, the client exchanges keys again", async () => {
   using folder = scratch();

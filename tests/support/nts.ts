@@ -33,7 +33,13 @@ export async function opensslCertificates(folder, names, dates = {}) {
     `${path}/chain.pem`,
     ["server", "middle"].map((name) => Deno.readTextFileSync(`${path}/${name}.pem`)).join(""),
   );
-  return { ca: `${path}/root.pem`, cert: `${path}/chain.pem`, key: `${path}/server.key` };
+  return {
+    ca: `${path}/root.pem`,
+    middle: `${path}/middle.pem`,
+    own: `${path}/server.pem`,
+    cert: `${path}/chain.pem`,
+    key: `${path}/server.key`,
+  };
 }
 
 export const servingLines = (
@@ -41,3 +47,21 @@ export const servingLines = (
   cookie = "cookies",
 ) => [`nts enable cert ${cert} key ${key} cookie ${cookie}`];
 export const chronyLines = ({ cert, key }) => [`ntsservercert ${cert}`, `ntsserverkey ${key}`, "ntsprocesses 0"];
+
+/** From 127.0.0.1's TCP port 4461 to where `target` says for the nth connection. */
+export function forwardKeyExchanges(target) {
+  const listener = Deno.listen({ hostname: "127.0.0.1", port: 4461 });
+  const pairs = [];
+  const accepting = (async () => {
+    for await (const near of listener) {
+      const far = await Deno.connect(target(pairs.length));
+      pairs.push(Promise.allSettled([near.readable.pipeTo(far.writable), far.readable.pipeTo(near.writable)]));
+    }
+  })();
+  return {
+    async [Symbol.asyncDispose]() {
+      listener.close();
+      await Promise.all([accepting, ...pairs]);
+    },
+  };
+}
