@@ -1,10 +1,10 @@
 /** Whom the daemon asks and how often, and what it says when that leads nowhere. */
 import { assert, assertEquals, assertMatch } from "@std/assert";
-import { CAMPUS } from "../tools/simulation/days.ts";
 import { DAY } from "../tools/simulation/scenario.ts";
 import {
   address,
   address6,
+  answersWhile,
   assertBelow,
   grantsItself,
   HOUR,
@@ -13,13 +13,12 @@ import {
   requestCount,
   servers,
   simulate,
+  usedAddresses,
 } from "./support/simulated.ts";
 import { mode6, signed, textOf, wired } from "./support/wired.ts";
 
 const unlisted = (count, first, all) => servers(count, first, { options: false, ...all });
-const answersWhile = (isUp) => ({ out: (now, random) => isUp(now) ? CAMPUS(now, random) : -1 });
 const named = (table) => (name) => table[name];
-const usedAddresses = ({ daemon }) => daemon.keeper.used.map(({ label }) => label).sort();
 const everyThreeSeconds = (length) =>
   Array.from({ length: length / 3 }, (_, index) => [3 * index, ({ daemon }) => daemon.networkChanged()]);
 

@@ -204,6 +204,16 @@ Deno.test("a leap second that the kernel misses all the same is stepped within s
   }, [[DAY / 2, DAY / 2 + 5]]);
 });
 
+Deno.test("no majority's leap second is believed at the end of a month but June or December", () => {
+  const announcing = servers(3, {}, { indicator: (now) => Number(now < DAY / 2) });
+  for (const start of ["2027-03-31T12:00Z", "2027-07-31T12:00Z"]) {
+    simulate(
+      { start, length: DAY, tick: 4, servers: announcing },
+      ({ worstOffset }) => assertBelow(worstOffset, 0.001),
+    );
+  }
+});
+
 Deno.test("a minority's leap second is not believed, nor a majority's against the leap file", () => {
   const table = withTable(leapFile("2027-12-28", [["2017-01-01", 37]]));
   const announcing = { indicator: (now) => Number(now < DAY / 2) };

@@ -1,9 +1,19 @@
 /** Sources that lie, die, refuse and come late, against the simulator's true time. */
-import { assert, assertEquals, assertMatch } from "@std/assert";
+import { assert, assertAlmostEquals, assertEquals, assertMatch } from "@std/assert";
 import { systemReason } from "../lib/daemon/reasons.ts";
 import { CAMPUS, INTERNET } from "../tools/simulation/days.ts";
 import { DAY, delay } from "../tools/simulation/scenario.ts";
-import { address, assertBelow, HOUR, kiss, servers, simulate, standings } from "./support/simulated.ts";
+import {
+  address,
+  answersWhile,
+  assertBelow,
+  HOUR,
+  kiss,
+  servedBy,
+  servers,
+  simulate,
+  standings,
+} from "./support/simulated.ts";
 import { mode6, signed, wired } from "./support/wired.ts";
 
 const FAULT = 4 * HOUR;
@@ -43,7 +53,12 @@ Deno.test("near servers that differ by more than they admit don't upset the freq
     const scenario = {
       length: HOUR,
       files: {},
-      servers: servers(3, { error: () => error }, { out: delay(1e-5, 1e-6) }),
+      servers: servers(3, { error: () => error }, {
+        out: delay(1e-5, 1e-6),
+        rootDelay: 0,
+        rootDispersion: 0,
+        precision: -25,
+      }),
     };
     simulate(scenario, ({ worstOffset }) => assertBelow(worstOffset, error));
   }
@@ -63,9 +78,46 @@ Deno.test("true outvotes, noselect is never used, and minsane waits for enough",
   const wrong = { error: () => 0.05 };
   const run = (scenario, expected) =>
     simulate({ length: HOUR, ...scenario }, (_, { error }) => assertBelow(error - expected, 0.001), [[0, HOUR]]);
-  run({ servers: servers(1, { ...wrong, options: "iburst true" }) }, 0.05);
+  run({ servers: servers(3, wrong) }, 0);
+  run({ servers: servers(3, { ...wrong, options: "iburst true" }) }, 0.05);
   run({ servers: servers(2, { ...wrong, options: "iburst noselect" }) }, 0);
   run({ servers: servers(2, {}, wrong), lines: ["tos minsane 3"] }, 0);
+});
+
+Deno.test("the time for which a server holds a request is neither offset nor delay", () => {
+  const slow = { holding: 0.2, out: () => 0.005 };
+  simulate({ length: 600, skip: 60, servers: servers(1, slow) }, ({ worstOffset }, { hosts }) => {
+    assertBelow(worstOffset, 1e-4);
+    assertAlmostEquals(servedBy(hosts[0]).rootDelay, 0.01, 1e-4);
+  });
+});
+
+Deno.test("bias takes out what an uneven path puts in", () => {
+  // RFC 5905, section 8: the offset is off by half of the difference, here +4 ms.
+  const uneven = { out: () => 0.01, back: () => 0.002 };
+  for (const [options, expected] of [["iburst", 0.004], ["iburst bias -0.004", 0]]) {
+    simulate({ length: 600, servers: servers(1, { ...uneven, options }) }, (_, { error }) => {
+      assertAlmostEquals(error, expected, 1e-4);
+    });
+  }
+});
+
+Deno.test("a server's root delay and dispersion are passed on, and cover its own error", () => {
+  const far = { out: () => 0.001, stratum: 4, rootDelay: 0.08, rootDispersion: 0.01, error: () => 0.048 };
+  simulate({ length: 600, servers: servers(1, far) }, (_, { hosts }) => {
+    const { stratum, rootDelay, rootDispersion, refid } = servedBy(hosts[0]);
+    assertEquals([stratum, refid], [5, address(1)]);
+    assertAlmostEquals(rootDelay, 0.082, 1e-4);
+    assertAlmostEquals(rootDispersion, 0.012, 0.002);
+  });
+});
+
+Deno.test("a liar doesn't become right by outliving those who outvoted it", () => {
+  const mortal = servers(3, { out: CAMPUS, error: () => 5 }, answersWhile((now) => now < HOUR));
+  simulate({ length: 6 * HOUR, poll: [6, 6], servers: mortal }, ({ worstOffset }, simulation) => {
+    assertBelow(worstOffset, 0.01);
+    assertEquals(standings(simulation), ["falseticker", "unfit", "unfit"]);
+  });
 });
 
 Deno.test("DENY ends the asking, RATE slows it, and a forged kiss code does neither", () => {

@@ -1,4 +1,5 @@
-import { assert } from "@std/assert";
+import { assertEquals, assertMatch, assertThrows } from "@std/assert";
+import { leapFile } from "../../tests/support/leap_file.ts";
 import { fc, orOwnError, property, soup } from "../../tests/support/property.ts";
 import { utf8 } from "../text/bytes.ts";
 import { textLines } from "../text/lines.ts";
@@ -35,12 +36,42 @@ const LEAP_PIECES = [
 ];
 
 property(
-  "a leap file gives seconds in order, or our error",
+  "any text gives a table of leap seconds, or our error",
   [soup(...LEAP_PIECES), fc.boolean()],
   (text, checksHash) => {
-    const table = orOwnError(() => parseLeapFile(linesOf(text), "file", checksHash));
-    if (!table) return;
-    assert(Number.isSafeInteger(table.expires));
-    assert(table.entries.every(({ at }, index) => at % 86_400 === 0 && !(at <= table.entries[index - 1]?.at)));
+    orOwnError(() => parseLeapFile(linesOf(text), "file", checksHash));
   },
 );
+
+/** Rows of a day and a TAI offset, each later than the last and a second apart from it. */
+const history = fc.array(fc.tuple(fc.integer({ min: 1, max: 2000 }), fc.constantFrom(1, -1)), {
+  minLength: 2,
+  maxLength: 9,
+})
+  .map((steps) => {
+    let [days, tai] = [730, 10];
+    return steps.map(([gap, seconds]) => [new Date((days += gap) * 86_400_000).toISOString(), tai += seconds]);
+  });
+
+property("a leap file gives back the rows and the expiry that were written", [history], (rows) => {
+  assertEquals(parseLeapFile(linesOf(leapFile("2030-06-28", rows)), "file", true), {
+    entries: rows.map(([day, tai]) => ({ at: Date.parse(day) / 1000, tai })),
+    expires: Date.parse("2030-06-28") / 1000,
+  });
+});
+
+property("a leap file with one slip is refused for that slip", [history, fc.nat()], (rows, drawn) => {
+  const index = 1 + drawn % (rows.length - 1);
+  const [day, tai] = rows[index];
+  const [dayBefore, taiBefore] = rows[index - 1];
+  const textWith = (row) => leapFile("2030-06-28", rows.with(index, row));
+  for (
+    const [text, cause] of [
+      [textWith([dayBefore, tai]), /doesn't follow/],
+      [textWith([day, taiBefore]), /doesn't follow/],
+      [textWith([day.replace("T00", "T01"), tai]), /not a midnight/],
+      [textWith([day, tai]).replace("#@ 4", "#@ 5"), /hash doesn't match/],
+      [textWith([day, tai]).replace(/#h.*/, ""), /cut short/],
+    ]
+  ) assertMatch(assertThrows(() => parseLeapFile(linesOf(text), "file", true)).message, cause);
+});

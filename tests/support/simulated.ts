@@ -6,9 +6,20 @@ import { Simulation } from "../../tools/simulation/simulation.ts";
 export const HOUR = 3600;
 export const SEEDS = [1, 2, 3];
 
+/** No two are alike, and no figure is always 0, so that a slip in one of them shows. */
+const CHARACTERS = [
+  { holding: 3e-3, rootDelay: 0, stratum: 1, precision: -25 },
+  { holding: 40e-6, rootDelay: 200e-6, stratum: 2, precision: -22 },
+  { holding: 8e-3, rootDelay: 100e-6, rootDispersion: 50e-6, stratum: 1, precision: -20 },
+  { holding: 700e-6, rootDelay: 400e-6, stratum: 3, precision: -23 },
+];
+
 /** `count` servers, the first of which has the differences. */
 export const servers = (count, first = {}, all = {}) =>
-  Array.from({ length: count }, (_, index) => ({ out: CAMPUS, ...all, ...index === 0 ? first : {} }));
+  Array.from(
+    { length: count },
+    (_, index) => ({ out: CAMPUS, ...CHARACTERS[index % CHARACTERS.length], ...all, ...index === 0 ? first : {} }),
+  );
 
 /** Calls `check` with the figures and the simulation of each seed. `excused` are spans in which no packet could have told. */
 export function simulate(scenario, check, excused = []) {
@@ -60,3 +71,19 @@ export function ntsGrant(server, cookieKey = 0) {
 }
 
 export const grantsItself = ({ endpoint }) => ntsGrant(endpoint.address);
+
+export const usedAddresses = ({ daemon }) => daemon.keeper.used.map(({ label }) => label).sort();
+export const answersWhile = (isUp, path = CAMPUS) => ({ out: (now, random) => isUp(now) ? path(now, random) : -1 });
+
+/** What a client reads in a host's reply. */
+export function servedBy(host) {
+  const reply = host.serve(new Uint8Array(48).fill(0x23, 0, 1), { from: "198.51.100.7", to: host.address });
+  const short = (at) => new DataView(reply.buffer).getUint32(at) / 65_536;
+  return {
+    leap: reply[0] >> 6,
+    stratum: reply[1],
+    rootDelay: short(4),
+    rootDispersion: short(8),
+    refid: reply.subarray(12, 16).join("."),
+  };
+}

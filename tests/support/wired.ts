@@ -2,8 +2,6 @@
 import { createHash } from "node:crypto";
 import { NtsSession } from "../../lib/nts/session.ts";
 import { Siv } from "../../lib/nts/siv.ts";
-import { wordsOf } from "../../lib/server/address_words.ts";
-import { Parcel } from "../../lib/server/parcel.ts";
 import { aesModes } from "../../lib/sys/tls/aes.ts";
 import { OpenSsl } from "../../lib/sys/tls/openssl.ts";
 import { concat } from "../../lib/text/bytes.ts";
@@ -25,22 +23,10 @@ export function wired(lines = [], differences = {}) {
     ...differences,
   });
   simulation.run();
-  const parcel = new Parcel(new Uint8Array(2048));
   /** Gives the replies. */
-  const deliver = (bytes, { from = STRANGER, to = OWN_ADDRESS, isToGroup = false } = {}) => {
-    const { server } = simulation.daemon;
-    const reading = simulation.clock.read();
-    const { seconds, fraction } = reading;
-    parcel.bytes.set(bytes);
-    parcel.from.set(wordsOf(from));
-    parcel.to.set(wordsOf(to));
-    Object.assign(parcel, { length: bytes.length, port: 123, isToGroup, seconds, fraction });
-    server.begin(reading);
-    server.take(parcel);
-    if (parcel.replyLength > 0) {
-      server.finish(parcel, seconds, fraction);
-      replies.push(parcel.bytes.slice(0, parcel.replyLength));
-    }
+  const deliver = (bytes, delivery = {}) => {
+    const reply = simulation.hosts[0].serve(bytes, { from: STRANGER, to: OWN_ADDRESS, ...delivery });
+    if (reply) replies.push(reply);
     return replies.splice(0);
   };
   return Object.assign(simulation, { deliver });

@@ -8,14 +8,13 @@ import type { World } from "../../lib/daemon/world.ts";
 import { systemTimestamp } from "../../lib/discipline/timescale.ts";
 import { timexControl } from "../../lib/discipline/timex.ts";
 import type { Connect, Listener } from "../../lib/net/network.ts";
-import { wordsOf } from "../../lib/server/address_words.ts";
-import { Parcel } from "../../lib/server/parcel.ts";
 import { daemonFiles } from "../../lib/sys/files/daemon_files.ts";
 import { readLines } from "../../lib/sys/files/files.ts";
 import { Agenda } from "../../lib/time/agenda.ts";
 import { NEVER } from "../../lib/time/timestamp.ts";
 import { BARE_WORLD } from "./bare_world.ts";
 import { type Arrival, Node } from "./clknetsim_node.ts";
+import { deliver } from "./delivery.ts";
 import { Random } from "./random.ts";
 
 const FIRST_PORT = 32_768;
@@ -51,6 +50,7 @@ const world: World = {
   after: (seconds, action) => timers.add(node.monotonic + seconds, action),
   random: (bytes) => random.fill(bytes),
   connect,
+  routeTo: () => ({ source: node.address, via: "" }),
   files: daemonFiles(),
   log: (_, level, message) => level !== "debug" && console.error(`${node.monotonic.toFixed(0)} ${message}`),
 };
@@ -73,20 +73,8 @@ const daemon = new Daemon(reader.config, world, {
 
 /** Other nodes may take their time from this one. */
 function serve({ from, port, bytes }: Arrival): void {
-  const parcel = Object.assign(new Parcel(new Uint8Array(4096)), {
-    ...node.reading,
-    length: bytes.length,
-    port: from.port,
-  });
-  parcel.bytes.set(bytes);
-  parcel.from.set(wordsOf(from.address));
-  parcel.to.set(wordsOf(node.address));
-  daemon.server.begin(node.reading);
-  daemon.server.take(parcel);
-  if (parcel.replyLength === 0) return;
-  daemon.server.finish(parcel, parcel.seconds, parcel.fraction);
-  node.send(port, from, parcel.bytes.subarray(0, parcel.replyLength));
-  if (parcel.wantsDeparture) daemon.server.departed(parcel, parcel.seconds, parcel.fraction);
+  const reply = deliver(daemon, bytes, { from: from.address, port: from.port, to: node.address }, node.reading);
+  if (reply) node.send(port, from, reply);
 }
 
 daemon.start();

@@ -18,33 +18,29 @@ export interface SimulatedServer {
   options?: string | false;
   stratum?: number;
   precision?: number;
+  rootDelay?: number;
   rootDispersion?: number;
+  /** From a request's arrival until its reply leaves. */
+  holding?: number;
+  /** It runs our daemon, which then decides all but the delays. */
+  host?: HostScenario;
   /** The leap indicator that it sends, if not the true one. */
   indicator?(now: number): number;
   /** May change or drop its reply. */
   mangle?(reply: Uint8Array, now: number, request: Uint8Array): Uint8Array | undefined;
 }
 
-export interface Scenario {
-  /** They have the addresses 192.0.2.1 and 2001:db8::1, and up. */
-  servers: SimulatedServer[];
-  length: number;
-  /** The first part, which isn't measured. */
-  skip?: number;
+/** One machine that runs our daemon. */
+export interface HostScenario {
+  /** Its ntp.conf. */
+  lines?: string[];
+  files?: Record<string, string>;
   /** The step of the frequency's random walk, each second. */
   wander?: number;
   /** The oscillator's error besides that. */
   frequency?(now: number): number;
   /** How far the clock is ahead at the start. */
   offset?: number;
-  /** As an ISO date. */
-  start?: string;
-  /** A true leap second, by the midnight that it comes before. */
-  leap?: { day: string; seconds: number };
-  poll?: [min: number, max: number];
-  /** More lines of ntp.conf. */
-  lines?: string[];
-  files?: Record<string, string>;
   policy?: Partial<StepPolicy>;
   /** For a daemon that is also handed requests. */
   setup?: Pick<DaemonSetup, "siv" | "reply">;
@@ -55,6 +51,20 @@ export interface Scenario {
   route?(address: string, now: number): string | undefined;
   /** Stands in for TLS. */
   exchangeKeys?(question: KeyQuestion, now: number): KeyAnswer;
+}
+
+/** The host that is measured also gets a line for each server, and a drift file. */
+export interface Scenario extends HostScenario {
+  /** They have the addresses 192.0.2.1 and 2001:db8::1, and up. */
+  servers: SimulatedServer[];
+  length: number;
+  /** The first part, which isn't measured. */
+  skip?: number;
+  /** As an ISO date. */
+  start?: string;
+  /** A true leap second, by the midnight that it comes before. */
+  leap?: { day: string; seconds: number };
+  poll?: [min: number, max: number];
   events?: [at: number, action: (simulation: Simulation) => void][];
   /** The clock is looked at, and wanders, this often. */
   tick?: number;

@@ -3,7 +3,7 @@ import type { SimulatedServer } from "./scenario.ts";
 
 const UNIX_EPOCH = 2_208_988_800;
 
-/** Its clock reads `start + time`, in Unix seconds. */
+/** As the request comes, its clock reads `start + time`, in Unix seconds. */
 export function serverReply(
   request: Uint8Array,
   server: SimulatedServer,
@@ -13,13 +13,14 @@ export function serverReply(
 ): Uint8Array {
   const reply = new Uint8Array(48);
   const view = new DataView(reply.buffer);
-  const { stratum = 1, precision = -25, rootDispersion = 0 } = server;
+  const { stratum = 1, precision = -25, rootDelay = 0, rootDispersion = 0, holding = 0 } = server;
   reply.set([indicator << 6 | request[0] & 0x38 | 4, stratum, request[2], precision]);
+  view.setUint32(4, rootDelay * 65_536);
   view.setUint32(8, rootDispersion * 65_536);
   reply.set([0x53, 0x49, 0x4d, 0], 12);
   reply.set(request.subarray(40, 48), 24);
-  const ticks = Math.floor(time / 2 ** precision) * 2 ** precision;
-  for (const field of [16, 32, 40]) {
+  for (const [field, stamp] of [[16, time], [32, time], [40, time + holding]]) {
+    const ticks = Math.floor(stamp / 2 ** precision) * 2 ** precision;
     view.setUint32(field, UNIX_EPOCH + start + Math.floor(ticks));
     view.setUint32(field + 4, (ticks - Math.floor(ticks)) * 2 ** 32);
   }

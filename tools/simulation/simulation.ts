@@ -1,20 +1,15 @@
-/** The daemon's real core, a clock and a network, in one process. A seed repeats exactly. */
-import { ConfigReader } from "../../lib/config/reader.ts";
-import { Daemon } from "../../lib/daemon/daemon.ts";
-import type { World } from "../../lib/daemon/world.ts";
-import { systemTimestamp } from "../../lib/discipline/timescale.ts";
-import { Failure } from "../../lib/failure.ts";
+/** Daemons' real cores, their clocks and a network, in one process. A seed repeats exactly. */
+import type { Daemon } from "../../lib/daemon/daemon.ts";
+import type { Failure } from "../../lib/failure.ts";
 import type { Endpoint } from "../../lib/net/address.ts";
-import type { Link, Listener } from "../../lib/net/network.ts";
-import { textLines } from "../../lib/text/lines.ts";
 import { Agenda } from "../../lib/time/agenda.ts";
-import { NEVER } from "../../lib/time/timestamp.ts";
-import { BARE_WORLD, memoryFiles } from "./bare_world.ts";
-import { SimulatedClock } from "./clock.ts";
+import type { SimulatedClock } from "./clock.ts";
+import { Host, type Medium } from "./host.ts";
 import { Random } from "./random.ts";
-import { DAY, type Scenario } from "./scenario.ts";
+import { DAY, type Scenario, type SimulatedServer } from "./scenario.ts";
 import { serverReply } from "./server.ts";
 
+/** Of the first host, but for `dishonest`. */
 export interface Figures {
   /** Root mean squares, after the skipped part. */
   offset: number;
@@ -23,64 +18,81 @@ export interface Figures {
   worstOffset: number;
   /** From when on the clock stayed within a millisecond. */
   settledAt: number;
-  /** The moments at which the true error was beyond the root distance that the daemon gave. */
+  /** The moments at which any host's true error was beyond the root distance that it gave. */
   dishonest: number[];
 }
 
 export const OWN_ADDRESS = "192.0.2.200";
-const LOOKUP_SECONDS = 0.05;
+const SEEDS_PER_HOST = 1000;
 
 export class Simulation {
-  readonly clock: SimulatedClock;
-  readonly daemon: Daemon;
-  readonly files: Map<string, string>;
-  readonly log: string[] = [];
-  /** When each request was sent, by its server's address. */
+  /** The one that is measured, at `OWN_ADDRESS`, and then those of the servers that run the daemon. */
+  readonly hosts: Host[];
+  /** When the first host sent each request, by its server's address. */
   readonly requests = new Map<string, number[]>();
-  panic?: Failure;
 
   #network: Random;
-  #oscillator: Random;
-  #walk = 0;
-  /** By true time, and by the machine's. */
+  /** By true time. */
   #happenings = new Agenda();
-  #timers = new Agenda();
   #sums = { ticks: 0, offset: 0, frequency: 0 };
   #figures = { packets: 0, worstOffset: 0, settledAt: 0, dishonest: [] as number[] };
 
   constructor(readonly scenario: Scenario, seed = 1) {
-    const { start = "2027-01-01", offset = 0, servers, poll = [6, 10], lines = [] } = scenario;
+    const { start = "2027-01-01", servers, poll = [6, 10], lines = [], files = { drift: "0.0" } } = scenario;
     this.#network = new Random(2 * seed);
-    this.#oscillator = new Random(2 * seed + 1);
-    this.clock = new SimulatedClock(Date.parse(start) / 1000, offset);
+    const medium: Medium = {
+      start: Date.parse(start) / 1000,
+      after: (seconds, action) => this.#after(seconds, action),
+      carry: (from, to, request, onReply) => this.#carry(from, to, request, onReply),
+    };
     const serverLines = servers.flatMap(({ options = "iburst" }, index) =>
       options === false ? [] : `server 192.0.2.${index + 1} minpoll ${poll[0]} maxpoll ${poll[1]} ${options}`
     );
-    const configuration = [...serverLines, "driftfile drift", ...lines].join("\n");
-    this.files = new Map(Object.entries({ "ntp.conf": configuration, ...scenario.files ?? { drift: "0.0" } }));
-    const world = this.#world(new Random(-seed));
-    const reader = new ConfigReader({ readLines: (path) => textLines(world.files.read(path)!, path) });
-    reader.readFile("ntp.conf");
-    if (reader.findings.length > 0) throw new Error(reader.findings[0].text);
-    this.daemon = new Daemon(reader.config, world, {
-      policy: { allowsFirstPanic: false, stepsFirst: false, slewsGently: false, ...scenario.policy },
-      ...scenario.setup,
-      skipsVirtual: false,
-      onSynchronized() {},
-      onPanic: (failure) => this.panic = failure,
-    });
+    const own = { ...scenario, files, lines: [...serverLines, "driftfile drift", ...lines] };
+    this.hosts = [
+      new Host(OWN_ADDRESS, own, medium, seed),
+      ...servers.flatMap(({ host }, index) =>
+        host ? new Host(`192.0.2.${index + 1}`, host, medium, seed + SEEDS_PER_HOST * (index + 1)) : []
+      ),
+    ];
   }
 
-  /** How far the system's clock is ahead of UTC. */
+  get clock(): SimulatedClock {
+    return this.hosts[0].clock;
+  }
+
+  get daemon(): Daemon {
+    return this.hosts[0].daemon;
+  }
+
+  get files(): Map<string, string> {
+    return this.hosts[0].files;
+  }
+
+  get log(): string[] {
+    return this.hosts[0].log;
+  }
+
+  get panic(): Failure | undefined {
+    return this.hosts.find(({ panic }) => panic)?.panic;
+  }
+
+  /** How far the first host's clock is ahead of UTC. */
   get error(): number {
-    return this.clock.ahead + this.#leapt;
+    return this.errorOf(this.hosts[0]);
+  }
+
+  errorOf({ clock }: Host): number {
+    return clock.ahead + this.#leapt;
   }
 
   run(): Figures {
     const { length, events = [] } = this.scenario;
     for (const [at, action] of events) this.#happenings.add(at, () => action(this));
-    this.#disturbOscillator(0);
-    this.daemon.start();
+    for (const host of this.hosts) {
+      host.disturbOscillator(0);
+      host.daemon.start();
+    }
     return this.runOn(length);
   }
 
@@ -91,7 +103,7 @@ export class Simulation {
     while (this.clock.now < end && !this.panic) {
       this.#runUntil(Math.floor(this.clock.now / tick + 1) * tick);
       this.#observe();
-      this.#disturbOscillator(tick);
+      for (const host of this.hosts) host.disturbOscillator(tick);
     }
     const rootMean = (sum: number): number => Math.sqrt(sum / this.#sums.ticks);
     return { ...this.#figures, offset: rootMean(this.#sums.offset), frequency: rootMean(this.#sums.frequency) };
@@ -109,31 +121,39 @@ export class Simulation {
     return this.#untilLeap <= 0 ? this.scenario.leap!.seconds : 0;
   }
 
+  #after(seconds: number, action: () => void): void {
+    this.#happenings.add(this.clock.now + seconds, action);
+  }
+
   #runUntil(end: number): void {
-    const { clock } = this;
     while (!this.panic) {
-      const timerAt = clock.now + (this.#timers.nextAt - clock.monotonic) / clock.speed;
+      const due = this.hosts.reduce((first, host) => host.nextTimerAt < first.nextTimerAt ? host : first);
+      const timerAt = due.nextTimerAt;
       const next = Math.min(timerAt, this.#happenings.nextAt);
-      clock.advanceTo(Math.max(clock.now, Math.min(next, end)));
+      const now = Math.max(this.clock.now, Math.min(next, end));
+      for (const { clock } of this.hosts) clock.advanceTo(now);
       if (next > end) return;
-      (next === timerAt ? this.#timers : this.#happenings).runNext();
+      if (next === timerAt) due.runNextTimer();
+      else this.#happenings.runNext();
     }
   }
 
-  #disturbOscillator(seconds: number): void {
-    const { wander = 1e-9, frequency } = this.scenario;
-    this.#walk += wander * Math.sqrt(seconds) * this.#oscillator.normal();
-    this.clock.frequency = this.#walk + (frequency?.(this.clock.now) ?? 0);
+  /** Its error, and whether the root distance that it gives covers that. */
+  #measure(host: Host): { error: number; isHonest: boolean } {
+    const { clock, daemon } = host;
+    const served = daemon.keeper.reference.vouch(clock.read());
+    const servedError = served.epoch - clock.start + served.now - clock.now + this.#leapt;
+    const error = daemon.world.control ? this.errorOf(host) : servedError;
+    return { error, isHonest: served.stratum === 0 || Math.abs(error) <= served.rootDelay / 2 + served.rootDispersion };
   }
 
   #observe(): void {
     const { clock, scenario } = this;
     const figures = this.#figures;
-    const vouch = this.daemon.keeper.reference.vouch(clock.read());
-    const error = scenario.handsOff ? vouch.epoch - clock.start + vouch.now - clock.now + this.#leapt : this.error;
+    const measures = this.hosts.map((host) => this.#measure(host));
+    const [{ error }] = measures;
     const isLeaping = Math.abs(this.#untilLeap) < 2;
-    const isBeyond = Math.abs(error) > vouch.rootDelay / 2 + vouch.rootDispersion;
-    if (vouch.stratum > 0 && isBeyond && !isLeaping) figures.dishonest.push(clock.now);
+    if (!measures.every(({ isHonest }) => isHonest) && !isLeaping) figures.dishonest.push(clock.now);
     if (!(Math.abs(error) <= 1e-3) && !isLeaping) figures.settledAt = clock.now;
     scenario.onTick?.(this);
     if (clock.now <= (scenario.skip ?? 0) || isLeaping) return;
@@ -143,66 +163,38 @@ export class Simulation {
     this.#sums.frequency += (clock.speed - 1) ** 2;
   }
 
-  #world(random: Random): World {
-    const { clock, scenario } = this;
-    return {
-      ...BARE_WORLD,
-      read: () => clock.read(),
-      control: scenario.handsOff ? undefined : clock,
-      after: (seconds, action) => this.#timers.add(clock.monotonic + seconds, action),
-      random: (bytes) => random.fill(bytes),
-      connect: (to, listener) => this.#connect(to, listener),
-      resolve: (name, _, done) =>
-        this.#happenings.add(clock.now + LOOKUP_SECONDS, () => {
-          done(scenario.resolve?.(name, clock.now) ?? new Failure(`${name}: Temporary failure in name resolution`));
-        }),
-      routeTo(address) {
-        const via = scenario.route ? scenario.route(address, clock.now) : "";
-        return via === undefined ? undefined : { source: OWN_ADDRESS, via };
-      },
-      exchangeKeys: (question, done) =>
-        scenario.exchangeKeys
-          ? this.#happenings.add(clock.now + LOOKUP_SECONDS, () => done(scenario.exchangeKeys!(question, clock.now)))
-          : BARE_WORLD.exchangeKeys(question, done),
-      files: memoryFiles(this.files),
-      log: (_, level, message) => level !== "debug" && this.log.push(`${clock.now.toFixed(0)} ${message}`),
-    };
+  #serverAt(address: string): SimulatedServer | undefined {
+    return this.scenario.servers[Number(address.split(/[.:]/).at(-1)) - 1];
   }
 
-  #connect(to: Endpoint, listener: Listener): Link {
+  #carry(from: Host, { address }: Endpoint, request: Uint8Array, onReply: (reply: Uint8Array) => void): void {
     const { clock } = this;
-    let [sentAt, isOpen] = [NEVER, true];
-    const deliver = (bytes: Uint8Array): void => {
-      if (isOpen) listener.datagram({ bytes, receivedAt: systemTimestamp(clock.read()) });
-    };
-    return {
-      send: (request) => {
-        sentAt = systemTimestamp(clock.read());
-        this.#carry(to, request, deliver);
-      },
-      sentAt: () => sentAt,
-      localAddress: () => OWN_ADDRESS,
-      close: () => isOpen = false,
-    };
+    if (from === this.hosts[0]) this.#count(address);
+    // The first host has no delays of its own, and is reached by those of whoever asks it.
+    const server = this.#serverAt(address === OWN_ADDRESS ? from.address : address);
+    const out = server?.out(clock.now, this.#network) ?? -1;
+    if (!server || out < 0) return;
+    this.#after(out, () => {
+      const host = this.hosts.find((each) => each.address === address);
+      const plain = host ? host.serve(request, { from: from.address, to: address }) : this.#replyOf(server, request);
+      const reply = plain && server.mangle ? server.mangle(plain, clock.now, request) : plain;
+      const back = (server.back ?? server.out)(clock.now, this.#network);
+      if (reply && back >= 0) this.#after((host ? 0 : server.holding ?? 0) + back, () => onReply(reply));
+    });
   }
 
-  #carry({ address }: Endpoint, request: Uint8Array, deliver: (reply: Uint8Array) => void): void {
-    const { clock, scenario } = this;
-    if (clock.now > (scenario.skip ?? 0)) this.#figures.packets++;
+  #count(address: string): void {
+    if (this.clock.now > (this.scenario.skip ?? 0)) this.#figures.packets++;
     if (!this.requests.has(address)) this.requests.set(address, []);
-    this.requests.get(address)!.push(clock.now);
-    const server = scenario.servers[Number(address.split(/[.:]/).at(-1)) - 1];
-    const out = server?.out(clock.now, this.#network) ?? -1;
-    if (out < 0) return;
-    this.#happenings.add(clock.now + out, () => {
-      const isLeapDay = this.#untilLeap > 0 && this.#untilLeap < DAY;
-      const trueIndicator = scenario.leap?.seconds === 1 ? 1 : 2;
-      const indicator = server.indicator?.(clock.now) ?? (isLeapDay ? trueIndicator : 0);
-      const time = clock.now - this.#leapt + (server.error?.(clock.now, this.#network) ?? 0);
-      const plain = serverReply(request, server, clock.start, time, indicator);
-      const reply = server.mangle ? server.mangle(plain, clock.now, request) : plain;
-      const back = (server.back ?? server.out)(clock.now, this.#network);
-      if (reply && back >= 0) this.#happenings.add(clock.now + back, () => deliver(reply));
-    });
+    this.requests.get(address)!.push(this.clock.now);
+  }
+
+  #replyOf(server: SimulatedServer, request: Uint8Array): Uint8Array {
+    const { clock, scenario } = this;
+    const isLeapDay = this.#untilLeap > 0 && this.#untilLeap < DAY;
+    const trueIndicator = scenario.leap?.seconds === 1 ? 1 : 2;
+    const indicator = server.indicator?.(clock.now) ?? (isLeapDay ? trueIndicator : 0);
+    const time = clock.now - this.#leapt + (server.error?.(clock.now, this.#network) ?? 0);
+    return serverReply(request, server, clock.start, time, indicator);
   }
 }

@@ -1,0 +1,122 @@
+/** One simulated machine: its clock, timers and files, and the daemon's real core on them. */
+import { ConfigReader } from "../../lib/config/reader.ts";
+import { Daemon } from "../../lib/daemon/daemon.ts";
+import type { World } from "../../lib/daemon/world.ts";
+import { systemTimestamp } from "../../lib/discipline/timescale.ts";
+import { Failure } from "../../lib/failure.ts";
+import type { Endpoint } from "../../lib/net/address.ts";
+import type { Link, Listener } from "../../lib/net/network.ts";
+import { textLines } from "../../lib/text/lines.ts";
+import { Agenda } from "../../lib/time/agenda.ts";
+import { NEVER } from "../../lib/time/timestamp.ts";
+import { BARE_WORLD, memoryFiles } from "./bare_world.ts";
+import { SimulatedClock } from "./clock.ts";
+import { deliver, type Delivery } from "./delivery.ts";
+import { Random } from "./random.ts";
+import type { HostScenario } from "./scenario.ts";
+
+/** What lies between the hosts. */
+export interface Medium {
+  /** The true Unix time at the start. */
+  start: number;
+  /** By true time. */
+  after(seconds: number, action: () => void): void;
+  carry(from: Host, to: Endpoint, request: Uint8Array, onReply: (reply: Uint8Array) => void): void;
+}
+
+const LOOKUP_SECONDS = 0.05;
+
+export class Host {
+  readonly clock: SimulatedClock;
+  readonly daemon: Daemon;
+  readonly files: Map<string, string>;
+  readonly log: string[] = [];
+  panic?: Failure;
+
+  /** By the machine's own clock. */
+  #timers = new Agenda();
+  #oscillator: Random;
+  #walk = 0;
+
+  constructor(readonly address: string, private scenario: HostScenario, private medium: Medium, seed: number) {
+    this.#oscillator = new Random(2 * seed + 1);
+    this.clock = new SimulatedClock(medium.start, scenario.offset ?? 0);
+    const configuration = (scenario.lines ?? []).join("\n");
+    this.files = new Map(Object.entries({ "ntp.conf": configuration, ...scenario.files }));
+    const world = this.#world(new Random(-seed));
+    const reader = new ConfigReader({ readLines: (path) => textLines(world.files.read(path)!, path) });
+    reader.readFile("ntp.conf");
+    if (reader.findings.length > 0) throw new Error(reader.findings[0].text);
+    this.daemon = new Daemon(reader.config, world, {
+      policy: { allowsFirstPanic: false, stepsFirst: false, slewsGently: false, ...scenario.policy },
+      ...scenario.setup,
+      skipsVirtual: false,
+      onSynchronized() {},
+      onPanic: (failure) => this.panic = failure,
+    });
+  }
+
+  /** In true time. */
+  get nextTimerAt(): number {
+    const { clock } = this;
+    return clock.now + (this.#timers.nextAt - clock.monotonic) / clock.speed;
+  }
+
+  runNextTimer(): void {
+    this.#timers.runNext();
+  }
+
+  disturbOscillator(seconds: number): void {
+    const { wander = 1e-9, frequency } = this.scenario;
+    this.#walk += wander * Math.sqrt(seconds) * this.#oscillator.normal();
+    this.clock.frequency = this.#walk + (frequency?.(this.clock.now) ?? 0);
+  }
+
+  /** Hands the daemon's port a datagram, and gives the reply. */
+  serve(bytes: Uint8Array, delivery: Delivery): Uint8Array | undefined {
+    return deliver(this.daemon, bytes, delivery, this.clock.read());
+  }
+
+  #world(random: Random): World {
+    const { clock, scenario, medium } = this;
+    return {
+      ...BARE_WORLD,
+      read: () => clock.read(),
+      control: scenario.handsOff ? undefined : clock,
+      after: (seconds, action) => this.#timers.add(clock.monotonic + seconds, action),
+      random: (bytes) => random.fill(bytes),
+      connect: (to, listener) => this.#connect(to, listener),
+      resolve: (name, _, done) =>
+        medium.after(LOOKUP_SECONDS, () => {
+          done(scenario.resolve?.(name, clock.now) ?? new Failure(`${name}: Temporary failure in name resolution`));
+        }),
+      routeTo: (address) => {
+        const via = scenario.route ? scenario.route(address, clock.now) : "";
+        return via === undefined ? undefined : { source: this.address, via };
+      },
+      exchangeKeys: (question, done) =>
+        scenario.exchangeKeys
+          ? medium.after(LOOKUP_SECONDS, () => done(scenario.exchangeKeys!(question, clock.now)))
+          : BARE_WORLD.exchangeKeys(question, done),
+      files: memoryFiles(this.files),
+      log: (_, level, message) => level !== "debug" && this.log.push(`${clock.now.toFixed(0)} ${message}`),
+    };
+  }
+
+  #connect(to: Endpoint, listener: Listener): Link {
+    const { clock } = this;
+    let [sentAt, isOpen] = [NEVER, true];
+    const onReply = (bytes: Uint8Array): void => {
+      if (isOpen) listener.datagram({ bytes, receivedAt: systemTimestamp(clock.read()) });
+    };
+    return {
+      send: (request) => {
+        sentAt = systemTimestamp(clock.read());
+        this.medium.carry(this, to, request, onReply);
+      },
+      sentAt: () => sentAt,
+      localAddress: () => this.address,
+      close: () => isOpen = false,
+    };
+  }
+}
