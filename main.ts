@@ -1,7 +1,7 @@
 /** ntpbox: becomes the command that it is called as, or that its first argument names. */
 import { BOX_NAME, COMMANDS, SPELLINGS } from "./cmd/commands.ts";
-import { choose } from "./common/dispatch.ts";
-import { runProgram } from "./common/program.ts";
+import { choose } from "./lib/cli/dispatch.ts";
+import { runProgram } from "./lib/cli/program.ts";
 import { currentCall } from "./lib/sys/process/launch.ts";
 import { forgetRuntimeVariables } from "./lib/sys/process/runtime_doors.ts";
 

@@ -1,6 +1,6 @@
 /** The commands. To add one, add its folder, with `main.ts` and `options.ts`, and its row here. */
-import type { Command } from "../common/command.ts";
-import type { Definition } from "../lib/options/table.ts";
+import type { Command } from "../lib/cli/command.ts";
+import type { Definition } from "../lib/cli/options/table.ts";
 import type { Right } from "../lib/sys/process/rights.ts";
 
 export interface Row {

@@ -1,6 +1,6 @@
 /** The kinds of attack in classic's and NTPsec's advisories (docs/security.md). Summed steps are in simulated_clock_test.ts. */
 import { assert, assertEquals, assertMatch, assertNotMatch } from "@std/assert";
-import { concat } from "../lib/text/bytes.ts";
+import { concat } from "../lib/base/text/bytes.ts";
 import { serverReply } from "../tools/simulation/server.ts";
 import { request } from "./support/ntpd.ts";
 import { assertBelow, HOUR, servers, simulate } from "./support/simulated.ts";

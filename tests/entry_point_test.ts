@@ -1,5 +1,6 @@
 /** main.ts is the program, in each way that Deno has of running one. */
 import { assert, assertEquals, assertMatch } from "@std/assert";
+import { dirname } from "@std/path";
 import { startControlServer } from "../tools/lab/control_server.ts";
 import { ROOT } from "../tools/run.ts";
 import { assertFails, exec, scratch } from "./support/binary.ts";
@@ -29,7 +30,7 @@ Deno.test("deno install", async () => {
   using folder = scratch();
   const { code, stderr } = await deno(["install", "-g", "-A", "--root", folder.path, "-n", "ntpbox", "main.ts"]);
   assertEquals(code, 0, stderr);
-  const env = { PATH: `${Deno.execPath().replace(/\/[^/]*$/, "")}:/usr/bin:/bin` };
+  const env = { PATH: `${dirname(Deno.execPath())}:/usr/bin:/bin` };
   await assertWorks((...args) => exec(`${folder.path}/bin/ntpbox`, args, { cwd: "/", env }));
 });
 

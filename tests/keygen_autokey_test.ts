@@ -1,8 +1,8 @@
 /** OpenSSL judges the Autokey files that we write, and writes those that we must read. */
 import { assert, assertEquals, assertMatch, assertNotEquals } from "@std/assert";
-import { integers } from "../lib/asn1/der.ts";
-import { inverse } from "../lib/asn1/numbers.ts";
-import { SCHEME_NAMES, WRITABLE_CIPHERS } from "../lib/autokey/algorithms.ts";
+import { integers } from "../lib/keys/asn1/der.ts";
+import { inverse } from "../lib/keys/asn1/numbers.ts";
+import { SCHEME_NAMES, WRITABLE_CIPHERS } from "../lib/protocol/autokey/algorithms.ts";
 import { BINARY, exec, labTest, link, randomHex } from "./support/binary.ts";
 import { assertRefused, keyFolder } from "./support/keygen.ts";
 import { openTerminal } from "./support/terminal.ts";

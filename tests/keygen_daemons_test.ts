@@ -1,8 +1,8 @@
 /** Real daemons judge the key files that we make and convert, and our account of how they read odd ones. */
 import { assertEquals } from "@std/assert";
+import { latin1, utf8 } from "../lib/base/text/bytes.ts";
 import { readAs } from "../lib/keys/daemon_reading.ts";
 import { DIALECTS, typesOf } from "../lib/keys/dialects.ts";
-import { latin1, utf8 } from "../lib/text/bytes.ts";
 import { eventually, SERVER_DIRECTIVES, startChronyd, startNtpsec } from "../tools/lab/daemons.ts";
 import { labTest, randomHex, run } from "./support/binary.ts";
 import { keyFolder } from "./support/keygen.ts";

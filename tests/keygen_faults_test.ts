@@ -1,6 +1,6 @@
 /** Whatever stops ntp-keygen, the old keys stay whole, and each link names a whole file. */
 import { assert, assertEquals, assertMatch } from "@std/assert";
-import { limiter } from "../lib/limiter.ts";
+import { limiter } from "../lib/base/limiter.ts";
 import { run as runTool } from "../tools/run.ts";
 import { labTest, randomHex } from "./support/binary.ts";
 import { assertRefused, keyFolder, snapshot } from "./support/keygen.ts";

@@ -11,9 +11,9 @@ import {
 } from "../tools/lab/daemons.ts";
 import { startScripted } from "../tools/lab/scripted.ts";
 import { assertFails, jsonLines, labTest, link, output, randomHex, run, scratch } from "./support/binary.ts";
-import EXCHANGES from "./support/mode7_exchanges.json" with { type: "json" };
 import { synchronized, variables } from "./support/ntpd.ts";
 import { openTerminal } from "./support/terminal.ts";
+import EXCHANGES from "./support/mode7_exchanges.json" with { type: "json" };
 
 const recorded = (command) => EXCHANGES.find((each) => each.command === command);
 const isMode7 = (bytes) => (bytes[0] & 7) === 7;

@@ -10,11 +10,11 @@ import {
   startOurNtpd,
   UPSTREAM_ADDRESS,
 } from "../tools/lab/daemons.ts";
+import { startTimeServer } from "../tools/lab/time_server.ts";
 import { labTest, output, run, scratch } from "./support/binary.ts";
 import { withNames } from "./support/names.ts";
 import { peerSays, synchronized, variables } from "./support/ntpd.ts";
 import { chronyLines, forwardKeyExchanges, opensslCertificates, servingLines } from "./support/nts.ts";
-import { startTimeServer } from "../tools/lab/time_server.ts";
 
 const DAY = 86_400;
 const QUICK = "iburst minpoll 0 maxpoll 0";

@@ -1,6 +1,6 @@
 /** Sources that lie, die, refuse and come late, against the simulator's true time. */
 import { assert, assertAlmostEquals, assertEquals, assertMatch } from "@std/assert";
-import { systemReason } from "../lib/daemon/reasons.ts";
+import { systemReason } from "../lib/daemon/monitor/reasons.ts";
 import { CAMPUS, INTERNET } from "../tools/simulation/days.ts";
 import { DAY, delay } from "../tools/simulation/scenario.ts";
 import {

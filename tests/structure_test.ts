@@ -17,8 +17,7 @@ const commandOf = (path) => Object.keys(COMMANDS).find((name) => path.startsWith
 function breach(from, to) {
   if (!product.includes(to)) return "the product imports only the product";
   if (from.startsWith("lib/") && !to.startsWith("lib/")) return "lib imports only lib";
-  if (from.startsWith("common/") && !/^(common|lib)\//.test(to)) return "common imports only common and lib";
-  if (/^lib\/(?!sys\/)/.test(from) && to.startsWith("lib/sys/")) return "lib is handed what it needs from lib/sys";
+  if (/^lib\/(?!sys\/|cli\/)/.test(from) && to.startsWith("lib/sys/")) return "lib is handed what it needs from lib/sys";
   const isTable = from === "cmd/commands.ts";
   if (commandOf(to) && commandOf(to) !== commandOf(from) && !isTable) return "only the table imports a command";
 }

@@ -1,5 +1,6 @@
 /** deno task build [--offline] [--target TARGET]: makes dist/ntpbox, its links, manual pages and completions. */
 import { parseArgs } from "@std/cli/parse-args";
+import { dirname } from "@std/path";
 import { COMMAND_NAMES } from "../cmd/commands.ts";
 import { architectureOf, ARCHITECTURES } from "./build/architectures.ts";
 import { binaryName, compileBinary, offlineBinary, writeEntry } from "./build/binary.ts";
@@ -30,7 +31,7 @@ export async function build({ offline, target }: { offline: boolean; target?: st
     await Deno.symlink(`../${binary}`, `${DIST}/bin/${name}`);
   }
   for (const [path, text] of await companionFiles()) {
-    await Deno.mkdir(`${DIST}/${path}`.replace(/\/[^/]*$/, ""), { recursive: true });
+    await Deno.mkdir(dirname(`${DIST}/${path}`), { recursive: true });
     await Deno.writeTextFile(`${DIST}/${path}`, text);
   }
 }

@@ -3,16 +3,17 @@ import { CONFIG_PAGE } from "../cmd/commands.ts";
 import { allDefinitions, tableOf } from "../cmd/ntpbox/definitions.ts";
 import { NTPDC } from "../cmd/ntpdc/table.ts";
 import { NTPQ } from "../cmd/ntpq/commands/table.ts";
-import { type Language, usageOf } from "../common/shell/language.ts";
-import { configMarkdown } from "../lib/config/manual.ts";
-import { standardOptions } from "../lib/options/common.ts";
-import { markdownOptions } from "../lib/options/manual.ts";
-import { joinLines } from "../lib/text/printable.ts";
+import { joinLines } from "../lib/base/text/printable.ts";
+import { configMarkdown } from "../lib/cli/config_manual.ts";
+import { standardOptions } from "../lib/cli/options/common.ts";
+import { markdownOptions } from "../lib/cli/options/manual.ts";
+import { type Language, usageOf } from "../lib/cli/shell/language.ts";
+import type { Session } from "../lib/cli/shell/session.ts";
 import { ROOT, tool } from "./run.ts";
 
 const [, ...DEFINITIONS] = await allDefinitions();
 
-function commandTable({ commands }: Language): string {
+function commandTable({ commands }: Language<Session>): string {
   const rows = commands.map((command) => {
     const usage = [usageOf(command.names[0], command), ...command.names.slice(1)].map((text) => `\`${text}\``).join(
       ", ",

@@ -1,5 +1,5 @@
 /** deno task release [TARGET...]: archives for each target that can be built here, and Linux's packages, in dist/release. */
-import { VERSION } from "../lib/version.ts";
+import { VERSION } from "../lib/base/version.ts";
 import { DIST } from "./build.ts";
 import { architectureOf, ARCHITECTURES } from "./build/architectures.ts";
 import { binaryName, compileBinary, offlineBinary, writeEntry } from "./build/binary.ts";

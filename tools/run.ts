@@ -1,7 +1,7 @@
 /** Runs other programs, for the tools. */
-import { fileURLToPath } from "node:url";
+import { dirname, fromFileUrl } from "@std/path";
 
-export const ROOT: string = fileURLToPath(new URL("..", import.meta.url)).replace(/[\\/]$/, "");
+export const ROOT: string = dirname(dirname(fromFileUrl(import.meta.url)));
 
 /** Returns standard output, and throws with standard error if the program fails. */
 export async function run(program: string, args: string[], options: Deno.CommandOptions = {}): Promise<string> {

@@ -1,5 +1,5 @@
 /** deno task test [WORD...]: builds the binary, and runs every test file, or those whose path holds one of the words. */
-import { limiter } from "../lib/limiter.ts";
+import { limiter } from "../lib/base/limiter.ts";
 import { buildForThisMachine } from "./build.ts";
 import { buildBusyboxNtpd } from "./lab/busybox_ntpd.ts";
 import { type Isolate, prepareIsolation } from "./lab/isolation.ts";

@@ -1,16 +1,16 @@
 /** An Autokey run. It reads all the old files and makes all the new ones before it changes anything. */
-import { formatPem } from "../../lib/asn1/pem.ts";
-import { digestOf, type KeyKind, kindOf, type Scheme, schemeFor } from "../../lib/autokey/algorithms.ts";
-import { type Certificate, type Heritage, signCertificate } from "../../lib/autokey/certificate.ts";
-import { isSound, newDsaKey, newRsaKey } from "../../lib/autokey/key_pairs.ts";
-import type { PrivateKey } from "../../lib/autokey/private_key.ts";
-import { at, EXIT, Failure } from "../../lib/failure.ts";
+import { at, EXIT, Failure } from "../../lib/base/failure.ts";
+import { formatPem } from "../../lib/keys/asn1/pem.ts";
 import { filestamp, linkName, ownerName } from "../../lib/keys/generation.ts";
+import { digestOf, type KeyKind, kindOf, type Scheme, schemeFor } from "../../lib/protocol/autokey/algorithms.ts";
+import { type Certificate, type Heritage, signCertificate } from "../../lib/protocol/autokey/certificate.ts";
+import { isSound, newDsaKey, newRsaKey } from "../../lib/protocol/autokey/key_pairs.ts";
+import type { PrivateKey } from "../../lib/protocol/autokey/private_key.ts";
 import { loadPrimitives } from "../../lib/sys/crypto/node_crypto.ts";
 import { lockFolder } from "../../lib/sys/files/key_store.ts";
 import { exitOnSignals, hostname } from "../../lib/sys/process/process.ts";
+import { isTerminal } from "../../lib/sys/process/stdio.ts";
 import { openTerminal } from "../../lib/sys/terminal/keyboard.ts";
-import { isTerminal } from "../../lib/sys/terminal/stdio.ts";
 import { AutokeyRun, LEGACY_BITS } from "./autokey_run.ts";
 import { exportKeys, keptKeys, makeKeys, orderedKeys } from "./group_keys.ts";
 import { chosenNames, say, writeFiles } from "./new_files.ts";

@@ -1,9 +1,9 @@
 /** What the steps of an Autokey run share: its names, the old keys, and the files that are to be written. */
-import { bitLength } from "../../lib/asn1/numbers.ts";
-import { formatKey } from "../../lib/autokey/key_pem.ts";
-import type { Primitives } from "../../lib/autokey/primitives.ts";
-import { encodePublicKey, modulusOf, type PrivateKey } from "../../lib/autokey/private_key.ts";
-import type { Logger } from "../../lib/log/logger.ts";
+import type { Logger } from "../../lib/base/log/logger.ts";
+import { bitLength } from "../../lib/keys/asn1/numbers.ts";
+import { formatKey } from "../../lib/protocol/autokey/key_pem.ts";
+import type { Primitives } from "../../lib/protocol/autokey/primitives.ts";
+import { encodePublicKey, modulusOf, type PrivateKey } from "../../lib/protocol/autokey/private_key.ts";
 import { Progress } from "../../lib/sys/terminal/progress.ts";
 import { type PlannedFile, say } from "./new_files.ts";
 import type { KeyReader, OldKeys } from "./old_files.ts";

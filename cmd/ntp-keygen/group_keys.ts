@@ -1,15 +1,15 @@
 /** The group's identity keys: finding, making and exporting them. */
-import { bitLength } from "../../lib/asn1/numbers.ts";
-import type { Lock } from "../../lib/autokey/encryption.ts";
-import { gq, MAX_GQ_BITS } from "../../lib/autokey/gq.ts";
-import type { IdentityScheme, Shares } from "../../lib/autokey/identity.ts";
-import { iff } from "../../lib/autokey/iff.ts";
-import { formatKey } from "../../lib/autokey/key_pem.ts";
-import { mv } from "../../lib/autokey/mv.ts";
-import { modulusOf, type PrivateKey } from "../../lib/autokey/private_key.ts";
-import { at, Failure } from "../../lib/failure.ts";
+import { at, Failure } from "../../lib/base/failure.ts";
+import { bitLength } from "../../lib/keys/asn1/numbers.ts";
 import { fileHeader, fileName, filestamp, linkName } from "../../lib/keys/generation.ts";
-import { print } from "../../lib/sys/terminal/stdio.ts";
+import type { Lock } from "../../lib/protocol/autokey/encryption.ts";
+import { gq, MAX_GQ_BITS } from "../../lib/protocol/autokey/gq.ts";
+import type { IdentityScheme, Shares } from "../../lib/protocol/autokey/identity.ts";
+import { iff } from "../../lib/protocol/autokey/iff.ts";
+import { formatKey } from "../../lib/protocol/autokey/key_pem.ts";
+import { mv } from "../../lib/protocol/autokey/mv.ts";
+import { modulusOf, type PrivateKey } from "../../lib/protocol/autokey/private_key.ts";
+import { print } from "../../lib/sys/process/stdio.ts";
 import { type AutokeyRun, LEGACY_BITS } from "./autokey_run.ts";
 import { say } from "./new_files.ts";
 import type { OldKeys } from "./old_files.ts";

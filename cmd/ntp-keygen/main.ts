@@ -1,6 +1,6 @@
-import { type Command, defineCommand } from "../../common/command.ts";
-import { Failure } from "../../lib/failure.ts";
-import { dashed } from "../../lib/options/table.ts";
+import { Failure } from "../../lib/base/failure.ts";
+import { type Command, defineCommand } from "../../lib/cli/command.ts";
+import { dashed } from "../../lib/cli/options/table.ts";
 import { autokeyOptions, definition, type Keygen } from "./options.ts";
 import { checkFile, convertFile, makeSymmetricKeys } from "./symmetric.ts";
 

@@ -1,11 +1,11 @@
 /** Names, writes and announces the files of one run. */
-import { at } from "../../lib/failure.ts";
+import { at } from "../../lib/base/failure.ts";
+import type { Logger } from "../../lib/base/log/logger.ts";
+import { oneLine } from "../../lib/base/text/printable.ts";
 import { fileHeader, fileName, filestamp, ownerName } from "../../lib/keys/generation.ts";
-import type { Logger } from "../../lib/log/logger.ts";
 import { systemClock } from "../../lib/sys/clock/clock.ts";
 import { isTaken, publish } from "../../lib/sys/files/key_store.ts";
-import { printError } from "../../lib/sys/terminal/stdio.ts";
-import { oneLine } from "../../lib/text/printable.ts";
+import { printError } from "../../lib/sys/process/stdio.ts";
 import type { Keygen } from "./options.ts";
 
 export interface PlannedFile {

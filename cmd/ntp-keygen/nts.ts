@@ -1,7 +1,10 @@
 /** --nts: a private authority, and a certificate from it for one server. */
-import { formatPem, parsePem } from "../../lib/asn1/pem.ts";
-import { asFailure, EXIT, Failure } from "../../lib/failure.ts";
-import { canonicalAddress } from "../../lib/net/address.ts";
+import { asFailure, EXIT, Failure } from "../../lib/base/failure.ts";
+import { canonicalAddress } from "../../lib/base/net/address.ts";
+import { inFolder } from "../../lib/base/path.ts";
+import { joinLines, oneLine } from "../../lib/base/text/printable.ts";
+import { EARLIEST_UNIX_SECONDS } from "../../lib/base/time/timestamp.ts";
+import { formatPem, parsePem } from "../../lib/keys/asn1/pem.ts";
 import {
   type Credential,
   type Issuer,
@@ -9,12 +12,10 @@ import {
   makeAuthority,
   makeServerCredential,
   type Span,
-} from "../../lib/nts/certificates.ts";
+} from "../../lib/protocol/nts/certificates.ts";
 import { entryAt, readLines } from "../../lib/sys/files/files.ts";
 import { currentFolder, lockFolder } from "../../lib/sys/files/key_store.ts";
-import { print } from "../../lib/sys/terminal/stdio.ts";
-import { joinLines, oneLine } from "../../lib/text/printable.ts";
-import { EARLIEST_UNIX_SECONDS } from "../../lib/time/timestamp.ts";
+import { print } from "../../lib/sys/process/stdio.ts";
 import { type PlannedFile, say, writeFiles } from "./new_files.ts";
 import type { Keygen } from "./options.ts";
 
@@ -70,9 +71,9 @@ async function usableIssuer(authority: Credential): Promise<Issuer> {
 }
 
 function configuration(format: string, name: string, owner: string): string[] {
-  const folder = currentFolder().replace(/\/$/, "");
+  const folder = currentFolder();
   const quoted = (file: string): string =>
-    /[\s#;]/.test(folder) && format !== "chrony" ? `"${folder}/${file}"` : `${folder}/${file}`;
+    /[\s#;]/.test(folder) && format !== "chrony" ? `"${inFolder(folder, file)}"` : inFolder(folder, file);
   const [cert, key, ca] = [`${owner}.pem`, `${owner}.key`, `${AUTHORITY}.pem`].map(quoted);
   const [server, client] = format === "chrony"
     ? [[`ntsservercert ${cert}`, `ntsserverkey ${key}`], [`ntstrustedcerts ${ca}`, `server ${name} iburst nts`]]

@@ -1,16 +1,16 @@
 /** Reads the Autokey files that are in the current folder already. */
-import { parsePem, type PlacedBlock } from "../../lib/asn1/pem.ts";
-import { type Heritage, readCertificate } from "../../lib/autokey/certificate.ts";
-import { holdsPrivateKey, isEncrypted, openKey } from "../../lib/autokey/key_pem.ts";
-import type { Primitives } from "../../lib/autokey/primitives.ts";
-import type { PrivateKey } from "../../lib/autokey/private_key.ts";
-import { at, Failure } from "../../lib/failure.ts";
+import { at, Failure } from "../../lib/base/failure.ts";
+import { oneLine } from "../../lib/base/text/printable.ts";
+import { parsePem, type PlacedBlock } from "../../lib/keys/asn1/pem.ts";
 import { filestampIn } from "../../lib/keys/generation.ts";
+import { type Heritage, readCertificate } from "../../lib/protocol/autokey/certificate.ts";
+import { holdsPrivateKey, isEncrypted, openKey } from "../../lib/protocol/autokey/key_pem.ts";
+import type { Primitives } from "../../lib/protocol/autokey/primitives.ts";
+import type { PrivateKey } from "../../lib/protocol/autokey/private_key.ts";
 import { readLines } from "../../lib/sys/files/files.ts";
 import { follow } from "../../lib/sys/files/key_store.ts";
+import { isTerminal } from "../../lib/sys/process/stdio.ts";
 import { ask } from "../../lib/sys/terminal/keyboard.ts";
-import { isTerminal } from "../../lib/sys/terminal/stdio.ts";
-import { oneLine } from "../../lib/text/printable.ts";
 
 export interface OldKeys {
   link: string;

@@ -1,11 +1,11 @@
-import type { Invocation } from "../../common/command.ts";
-import { parseCipher, parseScheme, SCHEME_NAMES, WRITABLE_CIPHERS } from "../../lib/autokey/algorithms.ts";
-import { KEY_TYPE_NAMES, type KeyType, keyTypeNamed } from "../../lib/crypto/key_types.ts";
-import { Failure } from "../../lib/failure.ts";
+import { Failure } from "../../lib/base/failure.ts";
+import type { Invocation } from "../../lib/cli/command.ts";
+import type { Definition, OptionTable, ValueType } from "../../lib/cli/options/table.ts";
+import { file, integer, keyword } from "../../lib/cli/options/values.ts";
+import { KEY_TYPE_NAMES, type KeyType, keyTypeNamed } from "../../lib/keys/crypto/key_types.ts";
 import { FORMATS, MAX_NTPD_KEY_ID } from "../../lib/keys/dialects.ts";
 import { ownerName, parseSubject } from "../../lib/keys/generation.ts";
-import type { Definition, OptionTable, ValueType } from "../../lib/options/table.ts";
-import { file, integer, keyword } from "../../lib/options/values.ts";
+import { parseCipher, parseScheme, SCHEME_NAMES, WRITABLE_CIPHERS } from "../../lib/protocol/autokey/algorithms.ts";
 
 const format = keyword("DAEMON", FORMATS);
 const bits = integer({ label: "BITS", min: 256, max: 4096 });

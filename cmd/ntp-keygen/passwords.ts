@@ -1,9 +1,9 @@
 /** The two passwords, from an option, a file or a prompt. */
-import { Failure } from "../../lib/failure.ts";
+import { Failure } from "../../lib/base/failure.ts";
+import { rawLines, requireKnownEncoding, textLines } from "../../lib/base/text/lines.ts";
 import { readBytes } from "../../lib/sys/files/files.ts";
+import { isTerminal } from "../../lib/sys/process/stdio.ts";
 import { ask, openTerminal } from "../../lib/sys/terminal/keyboard.ts";
-import { isTerminal } from "../../lib/sys/terminal/stdio.ts";
-import { rawLines, requireKnownEncoding, textLines } from "../../lib/text/lines.ts";
 import type { Keygen } from "./options.ts";
 
 function passwordIn(path: string): string {

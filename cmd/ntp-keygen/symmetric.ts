@@ -1,5 +1,9 @@
 /** -M, --convert and --check. */
-import { EXIT, Failure } from "../../lib/failure.ts";
+import { EXIT, Failure } from "../../lib/base/failure.ts";
+import { inFolder } from "../../lib/base/path.ts";
+import { textLines } from "../../lib/base/text/lines.ts";
+import { joinLines, oneLine } from "../../lib/base/text/printable.ts";
+import { counted } from "../../lib/base/text/spelling.ts";
 import { caveat, configuration, DIALECTS } from "../../lib/keys/dialects.ts";
 import { checkKeyFile, type Finding, likelyDialect } from "../../lib/keys/key_check.ts";
 import { convertKeys } from "../../lib/keys/key_convert.ts";
@@ -7,10 +11,7 @@ import { keyLine, newKey } from "../../lib/keys/key_writer.ts";
 import { readBytes } from "../../lib/sys/files/files.ts";
 import { currentFolder, fileMode, lockFolder } from "../../lib/sys/files/key_store.ts";
 import { hostname } from "../../lib/sys/process/process.ts";
-import { print } from "../../lib/sys/terminal/stdio.ts";
-import { textLines } from "../../lib/text/lines.ts";
-import { joinLines, oneLine } from "../../lib/text/printable.ts";
-import { counted } from "../../lib/text/spelling.ts";
+import { print } from "../../lib/sys/process/stdio.ts";
 import { chosenNames, say, writeFiles } from "./new_files.ts";
 import type { Keygen } from "./options.ts";
 
@@ -27,7 +28,7 @@ export async function makeSymmetricKeys({ options, log, confine }: Keygen): Prom
     (_, index) => keyLine(newKey(index + 1, type ?? (index + 1 <= count / 2 ? "MD5" : "SHA1")), dialect),
   );
   const { link } = dialect;
-  const path = `${currentFolder().replace(/\/$/, "")}/${link}`;
+  const path = inFolder(currentFolder(), link);
   const [kind, title] = [`${type ?? "MD5"}key`, (type ?? "MD5").toLowerCase()];
   await lockFolder();
   await writeFiles([{ kind, owner: group || host, link, title, body: () => joinLines(lines) }], log);

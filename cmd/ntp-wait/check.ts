@@ -1,19 +1,19 @@
 /** Looks at the daemon, and says what is still to be waited for. */
-import type { ChronyClient } from "../../lib/chrony/client.ts";
-import { healthOfChronyd } from "../../lib/chrony/health.ts";
-import { TRACKING } from "../../lib/chrony/reports.ts";
-import { type DaemonClient, withDaemon } from "../../lib/control/daemon_client.ts";
-import { Timeout } from "../../lib/control/errors.ts";
-import { AILMENTS, type Health, healthOf } from "../../lib/control/health.ts";
-import { readPeer } from "../../lib/control/peers.ts";
-import { readSystem } from "../../lib/control/system.ts";
-import { asFailure, orElse } from "../../lib/failure.ts";
-import type { Endpoint } from "../../lib/net/address.ts";
-import { type Host, hostLabel, resolveHost } from "../../lib/net/host.ts";
-import { type Network, Unreachable } from "../../lib/net/network.ts";
-import { LEAP_UNSYNCHRONIZED } from "../../lib/packet/packet.ts";
-import { query } from "../../lib/packet/query.ts";
-import { within } from "../../lib/time/clock.ts";
+import { asFailure, orElse } from "../../lib/base/failure.ts";
+import type { Endpoint } from "../../lib/base/net/address.ts";
+import { type Host, hostLabel, resolveHost } from "../../lib/base/net/host.ts";
+import { type Network, Unreachable } from "../../lib/base/net/network.ts";
+import { within } from "../../lib/base/time/clock.ts";
+import type { ChronyClient } from "../../lib/protocol/cmdmon/client.ts";
+import { healthOfChronyd } from "../../lib/protocol/cmdmon/health.ts";
+import { TRACKING } from "../../lib/protocol/cmdmon/reports.ts";
+import { type DaemonClient, withDaemon } from "../../lib/protocol/daemon_client.ts";
+import { Timeout } from "../../lib/protocol/mode6/errors.ts";
+import { AILMENTS, type Health, healthOf } from "../../lib/protocol/mode6/health.ts";
+import { readPeer } from "../../lib/protocol/mode6/peers.ts";
+import { readSystem } from "../../lib/protocol/mode6/system.ts";
+import { LEAP_UNSYNCHRONIZED } from "../../lib/protocol/ntp/packet.ts";
+import { query } from "../../lib/protocol/ntp/query.ts";
 
 type State =
   | { kind: "present"; daemon: "ntpd" | "chronyd"; health: Health; offsetSeconds?: number; reason?: string }

@@ -1,5 +1,5 @@
 /** `--kernel`: looks at the kernel's own status, whoever keeps the clock, and says what is still to be waited for. */
-import { type Adjtimex, isSynchronized } from "../../lib/discipline/timex.ts";
+import { type Adjtimex, isSynchronized } from "../../lib/daemon/world/timex.ts";
 
 /** Undefined once there is nothing left to wait for. */
 export function kernelObstacle(adjtimex: Adjtimex, maxErrorSeconds: number = Infinity): string | undefined {

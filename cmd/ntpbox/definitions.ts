@@ -1,9 +1,9 @@
 /** Every option table, for what describes the whole binary. */
-import { configManualPage } from "../../lib/config/manual.ts";
-import { allOptions } from "../../lib/options/common.ts";
-import { type Completable, completionScript, type Shell } from "../../lib/options/completions.ts";
-import { manualPage } from "../../lib/options/manual.ts";
-import type { Definition, OptionTable } from "../../lib/options/table.ts";
+import { configManualPage } from "../../lib/cli/config_manual.ts";
+import { allOptions } from "../../lib/cli/options/common.ts";
+import { type Completable, completionScript, type Shell } from "../../lib/cli/options/completions.ts";
+import { manualPage } from "../../lib/cli/options/manual.ts";
+import type { Definition, OptionTable } from "../../lib/cli/options/table.ts";
 import { BOX_NAME, COMMANDS, CONFIG_PAGE } from "../commands.ts";
 
 /** The binary's own comes first. */

@@ -1,16 +1,16 @@
 /** The binary under its own name. */
-import type { Command } from "../../common/command.ts";
-import { asFailure, EXIT, Failure } from "../../lib/failure.ts";
-import type { Logger } from "../../lib/log/logger.ts";
-import { optionLines } from "../../lib/options/help.ts";
-import { overlay, valuesOf } from "../../lib/options/layers.ts";
-import { parseCommandLine } from "../../lib/options/parse.ts";
+import { asFailure, EXIT, Failure } from "../../lib/base/failure.ts";
+import type { Logger } from "../../lib/base/log/logger.ts";
+import { joinLines } from "../../lib/base/text/printable.ts";
+import { VERSION } from "../../lib/base/version.ts";
+import type { Command } from "../../lib/cli/command.ts";
+import { optionLines } from "../../lib/cli/options/help.ts";
+import { overlay, valuesOf } from "../../lib/cli/options/layers.ts";
+import { parseCommandLine } from "../../lib/cli/options/parse.ts";
 import { linkAs, makeFolder, ownPath } from "../../lib/sys/files/install.ts";
 import { isRunByDeno } from "../../lib/sys/process/launch.ts";
 import { beginWork } from "../../lib/sys/process/rights.ts";
-import { print, printError } from "../../lib/sys/terminal/stdio.ts";
-import { joinLines } from "../../lib/text/printable.ts";
-import { VERSION } from "../../lib/version.ts";
+import { print, printError } from "../../lib/sys/process/stdio.ts";
 import { CLIENT_NAMES, COMMAND_NAMES } from "../commands.ts";
 import { allDefinitions, completionsFor, manualFor } from "./definitions.ts";
 import { definition } from "./options.ts";

@@ -1,6 +1,6 @@
-import { SHELLS } from "../../lib/options/completions.ts";
-import type { Definition } from "../../lib/options/table.ts";
-import { file, keyword } from "../../lib/options/values.ts";
+import { SHELLS } from "../../lib/cli/options/completions.ts";
+import type { Definition } from "../../lib/cli/options/table.ts";
+import { file, keyword } from "../../lib/cli/options/values.ts";
 import { COMMANDS, CONFIG_PAGE } from "../commands.ts";
 
 export const definition = {

@@ -1,10 +1,10 @@
 /** The daemon's hold on the clock: for good, or with `-q` for one correction. */
-import type { ClockControl } from "../../lib/discipline/kernel_clock.ts";
-import type { Update } from "../../lib/discipline/timekeeper.ts";
-import { type Adjtimex, endSingleSlew, takeOverClock, timexControl } from "../../lib/discipline/timex.ts";
-import { Failure } from "../../lib/failure.ts";
+import { Failure } from "../../lib/base/failure.ts";
+import { signed } from "../../lib/base/text/printable.ts";
+import type { Update } from "../../lib/daemon/snapshot/clock_model.ts";
+import type { ClockControl } from "../../lib/daemon/world/kernel_clock.ts";
+import { type Adjtimex, endSingleSlew, takeOverClock, timexControl } from "../../lib/daemon/world/timex.ts";
 import { ClockDenied } from "../../lib/sys/clock/adjtimex.ts";
-import { signed } from "../../lib/text/printable.ts";
 
 export function takeClock(adjtimex: Adjtimex, isForOnce: boolean): ClockControl {
   try {

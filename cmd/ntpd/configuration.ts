@@ -1,10 +1,11 @@
 /** The files and the command line -> one configuration. */
-import type { Invocation } from "../../common/command.ts";
-import type { Config } from "../../lib/config/config.ts";
-import { ConfigReader } from "../../lib/config/reader.ts";
-import { hearsOnItsPort } from "../../lib/daemon/doubts.ts";
-import { Failure } from "../../lib/failure.ts";
-import { RESTRICT } from "../../lib/server/restrict_flags.ts";
+import { Failure } from "../../lib/base/failure.ts";
+import { beside } from "../../lib/base/path.ts";
+import type { Invocation } from "../../lib/cli/command.ts";
+import type { Config } from "../../lib/daemon/config/config.ts";
+import { ConfigReader } from "../../lib/daemon/config/reader.ts";
+import { RESTRICT } from "../../lib/daemon/config/restrict_flags.ts";
+import { hearsOnItsPort } from "../../lib/daemon/monitor/config_notes.ts";
 import { exists, namesIn, readLines } from "../../lib/sys/files/files.ts";
 import { DEFAULT_FILES, type definition, IDLE_OPTIONS } from "./options.ts";
 
@@ -43,7 +44,7 @@ function readFiles(reader: ConfigReader, { options, hosts }: Ntpd): void {
   }
   if (path === undefined) return;
   reader.readFile(path);
-  reader.readFolder(path.replace(/[^/]*$/, "ntp.d"));
+  reader.readFolder(beside(path, "ntp.d"));
 }
 
 /** Unlike a bad line of a file, a bad argument stops the start: someone is there to mend it. */

@@ -1,6 +1,6 @@
 /** Where the daemon logs when the options don't say. */
-import type { Config } from "../../lib/config/config.ts";
-import { levelForDebug } from "../../lib/log/logger.ts";
+import { levelForDebug } from "../../lib/base/log/logger.ts";
+import type { Config } from "../../lib/daemon/config/config.ts";
 import { bindSyslog } from "../../lib/sys/files/log_sinks.ts";
 import { variable } from "../../lib/sys/process/process.ts";
 import type { Ntpd } from "./configuration.ts";

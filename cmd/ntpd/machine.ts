@@ -1,25 +1,25 @@
 /** The daemon's core, wired to this machine's clocks, sockets and files. All of it is bound during setup. */
-import type { Config } from "../../lib/config/config.ts";
+import { asFailure } from "../../lib/base/failure.ts";
+import { LogBudget } from "../../lib/base/log/budget.ts";
+import type { Level, Tag } from "../../lib/base/log/channel.ts";
+import type { Logger } from "../../lib/base/log/logger.ts";
+import type { Config } from "../../lib/daemon/config/config.ts";
 import { Daemon, type DaemonSetup } from "../../lib/daemon/daemon.ts";
-import type { World } from "../../lib/daemon/world.ts";
-import { Alarm, type ClockControl } from "../../lib/discipline/kernel_clock.ts";
-import type { Adjtimex } from "../../lib/discipline/timex.ts";
-import { asFailure } from "../../lib/failure.ts";
-import { LogBudget } from "../../lib/log/budget.ts";
-import type { Level, Tag } from "../../lib/log/channel.ts";
-import type { Logger } from "../../lib/log/logger.ts";
-import { Interfaces } from "../../lib/server/interfaces.ts";
+import { Interfaces } from "../../lib/daemon/server/interfaces.ts";
+import { Alarm, type ClockControl } from "../../lib/daemon/world/kernel_clock.ts";
+import type { Adjtimex } from "../../lib/daemon/world/timex.ts";
+import type { World } from "../../lib/daemon/world/world.ts";
 import { askKernel } from "../../lib/sys/clock/adjtimex.ts";
 import { Clocks } from "../../lib/sys/clock/readings.ts";
-import { bindReferenceClocks } from "../../lib/sys/clock/reference_clocks.ts";
 import { Timers } from "../../lib/sys/clock/timers.ts";
+import { bindReferenceClocks } from "../../lib/sys/devices/reference_clocks.ts";
 import { daemonFiles } from "../../lib/sys/files/daemon_files.ts";
 import { bindLocalAddresses, watchNetwork } from "../../lib/sys/network/local_addresses.ts";
 import { openNetwork } from "../../lib/sys/network/network.ts";
-import { Poller } from "../../lib/sys/network/poller.ts";
 import { bindRoutes } from "../../lib/sys/network/routes.ts";
 import { Serving } from "../../lib/sys/network/serving.ts";
 import { SocketCalls } from "../../lib/sys/network/socket_calls.ts";
+import { Poller } from "../../lib/sys/poller.ts";
 import { machineNames, pid } from "../../lib/sys/process/process.ts";
 import { Nts } from "./nts.ts";
 import { Ports } from "./ports.ts";
@@ -63,7 +63,7 @@ export class Machine {
       siv: nts.siv,
       // Not at once: this may come from a request on one of the sockets.
       onInterfaces: () => queueMicrotask(() => this.#listen(daemon, serving)),
-      reply: (parcel, bytes) => serving.reply(parcel, bytes),
+      reply: (buffer, bytes) => serving.reply(buffer, bytes),
     });
     const serving = new Serving(daemon, this.#clocks, this.#poller, this.#ports.shared);
     this.timers.onClockJump(() => daemon.keeper.clockChanged());

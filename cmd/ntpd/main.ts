@@ -1,8 +1,8 @@
-import { defineCommand } from "../../common/command.ts";
-import type { ConfigReader } from "../../lib/config/reader.ts";
-import { configurationText } from "../../lib/daemon/control/changes.ts";
-import { EXIT, Failure } from "../../lib/failure.ts";
-import type { Logger } from "../../lib/log/logger.ts";
+import { EXIT, Failure } from "../../lib/base/failure.ts";
+import type { Logger } from "../../lib/base/log/logger.ts";
+import { defineCommand } from "../../lib/cli/command.ts";
+import type { ConfigReader } from "../../lib/daemon/config/reader.ts";
+import { configurationText } from "../../lib/daemon/monitor/mode6/changes.ts";
 import { daemonFiles } from "../../lib/sys/files/daemon_files.ts";
 import { replaceFile } from "../../lib/sys/files/files.ts";
 import { isLinux } from "../../lib/sys/libc.ts";

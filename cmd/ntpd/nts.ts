@@ -1,17 +1,17 @@
 /** NTS on this machine. OpenSSL is loaded only if the configuration may need it, and its lack stops nothing else. */
-import type { Config } from "../../lib/config/config.ts";
-import type { Finding } from "../../lib/config/reader.ts";
+import { Failure, orFailure } from "../../lib/base/failure.ts";
+import type { Family } from "../../lib/base/net/address.ts";
+import { isoDay } from "../../lib/base/time/timestamp.ts";
+import type { Config } from "../../lib/daemon/config/config.ts";
+import type { Finding } from "../../lib/daemon/config/reader.ts";
 import type { Daemon } from "../../lib/daemon/daemon.ts";
-import type { World } from "../../lib/daemon/world.ts";
-import type { After } from "../../lib/discipline/kernel_clock.ts";
-import { Failure, orFailure } from "../../lib/failure.ts";
-import type { Family } from "../../lib/net/address.ts";
-import { expiryWarning } from "../../lib/nts/expiry.ts";
-import type { Siv } from "../../lib/nts/siv.ts";
+import type { After } from "../../lib/daemon/world/kernel_clock.ts";
+import type { World } from "../../lib/daemon/world/world.ts";
+import { expiryWarning } from "../../lib/protocol/nts/expiry.ts";
+import type { Siv } from "../../lib/protocol/nts/siv.ts";
 import { Credentials } from "../../lib/sys/tls/credentials.ts";
 import { KeyClient, NO_ROOTS } from "../../lib/sys/tls/key_client.ts";
 import { KeyServer, listenForKeyRequests } from "../../lib/sys/tls/key_server.ts";
-import { isoDay } from "../../lib/time/timestamp.ts";
 
 type Surroundings = Pick<World, "files" | "log">;
 

@@ -1,7 +1,7 @@
-import { MAX_KEY_ID } from "../../lib/crypto/key_types.ts";
-import { familyOptions } from "../../lib/options/common.ts";
-import type { Definition } from "../../lib/options/table.ts";
-import { file, integer, seconds, text } from "../../lib/options/values.ts";
+import { familyOptions } from "../../lib/cli/options/common.ts";
+import type { Definition } from "../../lib/cli/options/table.ts";
+import { file, integer, seconds, text } from "../../lib/cli/options/values.ts";
+import { MAX_KEY_ID } from "../../lib/keys/crypto/key_types.ts";
 
 /** Classic's place, and then Debian's for NTPsec. */
 export const DEFAULT_FILES = ["/etc/ntp.conf", "/etc/ntpsec/ntp.conf"];

@@ -1,10 +1,10 @@
 /** The daemon's UDP ports: those that it serves on, and the one that it asks from. */
-import type { Config } from "../../lib/config/config.ts";
-import type { Failure } from "../../lib/failure.ts";
-import { LIMITS } from "../../lib/limits.ts";
-import type { Connect } from "../../lib/net/network.ts";
-import { bindingsFor } from "../../lib/server/bindings.ts";
-import type { Interfaces } from "../../lib/server/interfaces.ts";
+import type { Failure } from "../../lib/base/failure.ts";
+import { LIMITS } from "../../lib/base/limits.ts";
+import type { Connect } from "../../lib/base/net/network.ts";
+import type { Config } from "../../lib/daemon/config/config.ts";
+import { bindingsFor } from "../../lib/daemon/server/bindings.ts";
+import type { Interfaces } from "../../lib/daemon/server/interfaces.ts";
 import { type ServerSocket, ServerSockets } from "../../lib/sys/network/server_sockets.ts";
 import { SharedPort } from "../../lib/sys/network/shared_port.ts";
 import type { SocketCalls } from "../../lib/sys/network/socket_calls.ts";

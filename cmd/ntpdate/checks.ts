@@ -1,6 +1,6 @@
 /** What classic ntpdate refuses in a server, beyond what every client does. */
-import type { Sample } from "../../lib/packet/sample.ts";
-import { between, NEVER, toSeconds } from "../../lib/time/timestamp.ts";
+import { between, NEVER, toSeconds } from "../../lib/base/time/timestamp.ts";
+import type { Sample } from "../../lib/protocol/ntp/sample.ts";
 
 const MAX_DELAY_SECONDS = 8;
 const MAX_REFERENCE_AGE_SECONDS = 86_400;

@@ -1,21 +1,21 @@
-import { chooseServer, offsetText, prepareToAdjust } from "../../common/adjust.ts";
-import { defineCommand, type Invocation } from "../../common/command.ts";
-import { signerFromOptions } from "../../common/inputs.ts";
-import { asFailure, EXIT, Failure } from "../../lib/failure.ts";
-import { parseHostArgument } from "../../lib/net/host.ts";
-import { chosenFamily, fleetOptions } from "../../lib/options/common.ts";
-import { describeMiss } from "../../lib/packet/query.ts";
-import { tightest } from "../../lib/packet/sample.ts";
-import { isVote, sampleOfVote, type Vote } from "../../lib/packet/selection.ts";
-import { type Answer, describeSource, survey } from "../../lib/packet/survey.ts";
+import { asFailure, EXIT, Failure } from "../../lib/base/failure.ts";
+import { parseHostArgument } from "../../lib/base/net/host.ts";
+import { oneLine } from "../../lib/base/text/printable.ts";
+import { logDate } from "../../lib/base/time/calendar.ts";
+import { toSeconds } from "../../lib/base/time/timestamp.ts";
+import { banner } from "../../lib/base/version.ts";
+import { chooseServer, offsetText, prepareToAdjust } from "../../lib/cli/adjust.ts";
+import { defineCommand, type Invocation } from "../../lib/cli/command.ts";
+import { signerFromOptions } from "../../lib/cli/inputs.ts";
+import { chosenFamily, fleetOptions } from "../../lib/cli/options/common.ts";
+import { describeMiss } from "../../lib/protocol/ntp/query.ts";
+import { bestOf } from "../../lib/protocol/ntp/sample.ts";
+import { isVote, sampleOfVote, type Vote } from "../../lib/protocol/ntp/selection.ts";
+import { type Answer, describeSource, survey } from "../../lib/protocol/ntp/survey.ts";
 import { bindSyslog } from "../../lib/sys/files/log_sinks.ts";
 import { openNetwork } from "../../lib/sys/network/network.ts";
 import { pid } from "../../lib/sys/process/process.ts";
-import { print, printError } from "../../lib/sys/terminal/stdio.ts";
-import { oneLine } from "../../lib/text/printable.ts";
-import { logDate } from "../../lib/time/calendar.ts";
-import { toSeconds } from "../../lib/time/timestamp.ts";
-import { banner } from "../../lib/version.ts";
+import { print, printError } from "../../lib/sys/process/stdio.ts";
 import { classicObjection } from "./checks.ts";
 import { definition } from "./options.ts";
 import { serverBlock, serverLine } from "./render.ts";
@@ -50,7 +50,7 @@ function reportMisses(answers: readonly Answer[], anotherServes: boolean, say: S
 
 function bestOfAny(answers: readonly Answer[]): Vote | undefined {
   const votes = answers.filter(isVote);
-  return votes.length > 0 ? tightest(votes, sampleOfVote) : undefined;
+  return votes.length > 0 ? bestOf(votes, sampleOfVote) : undefined;
 }
 
 async function setDate(invocation: Ntpdate, say: Say): Promise<void> {
@@ -76,7 +76,7 @@ async function setDate(invocation: Ntpdate, say: Say): Promise<void> {
     parallel: fleetOptions.parallel.default,
     signer,
     maxDistance: options["max-distance"],
-    objection: classicObjection,
+    reasonToReject: classicObjection,
   }))).flat();
 
   const agreed = chooseServer(answers, (message) => say("error", message));

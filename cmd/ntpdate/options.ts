@@ -1,6 +1,6 @@
-import { distanceOptions, familyOptions, keyOptions } from "../../lib/options/common.ts";
-import type { Definition } from "../../lib/options/table.ts";
-import { integer, seconds } from "../../lib/options/values.ts";
+import { distanceOptions, familyOptions, keyOptions } from "../../lib/cli/options/common.ts";
+import type { Definition } from "../../lib/cli/options/table.ts";
+import { integer, seconds } from "../../lib/cli/options/values.ts";
 
 export const definition = {
   name: "ntpdate",

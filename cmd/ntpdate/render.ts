@@ -1,11 +1,11 @@
 /** What `-q` and `-d` print for a server, in classic's forms. An unsynchronized one is shown too, as stratum 16. */
-import type { Endpoint } from "../../lib/net/address.ts";
-import { MAX_STRATUM, type Packet, UNSYNCHRONIZED_STRATUM } from "../../lib/packet/packet.ts";
-import type { History } from "../../lib/packet/query.ts";
-import type { Sample } from "../../lib/packet/sample.ts";
-import { joinLines, signed } from "../../lib/text/printable.ts";
-import { describeTimestamp } from "../../lib/time/calendar.ts";
-import { toSeconds } from "../../lib/time/timestamp.ts";
+import type { Endpoint } from "../../lib/base/net/address.ts";
+import { joinLines, signed } from "../../lib/base/text/printable.ts";
+import { describeTimestamp } from "../../lib/base/time/calendar.ts";
+import { toSeconds } from "../../lib/base/time/timestamp.ts";
+import { MAX_STRATUM, type Packet, UNSYNCHRONIZED_STRATUM } from "../../lib/protocol/ntp/packet.ts";
+import type { History } from "../../lib/protocol/ntp/query.ts";
+import type { Sample } from "../../lib/protocol/ntp/sample.ts";
 
 const FILTER_PLACES = 8;
 

@@ -1,16 +1,16 @@
 /** The commands that change the daemon. Each is a request of mode 7, and the same as lines of configuration. */
-import { BadArgument, type QueryCommand, said, wholeNumber } from "../../common/shell/command.ts";
-import type { Session } from "../../common/shell/session.ts";
-import { OPCODE } from "../../lib/control/message.ts";
-import { Failure } from "../../lib/failure.ts";
-import { addressBytes, familyOf } from "../../lib/net/address.ts";
-import { MODE } from "../../lib/packet/packet.ts";
-import type { PrivateRequest } from "../../lib/private/client.ts";
-import type { Item } from "../../lib/private/items.ts";
-import { PRIVATE_ERROR, PrivateRefusal } from "../../lib/private/message.ts";
-import { MATCH_FLAG, RESTRICT_FLAG } from "../../lib/private/structures.ts";
-import { latin1 } from "../../lib/text/bytes.ts";
-import { oneLine } from "../../lib/text/printable.ts";
+import { Failure } from "../../lib/base/failure.ts";
+import { addressBytes, familyOf } from "../../lib/base/net/address.ts";
+import { latin1 } from "../../lib/base/text/bytes.ts";
+import { oneLine } from "../../lib/base/text/printable.ts";
+import { BadArgument, said, wholeNumber } from "../../lib/cli/shell/command.ts";
+import type { QueryCommand, Session } from "../../lib/cli/shell/session.ts";
+import { OPCODE } from "../../lib/protocol/mode6/message.ts";
+import type { PrivateRequest } from "../../lib/protocol/mode7/client.ts";
+import type { Item } from "../../lib/protocol/mode7/items.ts";
+import { PRIVATE_ERROR, PrivateRefusal } from "../../lib/protocol/mode7/message.ts";
+import { MATCH_FLAG, RESTRICT_FLAG } from "../../lib/protocol/mode7/structures.ts";
+import { MODE } from "../../lib/protocol/ntp/packet.ts";
 import { carryOut, takeAddress, takeAddresses } from "./daemon.ts";
 
 /** `lines` are left out where no configuration does the same. */

@@ -1,18 +1,18 @@
 /** Carries a request out by mode 7 where the daemon answers that, and otherwise by mode 6. */
-import { BadArgument, type Report } from "../../common/shell/command.ts";
-import type { Session } from "../../common/shell/session.ts";
-import type { Style } from "../../common/shell/style.ts";
-import { Refusal } from "../../lib/control/errors.ts";
-import { OPCODE } from "../../lib/control/message.ts";
-import { asFailure, Failure } from "../../lib/failure.ts";
-import { canonicalAddress, type Family, NTP_PORT } from "../../lib/net/address.ts";
-import { parseHost, resolveHost } from "../../lib/net/host.ts";
-import { PrivateClient, type PrivateRequest } from "../../lib/private/client.ts";
-import type { Item } from "../../lib/private/items.ts";
-import { type Authentication, PrivateRefusal } from "../../lib/private/message.ts";
-import { joinLines } from "../../lib/text/printable.ts";
-import { within } from "../../lib/time/clock.ts";
-import { fromSeconds, hexTimestamp, type Timestamp } from "../../lib/time/timestamp.ts";
+import { asFailure, Failure } from "../../lib/base/failure.ts";
+import { canonicalAddress, type Family, NTP_PORT } from "../../lib/base/net/address.ts";
+import { parseHost, resolveHost } from "../../lib/base/net/host.ts";
+import { joinLines } from "../../lib/base/text/printable.ts";
+import { within } from "../../lib/base/time/clock.ts";
+import { fromSeconds, hexTimestamp, type Timestamp } from "../../lib/base/time/timestamp.ts";
+import { BadArgument, type Report } from "../../lib/cli/shell/command.ts";
+import type { Session } from "../../lib/cli/shell/session.ts";
+import type { Style } from "../../lib/cli/shell/style.ts";
+import { Refusal } from "../../lib/protocol/mode6/errors.ts";
+import { OPCODE } from "../../lib/protocol/mode6/message.ts";
+import { PrivateClient, type PrivateRequest } from "../../lib/protocol/mode7/client.ts";
+import type { Item } from "../../lib/protocol/mode7/items.ts";
+import { type Authentication, PrivateRefusal } from "../../lib/protocol/mode7/message.ts";
 
 export interface Operation extends PrivateRequest {
   needsKey?: true;

@@ -1,11 +1,11 @@
 /** The forms in which classic's ntpdc shows a value. What the daemon doesn't tell is a dash, or no line at all. */
-import { hostText, modeName, type Style } from "../../common/shell/style.ts";
-import { addressBytes } from "../../lib/net/address.ts";
-import type { Item, Value } from "../../lib/private/items.ts";
-import { latin1 } from "../../lib/text/bytes.ts";
-import { printable, signed } from "../../lib/text/printable.ts";
-import { describeTimestamp } from "../../lib/time/calendar.ts";
-import type { Timestamp } from "../../lib/time/timestamp.ts";
+import { addressBytes } from "../../lib/base/net/address.ts";
+import { latin1 } from "../../lib/base/text/bytes.ts";
+import { printable, signed } from "../../lib/base/text/printable.ts";
+import { describeTimestamp } from "../../lib/base/time/calendar.ts";
+import type { Timestamp } from "../../lib/base/time/timestamp.ts";
+import { hostText, modeName, type Style } from "../../lib/cli/shell/style.ts";
+import type { Item, Value } from "../../lib/protocol/mode7/items.ts";
 
 export type Form = (value: Value | undefined, item: Item, style: Style) => string;
 /** Without a form, the value is shown as it is. */

@@ -1,20 +1,20 @@
 /** Mode 7's items, made from what mode 6 tells. */
-import { Mistake } from "../../common/shell/command.ts";
-import type { Session } from "../../common/shell/session.ts";
-import { readKnown } from "../../lib/control/known.ts";
-import { Meanings } from "../../lib/control/meanings.ts";
-import { OPCODE } from "../../lib/control/message.ts";
-import { MruList } from "../../lib/control/mru.ts";
-import { averageInterval } from "../../lib/control/mru_page.ts";
-import { readInterfaces, readRestrictions } from "../../lib/control/ordered_lists.ts";
-import { readAssociations } from "../../lib/control/peers.ts";
-import { peerStatus, SELECTION } from "../../lib/control/status.ts";
-import { parseNumber, parseVariables } from "../../lib/control/variables.ts";
-import { STA, STATUS_NAMES } from "../../lib/discipline/timex.ts";
-import { isRefclock } from "../../lib/net/address.ts";
-import type { Item, Value } from "../../lib/private/items.ts";
-import { PEER_FLAG } from "../../lib/private/structures.ts";
-import { between, NEVER, toSeconds } from "../../lib/time/timestamp.ts";
+import { isRefclock } from "../../lib/base/net/address.ts";
+import { between, NEVER, toSeconds } from "../../lib/base/time/timestamp.ts";
+import { Mistake } from "../../lib/cli/shell/command.ts";
+import type { Session } from "../../lib/cli/shell/session.ts";
+import { STA, STATUS_NAMES } from "../../lib/daemon/world/timex.ts";
+import { readKnown } from "../../lib/protocol/mode6/known.ts";
+import { Meanings } from "../../lib/protocol/mode6/meanings.ts";
+import { OPCODE } from "../../lib/protocol/mode6/message.ts";
+import { MruList } from "../../lib/protocol/mode6/mru.ts";
+import { averageInterval } from "../../lib/protocol/mode6/mru_page.ts";
+import { readInterfaces, readRestrictions } from "../../lib/protocol/mode6/ordered_lists.ts";
+import { readAssociations } from "../../lib/protocol/mode6/peers.ts";
+import { peerStatus, SELECTION } from "../../lib/protocol/mode6/status.ts";
+import { parseNumber, parseVariables } from "../../lib/protocol/mode6/variables.ts";
+import type { Item, Value } from "../../lib/protocol/mode7/items.ts";
+import { PEER_FLAG } from "../../lib/protocol/mode7/structures.ts";
 
 const words = (text: string): string[] => text.split(" ");
 const IN_MILLISECONDS = words(

@@ -1,10 +1,11 @@
 /** The lists of access rules, clients, traps and interfaces. */
-import { type QueryCommand, wholeNumber } from "../../common/shell/command.ts";
-import type { Style } from "../../common/shell/style.ts";
-import { familyOf } from "../../lib/net/address.ts";
-import type { Item } from "../../lib/private/items.ts";
-import { PRIVATE_ERROR, PrivateRefusal } from "../../lib/private/message.ts";
-import { flagNames, MATCH_FLAG, RESTRICT_FLAG } from "../../lib/private/structures.ts";
+import { familyOf } from "../../lib/base/net/address.ts";
+import { wholeNumber } from "../../lib/cli/shell/command.ts";
+import type { QueryCommand } from "../../lib/cli/shell/session.ts";
+import type { Style } from "../../lib/cli/shell/style.ts";
+import type { Item } from "../../lib/protocol/mode7/items.ts";
+import { PRIVATE_ERROR, PrivateRefusal } from "../../lib/protocol/mode7/message.ts";
+import { flagNames, MATCH_FLAG, RESTRICT_FLAG } from "../../lib/protocol/mode7/structures.ts";
 import { carryOut, type Operation, reportOn } from "./daemon.ts";
 import { apart, host, left, plain, radix, right } from "./forms.ts";
 import { readAddresses, readClients, readRules } from "./from_mode6.ts";

@@ -1,5 +1,5 @@
-import { defineCommand } from "../../common/command.ts";
-import { LOCALHOST, openContext, runInput, runLines } from "../../common/shell/start.ts";
+import { defineCommand } from "../../lib/cli/command.ts";
+import { LOCALHOST, openContext, runInput, runLines } from "../../lib/cli/shell/start.ts";
 import { definition } from "./options.ts";
 import { NTPDC } from "./table.ts";
 

@@ -1,7 +1,7 @@
-import { commandOption } from "../../common/shell/command.ts";
-import { familyOptions, keyOptions } from "../../lib/options/common.ts";
-import type { Definition } from "../../lib/options/table.ts";
-import { seconds } from "../../lib/options/values.ts";
+import { familyOptions, keyOptions } from "../../lib/cli/options/common.ts";
+import type { Definition } from "../../lib/cli/options/table.ts";
+import { seconds } from "../../lib/cli/options/values.ts";
+import { commandOption } from "../../lib/cli/shell/command.ts";
 
 export const definition = {
   name: "ntpdc",

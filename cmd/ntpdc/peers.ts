@@ -1,12 +1,12 @@
 /** The displays of peers and reference clocks. */
-import { familyArgument, type QueryCommand } from "../../common/shell/command.ts";
-import type { Session } from "../../common/shell/session.ts";
-import { refclockName, type Style } from "../../common/shell/style.ts";
-import { familyOf, NTP_PORT } from "../../lib/net/address.ts";
-import type { Item, Value } from "../../lib/private/items.ts";
-import { flagNames, PEER_FLAG } from "../../lib/private/structures.ts";
-import { signed } from "../../lib/text/printable.ts";
-import { type Duration, hexTimestamp, type Timestamp, toSeconds } from "../../lib/time/timestamp.ts";
+import { familyOf, NTP_PORT } from "../../lib/base/net/address.ts";
+import { signed } from "../../lib/base/text/printable.ts";
+import { type Duration, hexTimestamp, type Timestamp, toSeconds } from "../../lib/base/time/timestamp.ts";
+import { familyArgument } from "../../lib/cli/shell/command.ts";
+import type { QueryCommand, Session } from "../../lib/cli/shell/session.ts";
+import { refclockName, type Style } from "../../lib/cli/shell/style.ts";
+import type { Item, Value } from "../../lib/protocol/mode7/items.ts";
+import { flagNames, PEER_FLAG } from "../../lib/protocol/mode7/structures.ts";
 import { carryOut, type Operation, reportOn, takeAddresses } from "./daemon.ts";
 import {
   apart,

@@ -1,9 +1,9 @@
 /** The displays that have a label and a value on each line. */
-import { Mistake, type QueryCommand } from "../../common/shell/command.ts";
-import type { Session } from "../../common/shell/session.ts";
-import { STA, STATUS_NAMES } from "../../lib/discipline/timex.ts";
-import type { Item } from "../../lib/private/items.ts";
-import { flagNames, type Structure } from "../../lib/private/structures.ts";
+import { Mistake } from "../../lib/cli/shell/command.ts";
+import type { QueryCommand, Session } from "../../lib/cli/shell/session.ts";
+import { STA, STATUS_NAMES } from "../../lib/daemon/world/timex.ts";
+import type { Item } from "../../lib/protocol/mode7/items.ts";
+import { flagNames, type Structure } from "../../lib/protocol/mode7/structures.ts";
 import { carryOut, reportOn } from "./daemon.ts";
 import {
   fixed,

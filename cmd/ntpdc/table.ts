@@ -1,7 +1,8 @@
 /** Every command of ntpdc. */
-import { Language } from "../../common/shell/language.ts";
-import { ownCommands } from "../../common/shell/own_commands.ts";
-import { settingCommands } from "../../common/shell/settings.ts";
+import { Language } from "../../lib/cli/shell/language.ts";
+import { ownCommands } from "../../lib/cli/shell/own_commands.ts";
+import type { Session } from "../../lib/cli/shell/session.ts";
+import { settingCommands } from "../../lib/cli/shell/settings.ts";
 import { changeCommands } from "./changes.ts";
 import { listCommands } from "./lists.ts";
 import { peerCommands } from "./peers.ts";
@@ -9,7 +10,7 @@ import { statisticsCommands } from "./statistics.ts";
 
 const SETTINGS = ["timeout", "delay", "hostnames", "debug", "keyid", "keytype"];
 
-export const NTPDC: Language = new Language("ntpdc", [
+export const NTPDC: Language<Session> = new Language("ntpdc", [
   ...peerCommands,
   ...statisticsCommands,
   ...listCommands,

@@ -1,10 +1,10 @@
-import { defineCommand } from "../../common/command.ts";
-import { withHostsFile } from "../../common/inputs.ts";
-import type { RunContext } from "../../common/shell/session.ts";
-import { LOCALHOST, openContext, runInput, runLines } from "../../common/shell/start.ts";
-import { STANDARD_WIDTH } from "../../common/shell/style.ts";
-import { Failure } from "../../lib/failure.ts";
-import type { HostArgument } from "../../lib/net/host.ts";
+import { Failure } from "../../lib/base/failure.ts";
+import type { HostArgument } from "../../lib/base/net/host.ts";
+import { defineCommand } from "../../lib/cli/command.ts";
+import { withHostsFile } from "../../lib/cli/inputs.ts";
+import type { RunContext } from "../../lib/cli/shell/session.ts";
+import { LOCALHOST, openContext, runInput, runLines } from "../../lib/cli/shell/start.ts";
+import { STANDARD_WIDTH } from "../../lib/cli/shell/style.ts";
 import { NTPQ } from "./commands/table.ts";
 import { runExporter } from "./monitor/exporter.ts";
 import { applyPresetCommands } from "./monitor/presets.ts";

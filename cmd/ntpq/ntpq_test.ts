@@ -1,7 +1,7 @@
 import { assertEquals } from "@std/assert";
-import { parseStatement } from "../../common/shell/command_line.ts";
-import { parsePeer } from "../../lib/control/peers.ts";
-import { parseVariables } from "../../lib/control/variables.ts";
+import { parseStatement } from "../../lib/cli/shell/command_line.ts";
+import { parsePeer } from "../../lib/protocol/mode6/peers.ts";
+import { parseVariables } from "../../lib/protocol/mode6/variables.ts";
 import { fc, orOwnError, property, soup } from "../../tests/support/property.ts";
 import { NTPQ } from "./commands/table.ts";
 import { billboard, interval } from "./render/billboard.ts";

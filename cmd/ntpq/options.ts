@@ -1,8 +1,8 @@
-import type { Invocation } from "../../common/command.ts";
-import { commandOption } from "../../common/shell/command.ts";
-import { familyOptions, fleetOptions, keyOptions } from "../../lib/options/common.ts";
-import type { Definition } from "../../lib/options/table.ts";
-import { integer, keyword, seconds, text } from "../../lib/options/values.ts";
+import type { Invocation } from "../../lib/cli/command.ts";
+import { familyOptions, fleetOptions, keyOptions } from "../../lib/cli/options/common.ts";
+import type { Definition } from "../../lib/cli/options/table.ts";
+import { integer, keyword, seconds, text } from "../../lib/cli/options/values.ts";
+import { commandOption } from "../../lib/cli/shell/command.ts";
 
 export type Ntpq = Invocation<typeof definition.options>;
 

@@ -1,7 +1,7 @@
-import type { RunContext } from "../../common/shell/session.ts";
-import { orElse } from "../../lib/failure.ts";
-import { addressBytes } from "../../lib/net/address.ts";
-import { type HostArgument, hostLabel, parseHostArgument, resolveHost } from "../../lib/net/host.ts";
+import { orElse } from "../../lib/base/failure.ts";
+import { addressBytes } from "../../lib/base/net/address.ts";
+import { type HostArgument, hostLabel, parseHostArgument, resolveHost } from "../../lib/base/net/host.ts";
+import type { RunContext } from "../../lib/cli/shell/session.ts";
 
 /** With several hosts, a billboard's first column is as wide as the longest of them, the way that it would be shown. */
 export async function serverWidth(

@@ -1,8 +1,8 @@
-import { defineCommand, type Invocation } from "../../common/command.ts";
-import { ADJ, type Adjtimex, PPM, STA, type Timex } from "../../lib/discipline/timex.ts";
-import { EXIT, Failure } from "../../lib/failure.ts";
+import { EXIT, Failure } from "../../lib/base/failure.ts";
+import { defineCommand, type Invocation } from "../../lib/cli/command.ts";
+import { ADJ, type Adjtimex, PPM, STA, type Timex } from "../../lib/daemon/world/timex.ts";
 import { bindAdjtimex } from "../../lib/sys/clock/adjtimex.ts";
-import { print } from "../../lib/sys/terminal/stdio.ts";
+import { print } from "../../lib/sys/process/stdio.ts";
 import { definition } from "./options.ts";
 import { clockJson, clockText } from "./render.ts";
 

@@ -1,5 +1,5 @@
-import type { Definition } from "../../lib/options/table.ts";
-import { decimal, integer } from "../../lib/options/values.ts";
+import type { Definition } from "../../lib/cli/options/table.ts";
+import { decimal, integer } from "../../lib/cli/options/values.ts";
 
 const error = integer({ label: "MICROSECONDS", max: 16_000_000 });
 /** A preset must not change the clock at every look. */

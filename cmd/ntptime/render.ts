@@ -1,10 +1,10 @@
 /** The kernel's state before any change and after it, in classic's text and NTPsec's JSON. */
-import { type KernelState, PPM, STA, STATUS_NAMES } from "../../lib/discipline/timex.ts";
-import { hex } from "../../lib/text/bytes.ts";
-import { joinLines, jsonLine } from "../../lib/text/printable.ts";
-import { ctime, describeTimestamp } from "../../lib/time/calendar.ts";
-import { fromUnixNanoseconds, NANOSECONDS, type Timestamp } from "../../lib/time/timestamp.ts";
-import { banner } from "../../lib/version.ts";
+import { hex } from "../../lib/base/text/bytes.ts";
+import { joinLines, jsonLine } from "../../lib/base/text/printable.ts";
+import { ctime, describeTimestamp } from "../../lib/base/time/calendar.ts";
+import { fromUnixNanoseconds, NANOSECONDS, type Timestamp } from "../../lib/base/time/timestamp.ts";
+import { banner } from "../../lib/base/version.ts";
+import { type KernelState, PPM, STA, STATUS_NAMES } from "../../lib/daemon/world/timex.ts";
 
 const CODES = ["OK", "INS", "DEL", "OOP", "WAIT", "ERROR"];
 /** By bit. */

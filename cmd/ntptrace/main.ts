@@ -1,17 +1,17 @@
-import { defineCommand } from "../../common/command.ts";
-import { type DaemonClient, withDaemon } from "../../lib/control/daemon_client.ts";
-import { Meanings } from "../../lib/control/meanings.ts";
-import { OPCODE } from "../../lib/control/message.ts";
-import { readSystem, type SystemState } from "../../lib/control/system.ts";
-import { asFailure, EXIT, Failure } from "../../lib/failure.ts";
-import { formatEndpoint, isRefclock, NTP_PORT } from "../../lib/net/address.ts";
-import { type Host, parseHost } from "../../lib/net/host.ts";
-import { NameCache } from "../../lib/net/names.ts";
-import { UNSYNCHRONIZED_STRATUM } from "../../lib/packet/packet.ts";
+import { asFailure, EXIT, Failure } from "../../lib/base/failure.ts";
+import { formatEndpoint, isRefclock, NTP_PORT } from "../../lib/base/net/address.ts";
+import { type Host, parseHost } from "../../lib/base/net/host.ts";
+import { NameCache } from "../../lib/base/net/names.ts";
+import { printable } from "../../lib/base/text/printable.ts";
+import { defineCommand } from "../../lib/cli/command.ts";
+import { type DaemonClient, withDaemon } from "../../lib/protocol/daemon_client.ts";
+import { Meanings } from "../../lib/protocol/mode6/meanings.ts";
+import { OPCODE } from "../../lib/protocol/mode6/message.ts";
+import { readSystem, type SystemState } from "../../lib/protocol/mode6/system.ts";
+import { UNSYNCHRONIZED_STRATUM } from "../../lib/protocol/ntp/packet.ts";
 import { withChronySocket } from "../../lib/sys/network/chrony_socket.ts";
 import { openNetwork } from "../../lib/sys/network/network.ts";
-import { print } from "../../lib/sys/terminal/stdio.ts";
-import { printable } from "../../lib/text/printable.ts";
+import { print } from "../../lib/sys/process/stdio.ts";
 import { definition } from "./options.ts";
 
 function hopLine(name: string, { stratum, offset, rootDistance, refid = "" }: SystemState): string {

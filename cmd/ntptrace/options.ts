@@ -1,5 +1,5 @@
-import type { Definition } from "../../lib/options/table.ts";
-import { integer, seconds, text } from "../../lib/options/values.ts";
+import type { Definition } from "../../lib/cli/options/table.ts";
+import { integer, seconds, text } from "../../lib/cli/options/values.ts";
 
 export const definition = {
   name: "ntptrace",

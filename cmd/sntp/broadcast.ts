@@ -1,11 +1,11 @@
-import { asFailure } from "../../lib/failure.ts";
-import { resolveHost } from "../../lib/net/host.ts";
-import type { Network } from "../../lib/net/network.ts";
-import { measure } from "../../lib/packet/sample.ts";
-import type { Answer, SurveyOptions, Target } from "../../lib/packet/survey.ts";
-import { judge } from "../../lib/packet/verdict.ts";
+import { asFailure } from "../../lib/base/failure.ts";
+import { resolveHost } from "../../lib/base/net/host.ts";
+import type { Network } from "../../lib/base/net/network.ts";
+import { within } from "../../lib/base/time/clock.ts";
+import { measure } from "../../lib/protocol/ntp/sample.ts";
+import type { Answer, SurveyOptions, Target } from "../../lib/protocol/ntp/survey.ts";
+import { judge } from "../../lib/protocol/ntp/verdict.ts";
 import type { ListenToGroup } from "../../lib/sys/network/group_udp.ts";
-import { within } from "../../lib/time/clock.ts";
 
 type ListeningNetwork = Network & { listenToGroup: ListenToGroup };
 

@@ -1,12 +1,12 @@
 /** Keeps sntp away from servers that have refused it. */
-import { asFailure } from "../../lib/failure.ts";
-import type { Logger } from "../../lib/log/logger.ts";
-import type { Endpoint } from "../../lib/net/address.ts";
-import { kodLine, kodName, parseKodFile } from "../../lib/packet/kod_file.ts";
-import { isDenial } from "../../lib/packet/query.ts";
-import type { Answer, Target } from "../../lib/packet/survey.ts";
+import { asFailure } from "../../lib/base/failure.ts";
+import type { Logger } from "../../lib/base/log/logger.ts";
+import type { Endpoint } from "../../lib/base/net/address.ts";
+import { continuation, textLines } from "../../lib/base/text/lines.ts";
+import { kodLine, kodName, parseKodFile } from "../../lib/protocol/ntp/kod_file.ts";
+import { isDenial } from "../../lib/protocol/ntp/query.ts";
+import type { Answer, Target } from "../../lib/protocol/ntp/survey.ts";
 import { openSharedFile, type SharedFile } from "../../lib/sys/files/shared_file.ts";
-import { continuation, textLines } from "../../lib/text/lines.ts";
 import { DEFAULT_KOD_FILE } from "./options.ts";
 
 export class KodFile {

@@ -1,11 +1,11 @@
 /** `--nts`: keys are exchanged with each address first, and nothing is asked without them. */
-import { asFailure, Failure, orFailure } from "../../lib/failure.ts";
-import { canonicalAddress, type Endpoint, type Family } from "../../lib/net/address.ts";
-import { resolveHost } from "../../lib/net/host.ts";
-import { fullyQualified, HOSTS_FILE, listedAddresses } from "../../lib/net/hosts_file.ts";
-import type { Network } from "../../lib/net/network.ts";
-import { keyExchangePort } from "../../lib/nts/exchange.ts";
-import type { SurveyOptions } from "../../lib/packet/survey.ts";
+import { asFailure, Failure, orFailure } from "../../lib/base/failure.ts";
+import { canonicalAddress, type Endpoint, type Family } from "../../lib/base/net/address.ts";
+import { resolveHost } from "../../lib/base/net/host.ts";
+import { fullyQualified, HOSTS_FILE, listedAddresses } from "../../lib/base/net/hosts_file.ts";
+import type { Network } from "../../lib/base/net/network.ts";
+import type { SurveyOptions } from "../../lib/protocol/ntp/survey.ts";
+import { keyExchangePort } from "../../lib/protocol/nts/exchange.ts";
 import { readBytes } from "../../lib/sys/files/files.ts";
 
 interface Choices {

@@ -1,6 +1,6 @@
-import { distanceOptions, familyOptions, fleetOptions, keyOptions } from "../../lib/options/common.ts";
-import type { Definition } from "../../lib/options/table.ts";
-import { file, integer, seconds, text } from "../../lib/options/values.ts";
+import { distanceOptions, familyOptions, fleetOptions, keyOptions } from "../../lib/cli/options/common.ts";
+import type { Definition } from "../../lib/cli/options/table.ts";
+import { file, integer, seconds, text } from "../../lib/cli/options/values.ts";
 
 export const DEFAULT_KOD_FILE = "/var/db/ntp-kod";
 

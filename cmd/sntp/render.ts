@@ -1,11 +1,17 @@
-import { offsetText } from "../../common/adjust.ts";
-import type { Sample } from "../../lib/packet/sample.ts";
-import type { Vote } from "../../lib/packet/selection.ts";
-import { describeSource } from "../../lib/packet/survey.ts";
+import { jsonLine } from "../../lib/base/text/printable.ts";
+import { isoDay, minutesEast, timeOfDay, zoneText } from "../../lib/base/time/calendar.ts";
+import {
+  type Duration,
+  NANOSECONDS,
+  toNanoseconds,
+  toSeconds,
+  toUnixNanoseconds,
+} from "../../lib/base/time/timestamp.ts";
+import { offsetText } from "../../lib/cli/adjust.ts";
+import type { Sample } from "../../lib/protocol/ntp/sample.ts";
+import type { Vote } from "../../lib/protocol/ntp/selection.ts";
+import { describeSource } from "../../lib/protocol/ntp/survey.ts";
 import type { Adjustment } from "../../lib/sys/clock/set_clock.ts";
-import { jsonLine } from "../../lib/text/printable.ts";
-import { isoDay, minutesEast, timeOfDay, zoneText } from "../../lib/time/calendar.ts";
-import { type Duration, NANOSECONDS, toNanoseconds, toSeconds, toUnixNanoseconds } from "../../lib/time/timestamp.ts";
 
 const LEAP_WORDS = ["no-leap", "add-leap", "del-leap"];
 

@@ -1,10 +1,10 @@
 /** Tells the user what each host said. */
-import type { Logger } from "../../lib/log/logger.ts";
-import { describeMiss } from "../../lib/packet/query.ts";
-import { isVote, type Vote } from "../../lib/packet/selection.ts";
-import { type Answer, describeSource, type Target } from "../../lib/packet/survey.ts";
+import type { Logger } from "../../lib/base/log/logger.ts";
+import { describeMiss } from "../../lib/protocol/ntp/query.ts";
+import { isVote, type Vote } from "../../lib/protocol/ntp/selection.ts";
+import { type Answer, describeSource, type Target } from "../../lib/protocol/ntp/survey.ts";
+import { print } from "../../lib/sys/process/stdio.ts";
 import { Progress } from "../../lib/sys/terminal/progress.ts";
-import { print } from "../../lib/sys/terminal/stdio.ts";
 import { type Authentication, type Decision, jsonRecord, textLine } from "./render.ts";
 
 export class Reporter {

@@ -1,9 +1,9 @@
-import { defineCommand } from "../../common/command.ts";
-import { ADJ } from "../../lib/discipline/timex.ts";
-import { at, EXIT, Failure } from "../../lib/failure.ts";
-import { integer } from "../../lib/options/values.ts";
+import { at, EXIT, Failure } from "../../lib/base/failure.ts";
+import { defineCommand } from "../../lib/cli/command.ts";
+import { integer } from "../../lib/cli/options/values.ts";
+import { ADJ } from "../../lib/daemon/world/timex.ts";
 import { bindAdjtimex } from "../../lib/sys/clock/adjtimex.ts";
-import { print } from "../../lib/sys/terminal/stdio.ts";
+import { print } from "../../lib/sys/process/stdio.ts";
 import { definition } from "./options.ts";
 
 /** The kernel's own range. */

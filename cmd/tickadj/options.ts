@@ -1,4 +1,4 @@
-import type { Definition } from "../../lib/options/table.ts";
+import type { Definition } from "../../lib/cli/options/table.ts";
 
 export const definition = {
   name: "tickadj",

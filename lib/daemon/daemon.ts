@@ -1,28 +1,28 @@
 /** The daemon's core: timekeeping, serving and ntpq, wired together. It takes events, and does no I/O of its own. */
-import type { Config } from "../config/config.ts";
-import { Alarm } from "../discipline/kernel_clock.ts";
-import { expiryNotice } from "../discipline/leap_file.ts";
-import type { StepPolicy } from "../discipline/steering.ts";
-import { newNtsCounts } from "../nts/counts.ts";
-import type { Siv } from "../nts/siv.ts";
-import { MODE } from "../packet/packet.ts";
-import { addressOfWords, wordsOf } from "../server/address_words.ts";
-import { type InterfacePolicy, Interfaces } from "../server/interfaces.ts";
-import { KeyStore } from "../server/keys.ts";
-import { NtsReplies } from "../server/nts_replies.ts";
-import { type Parcel, senderOf } from "../server/parcel.ts";
-import { TimeServer } from "../server/time_server.ts";
-import { Control } from "./control/control.ts";
-import { Counters } from "./counters.ts";
-import { Gate, restrictionsOnReplies } from "./gate.ts";
+import { MODE } from "../protocol/ntp/packet.ts";
+import { refidOfAddress } from "../protocol/ntp/refid.ts";
+import { newNtsCounts } from "../protocol/nts/counts.ts";
+import type { Siv } from "../protocol/nts/siv.ts";
+import type { Config } from "./config/config.ts";
 import { composeBroadcast, hearBroadcast, hearManycastAnswer } from "./groups.ts";
-import { Keeper, type KeeperSetup } from "./keeper.ts";
+import { Counters } from "./monitor/counters.ts";
+import { Control } from "./monitor/mode6/control.ts";
 import { NtsService } from "./nts_service.ts";
-import { objectionTo } from "./objections.ts";
-import { refidOfAddress } from "./refid.ts";
-import { ResolverWatch } from "./resolver_watch.ts";
+import { Gate, restrictionsOnReplies } from "./server/access_control.ts";
+import { addressOfWords, wordsOf } from "./server/address_words.ts";
+import { type InterfacePolicy, Interfaces } from "./server/interfaces.ts";
+import { KeyStore } from "./server/keys.ts";
+import { NtsReplies } from "./server/nts_replies.ts";
+import { type PacketBuffer, senderOf } from "./server/packet_buffer.ts";
+import { TimeServer } from "./server/time_server.ts";
+import { objectionTo } from "./sources/reject_reasons.ts";
+import { expiryNotice } from "./steering/leap_file.ts";
+import type { StepPolicy } from "./steering/steering.ts";
 import { StoredFiles } from "./stored.ts";
-import { randomShare, type World } from "./world.ts";
+import { Keeper, type KeeperSetup } from "./system.ts";
+import { Alarm } from "./world/kernel_clock.ts";
+import { ResolverWatch } from "./world/resolver_watch.ts";
+import { randomShare, type World } from "./world/world.ts";
 
 export interface DaemonSetup extends Pick<KeeperSetup, "onSynchronized" | "onPanic">, Omit<InterfacePolicy, "rules"> {
   policy: StepPolicy;
@@ -30,8 +30,8 @@ export interface DaemonSetup extends Pick<KeeperSetup, "onSynchronized" | "onPan
   siv?: Siv;
   /** The addresses or the groups to listen on have changed. */
   onInterfaces?(): void;
-  /** Sends one more reply to the parcel's sender. */
-  reply?(parcel: Parcel, bytes: Uint8Array): void;
+  /** Sends one more reply to the buffer's sender. */
+  reply?(buffer: PacketBuffer, bytes: Uint8Array): void;
 }
 
 const HOUR = 3600;
@@ -145,19 +145,19 @@ export class Daemon {
       gate,
       vouch: (reading) => keeper.reference.served(reading),
       random: () => randomShare(world),
-      isConfiguredPeer: (parcel) =>
-        keeper.roster.all.some((each) => each.config.kind === "peer" && each.label === senderOf(parcel)),
+      isConfiguredPeer: (buffer) =>
+        keeper.roster.all.some((each) => each.config.kind === "peer" && each.label === senderOf(buffer)),
       isManycastGroup: ({ to }) => config.manycastGroups.some((group) => group.split("%")[0] === addressOfWords(to)),
-      onOther: (parcel, mode, flags) => this.#onOther(parcel, mode, flags),
+      onOther: (buffer, mode, flags) => this.#onOther(buffer, mode, flags),
     });
   }
 
-  #onOther(parcel: Parcel, mode: number, flags: number): void {
+  #onOther(buffer: PacketBuffer, mode: number, flags: number): void {
     const { counts } = this.server;
-    if (mode === MODE.broadcast) counts[hearBroadcast(parcel, flags, this)]++;
-    else if (mode === MODE.server) counts[hearManycastAnswer(parcel, flags, this)]++;
+    if (mode === MODE.broadcast) counts[hearBroadcast(buffer, flags, this)]++;
+    else if (mode === MODE.server) counts[hearManycastAnswer(buffer, flags, this)]++;
     else if (mode !== MODE.control) counts.declined++;
-    else for (const bytes of this.#control.answer(parcel, flags)) this.setup.reply?.(parcel, bytes);
+    else for (const bytes of this.#control.answer(buffer, flags)) this.setup.reply?.(buffer, bytes);
   }
 
   #scanInterfaces(): void {

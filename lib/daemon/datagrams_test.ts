@@ -5,9 +5,9 @@ import { damage, damaged, fc, property, soup } from "../../tests/support/propert
 import { servers } from "../../tests/support/simulated.ts";
 import { mode6, ntsClientOf, signed, wired } from "../../tests/support/wired.ts";
 import { Simulation } from "../../tools/simulation/simulation.ts";
-import { DIRECTIVES } from "../config/directives.ts";
-import { readFields } from "../nts/fields.ts";
-import { concat } from "../text/bytes.ts";
+import { concat } from "../base/text/bytes.ts";
+import { readFields } from "../protocol/nts/fields.ts";
+import { DIRECTIVES } from "./config/directives.ts";
 
 const closed = wired(["broadcastclient", "manycastserver 224.0.1.1"]);
 const origin = fc.record({

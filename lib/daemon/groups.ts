@@ -1,18 +1,18 @@
 /** Broadcast, multicast and manycast: what comes to the daemon's own port and is no request, and what it sends to all. */
-import type { Config, SourceConfig } from "../config/config.ts";
-import { systemTimestamp } from "../discipline/timescale.ts";
-import { isMulticast } from "../net/address.ts";
-import { HEADER_BYTES, LEAP_UNSYNCHRONIZED, MODE } from "../packet/packet.ts";
-import { judge } from "../packet/verdict.ts";
-import { addressOfWords } from "../server/address_words.ts";
-import { AT, type Vouch, writeHeader, writeTime } from "../server/header.ts";
-import { type Parcel, senderOf } from "../server/parcel.ts";
-import { RESTRICT } from "../server/restrict_flags.ts";
-import type { ServerCounts } from "../server/time_server.ts";
-import { findMac, MALFORMED } from "../server/trailer.ts";
-import { ManycastClient } from "../sources/finder.ts";
-import { viewOf } from "../text/bytes.ts";
+import { isMulticast } from "../base/net/address.ts";
+import { viewOf } from "../base/text/bytes.ts";
+import { AT, type Vouch, writeHeader, writeTime } from "../protocol/ntp/header.ts";
+import { HEADER_BYTES, LEAP_UNSYNCHRONIZED, MODE } from "../protocol/ntp/packet.ts";
+import { judge } from "../protocol/ntp/verdict.ts";
+import type { Config, SourceConfig } from "./config/config.ts";
+import { RESTRICT } from "./config/restrict_flags.ts";
 import type { Daemon } from "./daemon.ts";
+import { addressOfWords } from "./server/address_words.ts";
+import { type PacketBuffer, senderOf } from "./server/packet_buffer.ts";
+import type { ServerCounts } from "./server/time_server.ts";
+import { findMac, MALFORMED } from "./server/trailer.ts";
+import { ManycastClient } from "./sources/finder.ts";
+import { systemTimestamp } from "./world/timescale.ts";
 
 /** Which count a packet falls under. */
 type Fate = keyof ServerCounts;
@@ -26,15 +26,15 @@ export function composeBroadcast({ version, minpoll }: SourceConfig, vouch: Vouc
   return bytes;
 }
 
-function isWanted(parcel: Parcel, { enabled, multicastGroups }: Config): boolean {
-  const to = addressOfWords(parcel.to);
-  return parcel.isToGroup &&
+function isWanted(buffer: PacketBuffer, { enabled, multicastGroups }: Config): boolean {
+  const to = addressOfWords(buffer.to);
+  return buffer.isToGroup &&
     (isMulticast(to) ? multicastGroups.some((group) => group.split("%")[0] === to) : enabled.bclient);
 }
 
-export function hearBroadcast(parcel: Parcel, flags: number, { config, keys, keeper, interfaces }: Daemon): Fate {
-  if (!isWanted(parcel, config) || interfaces.find(parcel.from)) return "declined";
-  const { bytes, length, view, from, port } = parcel;
+export function hearBroadcast(buffer: PacketBuffer, flags: number, { config, keys, keeper, interfaces }: Daemon): Fate {
+  if (!isWanted(buffer, config) || interfaces.find(buffer.from)) return "declined";
+  const { bytes, length, view, from, port } = buffer;
   const macAt = findMac(view, length, bytes[0] >> 3 & 7);
   if (macAt === MALFORMED) return "badFormat";
   const key = macAt < length ? keys.verify(bytes, macAt, length, from) : undefined;
@@ -43,18 +43,18 @@ export function hearBroadcast(parcel: Parcel, flags: number, { config, keys, kee
   const verdict = judge(bytes.subarray(0, HEADER_BYTES), { maxDistance: Infinity });
   if (verdict.kind !== "reply") return "declined";
   const source = keeper.roster.broadcastSourceAt(
-    { address: senderOf(parcel), port },
+    { address: senderOf(buffer), port },
     verdict.packet.transmit,
     key?.keyId,
   );
-  source?.hear(verdict.packet, systemTimestamp(parcel));
+  source?.hear(verdict.packet, systemTimestamp(buffer));
   return source ? "processed" : "declined";
 }
 
-export function hearManycastAnswer(parcel: Parcel, flags: number, { keeper }: Daemon): Fate {
+export function hearManycastAnswer(buffer: PacketBuffer, flags: number, { keeper }: Daemon): Fate {
   const askers = keeper.roster.all.filter((each) => each instanceof ManycastClient)
     .filter((each) => each.isAuthenticated || !(flags & (RESTRICT.nopeer | RESTRICT.notrust)));
-  return askers.some((each) => each.hear(parcel.bytes.slice(0, parcel.length), senderOf(parcel)))
+  return askers.some((each) => each.hear(buffer.bytes.slice(0, buffer.length), senderOf(buffer)))
     ? "processed"
     : "declined";
 }

@@ -1,16 +1,17 @@
 /** The daemon as an NTS server: its cookie keys and their file, and whom it gives cookies. */
-import type { Config } from "../config/config.ts";
-import { Alarm } from "../discipline/kernel_clock.ts";
-import { NTP_PORT } from "../net/address.ts";
-import { advance, dayOf, DAYS_KEPT, type Seed } from "../nts/cookie_keys.ts";
-import { COOKIE_BYTES, Cookies } from "../nts/cookies.ts";
-import { COOKIES_WANTED, type Grant, type SessionKeys } from "../nts/records.ts";
-import { KEY_BYTES, type Siv } from "../nts/siv.ts";
-import { wordsOf } from "../server/address_words.ts";
-import { RESTRICT } from "../server/restrict_flags.ts";
-import { concat } from "../text/bytes.ts";
-import { DAY_SECONDS } from "../time/timestamp.ts";
+import { NTP_PORT } from "../base/net/address.ts";
+import { beside } from "../base/path.ts";
+import { concat } from "../base/text/bytes.ts";
+import { DAY_SECONDS } from "../base/time/timestamp.ts";
+import { advance, dayOf, DAYS_KEPT, type Seed } from "../protocol/nts/cookie_keys.ts";
+import { COOKIE_BYTES, Cookies } from "../protocol/nts/cookies.ts";
+import { COOKIES_WANTED, type Grant, type SessionKeys } from "../protocol/nts/records.ts";
+import { KEY_BYTES, type Siv } from "../protocol/nts/siv.ts";
+import type { Config } from "./config/config.ts";
+import { RESTRICT } from "./config/restrict_flags.ts";
 import type { Daemon } from "./daemon.ts";
+import { wordsOf } from "./server/address_words.ts";
+import { Alarm } from "./world/kernel_clock.ts";
 
 export interface KeyVisit {
   from: string;
@@ -25,7 +26,7 @@ const RECHECK_SECONDS = 600;
 
 /** By default it is beside the drift file, in a folder that the daemon's user may write. */
 export function cookieFileOf({ nts, paths }: Config): string {
-  return nts.cookie ?? (paths.driftfile ?? "/var/lib/ntp/").replace(/[^/]*$/, "nts-keys");
+  return nts.cookie ?? beside(paths.driftfile ?? "/var/lib/ntp/ntp.drift", "nts-keys");
 }
 
 export class NtsService {

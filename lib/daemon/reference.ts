@@ -1,14 +1,19 @@
 /** Whom the daemon follows, and so what it vouches for. */
-import type { Config } from "../config/config.ts";
-import type { Reading } from "../discipline/kernel_clock.ts";
-import { indicatorOf, smear } from "../discipline/leaps.ts";
-import type { Timekeeper } from "../discipline/timekeeper.ts";
-import { DEFAULT_MAX_DISTANCE, LEAP_UNSYNCHRONIZED, MAX_STRATUM, UNSYNCHRONIZED_STRATUM } from "../packet/packet.ts";
-import { refidOfText, type Vouch } from "../server/header.ts";
-import type { Association } from "../sources/association.ts";
-import { LocalClock, Refclock } from "../sources/refclock.ts";
-import { toSeconds } from "../time/timestamp.ts";
-import { refidOfAddress } from "./refid.ts";
+import { toSeconds } from "../base/time/timestamp.ts";
+import { refidOfText, type Vouch } from "../protocol/ntp/header.ts";
+import {
+  DEFAULT_MAX_DISTANCE,
+  LEAP_UNSYNCHRONIZED,
+  MAX_STRATUM,
+  UNSYNCHRONIZED_STRATUM,
+} from "../protocol/ntp/packet.ts";
+import { refidOfAddress } from "../protocol/ntp/refid.ts";
+import type { Config } from "./config/config.ts";
+import type { Timekeeper } from "./snapshot/clock_model.ts";
+import type { Association } from "./sources/association.ts";
+import { LocalClock, Refclock } from "./sources/refclock.ts";
+import { indicatorOf, smear } from "./steering/leaps.ts";
+import type { Reading } from "./world/kernel_clock.ts";
 
 /** A leap second is announced during the day that it ends. */
 const LEAP_WARNING_SECONDS = 86_400;

@@ -1,13 +1,13 @@
 /** The files that the daemon reads besides ntp.conf, and those that it keeps. Trouble with them never stops it. */
-import type { Config } from "../config/config.ts";
-import { driftFileText, parseDriftFile } from "../discipline/drift_file.ts";
-import { type LeapTable, parseLeapFile } from "../discipline/leap_file.ts";
-import { asFailure, Failure } from "../failure.ts";
-import type { Tag } from "../log/channel.ts";
-import { parseSeed, type Seed, seedText } from "../nts/cookie_keys.ts";
-import type { KeyStore } from "../server/keys.ts";
-import { type Line, textLines } from "../text/lines.ts";
-import type { World } from "./world.ts";
+import { asFailure, Failure } from "../base/failure.ts";
+import type { Tag } from "../base/log/channel.ts";
+import { type Line, textLines } from "../base/text/lines.ts";
+import { parseSeed, type Seed, seedText } from "../protocol/nts/cookie_keys.ts";
+import type { Config } from "./config/config.ts";
+import type { KeyStore } from "./server/keys.ts";
+import { driftFileText, parseDriftFile } from "./steering/drift_file.ts";
+import { type LeapTable, parseLeapFile } from "./steering/leap_file.ts";
+import type { World } from "./world/world.ts";
 
 export class StoredFiles {
   #lastDrift?: string;

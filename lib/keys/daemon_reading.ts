@@ -2,10 +2,10 @@
  * What each daemon makes of one line of a key file, its quirks included.
  * No message quotes the line: any word of it may be a secret.
  */
-import { type Key, type KeyType, keyTypeNamed } from "../crypto/key_types.ts";
-import { asFailure, Failure } from "../failure.ts";
-import { addressBytes } from "../net/address.ts";
-import { concat, fromLatin1 } from "../text/bytes.ts";
+import { asFailure, Failure } from "../base/failure.ts";
+import { addressBytes } from "../base/net/address.ts";
+import { concat, fromLatin1 } from "../base/text/bytes.ts";
+import { type Key, type KeyType, keyTypeNamed } from "./crypto/key_types.ts";
 import { type Dialect, MAX_TEXT_SECRET, typesOf } from "./dialects.ts";
 import { fixedSecretBytes } from "./key_writer.ts";
 

@@ -1,5 +1,5 @@
 /** What each daemon allows in a key file: classic ntpd 4.2.8p18, NTPsec 1.2 and chrony 4. */
-import { KEY_TYPE_NAMES, KEY_TYPES, type KeyType, MAX_KEY_ID } from "../crypto/key_types.ts";
+import { KEY_TYPE_NAMES, KEY_TYPES, type KeyType, MAX_KEY_ID } from "./crypto/key_types.ts";
 
 export const FORMATS = ["classic", "ntpsec", "chrony"] as const;
 export type Format = typeof FORMATS[number];

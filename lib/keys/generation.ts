@@ -1,9 +1,9 @@
 /** The name and the first lines that mark every file of one run of ntp-keygen. */
-import { Failure } from "../failure.ts";
-import type { Line } from "../text/lines.ts";
-import { joinLines } from "../text/printable.ts";
-import { ctime } from "../time/calendar.ts";
-import { UNIX_EPOCH_SECONDS } from "../time/timestamp.ts";
+import { Failure } from "../base/failure.ts";
+import type { Line } from "../base/text/lines.ts";
+import { joinLines } from "../base/text/printable.ts";
+import { ctime } from "../base/time/calendar.ts";
+import { UNIX_EPOCH_SECONDS } from "../base/time/timestamp.ts";
 
 /** NTP seconds, which wrap in 2036. */
 export function filestamp(date: Date): number {

@@ -1,7 +1,7 @@
 /** Finds what one daemon would reject in a key file, or read otherwise than it looks. */
-import type { Key, KeyType } from "../crypto/key_types.ts";
-import { latin1 } from "../text/bytes.ts";
-import { asBytes, type Line, textLines } from "../text/lines.ts";
+import { latin1 } from "../base/text/bytes.ts";
+import { asBytes, type Line, textLines } from "../base/text/lines.ts";
+import type { Key, KeyType } from "./crypto/key_types.ts";
 import { type Note, readAs, type Reading, sameKey } from "./daemon_reading.ts";
 import { caveat, type Dialect, dialectNamedIn, DIALECTS, type Format } from "./dialects.ts";
 

@@ -1,6 +1,6 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { fc, orOwnError, property, soup } from "../../tests/support/property.ts";
-import { utf8 } from "../text/bytes.ts";
+import { utf8 } from "../base/text/bytes.ts";
 import { DIALECTS, FORMATS } from "./dialects.ts";
 import { checkKeyFile, likelyDialect } from "./key_check.ts";
 

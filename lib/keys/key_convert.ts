@@ -1,7 +1,7 @@
 /** Writes the keys of one daemon's file in another's dialect. */
-import type { Key } from "../crypto/key_types.ts";
-import { asFailure } from "../failure.ts";
-import { asBytes, type Line } from "../text/lines.ts";
+import { asFailure } from "../base/failure.ts";
+import { asBytes, type Line } from "../base/text/lines.ts";
+import type { Key } from "./crypto/key_types.ts";
 import { readAs, type Reading, sameKey } from "./daemon_reading.ts";
 import { caveat, type Dialect, DIALECTS, FORMATS } from "./dialects.ts";
 import type { Finding } from "./key_check.ts";

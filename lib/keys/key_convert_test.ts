@@ -1,8 +1,8 @@
 import { assertEquals, assertMatch } from "@std/assert";
 import { fc, orOwnError, property, soup } from "../../tests/support/property.ts";
-import { KEY_TYPE_NAMES } from "../crypto/key_types.ts";
-import { utf8 } from "../text/bytes.ts";
-import { textLines } from "../text/lines.ts";
+import { utf8 } from "../base/text/bytes.ts";
+import { textLines } from "../base/text/lines.ts";
+import { KEY_TYPE_NAMES } from "./crypto/key_types.ts";
 import { readAs, sameKey } from "./daemon_reading.ts";
 import { DIALECTS, FORMATS } from "./dialects.ts";
 import { convertKeys } from "./key_convert.ts";

@@ -1,8 +1,8 @@
 /** Reads a key file in classic's, NTPsec's or chrony's dialect. No message here quotes a line: it may be a secret. */
-import { type Key, keyTypeNamed, MAX_KEY_ID } from "../crypto/key_types.ts";
-import { asFailure, Failure } from "../failure.ts";
-import { utf8 } from "../text/bytes.ts";
-import { asBytes, type Line, withoutComment } from "../text/lines.ts";
+import { asFailure, Failure } from "../base/failure.ts";
+import { utf8 } from "../base/text/bytes.ts";
+import { asBytes, type Line, withoutComment } from "../base/text/lines.ts";
+import { type Key, keyTypeNamed, MAX_KEY_ID } from "./crypto/key_types.ts";
 import { readAs, sameKey } from "./daemon_reading.ts";
 import { type Dialect, dialectNamedIn, DIALECTS, MAX_TEXT_SECRET } from "./dialects.ts";
 

@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import { fc, orOwnError, property, soup } from "../../tests/support/property.ts";
-import { Failure } from "../failure.ts";
-import { textLines } from "../text/lines.ts";
+import { Failure } from "../base/failure.ts";
+import { textLines } from "../base/text/lines.ts";
 import { findKey, parseKeyFile } from "./key_file.ts";
 
 const entriesOf = (text, path = "keys") => parseKeyFile(textLines(new TextEncoder().encode(text), path), path);

@@ -1,7 +1,7 @@
 /** Makes symmetric keys, and writes a key as a line that one daemon reads as meant. */
-import { type Key, KEY_TYPES, type KeyType } from "../crypto/key_types.ts";
-import { Failure } from "../failure.ts";
-import { latin1, utf8 } from "../text/bytes.ts";
+import { Failure } from "../base/failure.ts";
+import { latin1, utf8 } from "../base/text/bytes.ts";
+import { type Key, KEY_TYPES, type KeyType } from "./crypto/key_types.ts";
 import { type Dialect, DIALECTS, MAX_TEXT_SECRET, typesOf } from "./dialects.ts";
 
 /** A CMAC has one size of secret. */

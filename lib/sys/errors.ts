@@ -1,4 +1,4 @@
-import { Failure } from "../failure.ts";
+import { Failure } from "../base/failure.ts";
 
 /** The errors that our own libc calls can meet. Those above 34 are Linux's, and only its own calls give them. */
 const ERRNO_TEXT: Record<number, string> = {

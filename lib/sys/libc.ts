@@ -5,6 +5,9 @@ const LIBRARIES: Partial<Record<typeof Deno.build.os, string>> = { linux: "libc.
 export const isLinux: boolean = Deno.build.os === "linux";
 export const isMacos: boolean = Deno.build.os === "darwin";
 
+/** The same for every kind of descriptor on Linux. */
+export const NONBLOCK_CLOEXEC = 0o2004000;
+
 export type Bound<Symbols extends Deno.ForeignLibraryInterface> = Deno.DynamicLibrary<Symbols>["symbols"];
 
 /** Undefined where there is no such library, or no right to it. */

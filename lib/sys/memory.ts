@@ -1,5 +1,5 @@
 /** C's memory, through libc: the runtime's own views of it need the `ffi` right, which is gone once work begins. */
-import { latin1, viewOf } from "../text/bytes.ts";
+import { latin1, viewOf } from "../base/text/bytes.ts";
 import { bind, type Bound, fixedBuffer } from "./libc.ts";
 
 const SYMBOLS = {

@@ -1,5 +1,6 @@
 /** Runs the built binary as a user would. */
 import { assert, assertEquals, assertMatch } from "@std/assert";
+import { dirname } from "@std/path";
 import { isIsolated } from "../../tools/lab/isolation.ts";
 import { ROOT } from "../../tools/run.ts";
 
@@ -70,7 +71,7 @@ export function scratch() {
     path,
     write(name, content, mode = 0o600) {
       const file = `${path}/${name}`;
-      Deno.mkdirSync(file.replace(/\/[^/]*$/, ""), { recursive: true });
+      Deno.mkdirSync(dirname(file), { recursive: true });
       Deno.writeFileSync(file, typeof content === "string" ? new TextEncoder().encode(content) : content, { mode });
       return file;
     },

@@ -1,6 +1,6 @@
 /** Property tests: seeded and quick by default, and as long as FUZZ_RUNS says under `deno task fuzz`. */
 import fc from "fast-check";
-import { Failure } from "../../lib/failure.ts";
+import { Failure } from "../../lib/base/failure.ts";
 
 const LEAST_RUNS = 60;
 const runs = Deno.env.get("FUZZ_RUNS");

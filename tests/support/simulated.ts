@@ -65,7 +65,7 @@ export function ntsGrant(server, cookieKey = 0) {
     faultIn() {
       nts.cookieCount = 8;
     },
-    objectionTo() {},
+    reasonToReject() {},
   };
   return { nts, server, port: 123 };
 }

@@ -1,10 +1,10 @@
 /** The daemon's core with keys and NTS, synchronized in the simulator, and a way to hand it datagrams. */
 import { createHash } from "node:crypto";
-import { NtsSession } from "../../lib/nts/session.ts";
-import { Siv } from "../../lib/nts/siv.ts";
+import { concat } from "../../lib/base/text/bytes.ts";
+import { NtsSession } from "../../lib/protocol/nts/session.ts";
+import { Siv } from "../../lib/protocol/nts/siv.ts";
 import { aesModes } from "../../lib/sys/tls/aes.ts";
 import { OpenSsl } from "../../lib/sys/tls/openssl.ts";
-import { concat } from "../../lib/text/bytes.ts";
 import { OWN_ADDRESS, Simulation } from "../../tools/simulation/simulation.ts";
 import { servers } from "./simulated.ts";
 

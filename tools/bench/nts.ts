@@ -1,5 +1,5 @@
 /** NTS replies, from our ntpd and chronyd. A server keeps nothing about a client, so one request may be sent again. */
-import { KEY_EXCHANGE_PORT } from "../../lib/nts/exchange.ts";
+import { KEY_EXCHANGE_PORT } from "../../lib/protocol/nts/exchange.ts";
 import { systemClock } from "../../lib/sys/clock/clock.ts";
 import { KeyClient } from "../../lib/sys/tls/key_client.ts";
 import { eventually, OWN_CLOCK, SERVER_DIRECTIVES, startChronyd, startOurNtpd } from "../lab/daemons.ts";

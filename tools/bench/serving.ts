@@ -1,6 +1,6 @@
 /** Our ntpd, chronyd and NTPsec under the same load, each with access rules, rate limits and its list of clients. */
 import { cmac } from "npm:@noble/ciphers@2.5.0/aes.js";
-import { concat } from "../../lib/text/bytes.ts";
+import { concat } from "../../lib/base/text/bytes.ts";
 import {
   type Daemon,
   eventually,

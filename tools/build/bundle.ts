@@ -4,7 +4,7 @@ import { deno, ROOT } from "../run.ts";
 
 /** Each is as large as all the rest of sntp, and seldom used. It shares no state or class with its importers. */
 const DEFERRED = [
-  { path: "lib/crypto/mac.ts", exported: "mac" },
+  { path: "lib/keys/crypto/mac.ts", exported: "mac" },
   { path: "lib/sys/tls/key_client.ts", exported: "openKeyClient" },
 ];
 /** It uses those in every run, and more of them. */
@@ -50,7 +50,7 @@ export async function commandBundles(): Promise<Record<string, string>> {
   const bundles = await Promise.all(
     Object.entries(COMMANDS).map(async ([name, { rights }]) => {
       // Any error, such as a missing .ntprc, has V8 parse each function on the stack again. So the big one returns first.
-      const source = `import { runProgram } from "~/common/program.ts";
+      const source = `import { runProgram } from "~/lib/cli/program.ts";
       import { command } from "~/cmd/${name}/main.ts";
       queueMicrotask(() => runProgram(command, theCall, ${JSON.stringify({ rights, form: "bundle" })}));`;
       return [name, asFunction("theCall", await bundle(source, standIns[name] ?? deferred))];
@@ -61,7 +61,7 @@ export async function commandBundles(): Promise<Record<string, string>> {
 
 /** What stands in for main.ts. `source` defines `findCall()` and `bundleNamed(name)`. */
 export function loaderBundle(source: string): Promise<string> {
-  return bundle(`import { choose } from "~/common/dispatch.ts";
+  return bundle(`import { choose } from "~/lib/cli/dispatch.ts";
     ${source}
     const { name = "${BOX_NAME}", call } = choose(${JSON.stringify(SPELLINGS)}, findCall());
     globalThis.eval(bundleNamed(name))(call);`);

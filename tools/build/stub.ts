@@ -1,5 +1,5 @@
 /** The machine code that runs before Deno does, and the strings that it points at. */
-import { concat } from "../../lib/text/bytes.ts";
+import { concat } from "../../lib/base/text/bytes.ts";
 
 export interface Preamble {
   /** Inherited variables that start with one of these are taken out of the environment. */

@@ -1,4 +1,5 @@
 /** An emulated machine with a real Linux kernel: the only place where a clock is really set. It needs no KVM. */
+import { basename } from "@std/path";
 import { ROOT, run } from "../run.ts";
 import { cpioArchive, type RootFile } from "./cpio.ts";
 import { eventually } from "./daemons.ts";
@@ -69,7 +70,7 @@ async function kernelFiles(): Promise<{ image: string; modules: Record<string, R
   for (const [order, name] of MODULES.entries()) {
     // One that is missing is built in.
     const path = available.find((each) => each.includes(`/${name}.ko`));
-    if (path) modules[`/modules/${order}-${path.replace(/.*\//, "")}`] = { content: await Deno.readFile(path) };
+    if (path) modules[`/modules/${order}-${basename(path)}`] = { content: await Deno.readFile(path) };
   }
   return { image, modules };
 }

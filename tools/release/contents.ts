@@ -1,5 +1,5 @@
 /** What each form of a release is made from. */
-import { RELEASE_DATE } from "../../lib/version.ts";
+import { RELEASE_DATE } from "../../lib/base/version.ts";
 
 export interface Contents {
   binary: Uint8Array;

@@ -2,8 +2,8 @@
 import { createHash } from "node:crypto";
 import { gzipSync } from "node:zlib";
 import { COMMAND_NAMES } from "../../cmd/commands.ts";
-import { concat, utf8 } from "../../lib/text/bytes.ts";
-import { VERSION } from "../../lib/version.ts";
+import { concat, utf8 } from "../../lib/base/text/bytes.ts";
+import { VERSION } from "../../lib/base/version.ts";
 import type { Architecture } from "../build/architectures.ts";
 import { ROOT } from "../run.ts";
 import { type Contents, RELEASE_SECONDS } from "./contents.ts";

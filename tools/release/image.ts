@@ -1,7 +1,8 @@
 /** The container image, as an OCI archive: the binary, Debian's libraries for it and for NTS, and root certificates. */
+import { basename } from "@std/path";
 import { COMMAND_NAMES } from "../../cmd/commands.ts";
-import { utf8 } from "../../lib/text/bytes.ts";
-import { VERSION } from "../../lib/version.ts";
+import { utf8 } from "../../lib/base/text/bytes.ts";
+import { VERSION } from "../../lib/base/version.ts";
 import type { Architecture } from "../build/architectures.ts";
 import { debianRoot } from "../lab/packages.ts";
 import { type Contents, RELEASE_SECONDS } from "./contents.ts";
@@ -20,7 +21,7 @@ export const librariesFor = ({ debian }: Architecture): Promise<string> => debia
 function systemFiles(root: string, { debian, triplet }: Architecture): Entry[] {
   const library = (path: string): Entry => {
     const places = [`lib/${triplet}`, `usr/lib/${triplet}`].map((folder) => `${root}/${folder}`);
-    const name = path.replace(/.*\//, "");
+    const name = basename(path);
     const folder = places.find((each) => [...Deno.readDirSync(each)].some((entry) => entry.name === name));
     return { path, content: Deno.readFileSync(`${folder}/${name}`), mode: 0o755 };
   };

@@ -1,5 +1,5 @@
 /** A ustar archive whose bytes depend on nothing but its entries. */
-import { concat, utf8 } from "../../lib/text/bytes.ts";
+import { concat, utf8 } from "../../lib/base/text/bytes.ts";
 
 export type FileEntry = { path: string; content: Uint8Array; mode: number };
 /** A folder's path ends in a slash. */

@@ -1,7 +1,7 @@
 /** The parts of a world that a simulation has no use for, and files that live in memory. */
-import type { Files, World } from "../../lib/daemon/world.ts";
-import { Failure } from "../../lib/failure.ts";
-import { utf8 } from "../../lib/text/bytes.ts";
+import { Failure } from "../../lib/base/failure.ts";
+import { utf8 } from "../../lib/base/text/bytes.ts";
+import type { Files, World } from "../../lib/daemon/world/world.ts";
 
 export function memoryFiles(contents: Map<string, string>): Files {
   return {

@@ -2,16 +2,16 @@
  * deno run -A tools/simulation/clknetsim.ts -c FILE: the daemon's real core as a node of clknetsim. It speaks that
  * simulator's socket protocol, because Deno cannot run under its library. No call that could reach a real clock is bound.
  */
-import { ConfigReader } from "../../lib/config/reader.ts";
+import type { Connect, Listener } from "../../lib/base/net/network.ts";
+import { Agenda } from "../../lib/base/time/agenda.ts";
+import { NEVER } from "../../lib/base/time/timestamp.ts";
+import { ConfigReader } from "../../lib/daemon/config/reader.ts";
 import { Daemon } from "../../lib/daemon/daemon.ts";
-import type { World } from "../../lib/daemon/world.ts";
-import { systemTimestamp } from "../../lib/discipline/timescale.ts";
-import { timexControl } from "../../lib/discipline/timex.ts";
-import type { Connect, Listener } from "../../lib/net/network.ts";
+import { systemTimestamp } from "../../lib/daemon/world/timescale.ts";
+import { timexControl } from "../../lib/daemon/world/timex.ts";
+import type { World } from "../../lib/daemon/world/world.ts";
 import { daemonFiles } from "../../lib/sys/files/daemon_files.ts";
 import { readLines } from "../../lib/sys/files/files.ts";
-import { Agenda } from "../../lib/time/agenda.ts";
-import { NEVER } from "../../lib/time/timestamp.ts";
 import { BARE_WORLD } from "./bare_world.ts";
 import { type Arrival, Node } from "./clknetsim_node.ts";
 import { deliver } from "./delivery.ts";

@@ -1,5 +1,6 @@
 /** clknetsim's protocol, over its Unix socket. Its replies carry the true time too, and those fields are never read. */
-import type { Reading } from "../../lib/discipline/kernel_clock.ts";
+import type { Endpoint } from "../../lib/base/net/address.ts";
+import type { Reading } from "../../lib/daemon/world/kernel_clock.ts";
 import {
   ADJ,
   decodeTimex,
@@ -7,8 +8,7 @@ import {
   type KernelState,
   type Timex,
   TIMEX_BYTES,
-} from "../../lib/discipline/timex.ts";
-import type { Endpoint } from "../../lib/net/address.ts";
+} from "../../lib/daemon/world/timex.ts";
 
 export interface Arrival {
   from: Endpoint;

@@ -1,5 +1,5 @@
 /** A machine's clocks, and the truth about them. True time counts from the start of the run. */
-import type { ClockControl, KernelStatus, Reading } from "../../lib/discipline/kernel_clock.ts";
+import type { ClockControl, KernelStatus, Reading } from "../../lib/daemon/world/kernel_clock.ts";
 
 const DAY = 86_400;
 /** Linux acts on a new second at its next tick, which at 100 Hz comes up to this much later. */

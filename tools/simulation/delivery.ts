@@ -1,9 +1,9 @@
 /** Hands a datagram to a daemon's port, as the machine's sockets would. */
+import { NTP_PORT } from "../../lib/base/net/address.ts";
 import type { Daemon } from "../../lib/daemon/daemon.ts";
-import type { Reading } from "../../lib/discipline/kernel_clock.ts";
-import { NTP_PORT } from "../../lib/net/address.ts";
-import { wordsOf } from "../../lib/server/address_words.ts";
-import { Parcel } from "../../lib/server/parcel.ts";
+import { wordsOf } from "../../lib/daemon/server/address_words.ts";
+import { PacketBuffer } from "../../lib/daemon/server/packet_buffer.ts";
+import type { Reading } from "../../lib/daemon/world/kernel_clock.ts";
 
 export interface Delivery {
   from: string;
@@ -22,16 +22,16 @@ export function deliver(
   const { server } = daemon;
   const { from, to, port = NTP_PORT, isToGroup = false } = delivery;
   const { seconds, fraction } = reading;
-  const parcel = new Parcel(new Uint8Array(Math.max(2048, bytes.length)));
-  parcel.bytes.set(bytes);
-  parcel.from.set(wordsOf(from));
-  parcel.to.set(wordsOf(to));
-  Object.assign(parcel, { length: bytes.length, port, isToGroup, seconds, fraction });
+  const buffer = new PacketBuffer(new Uint8Array(Math.max(2048, bytes.length)));
+  buffer.bytes.set(bytes);
+  buffer.from.set(wordsOf(from));
+  buffer.to.set(wordsOf(to));
+  Object.assign(buffer, { length: bytes.length, port, isToGroup, seconds, fraction });
   server.begin(reading);
-  server.take(parcel);
-  if (parcel.replyLength === 0) return undefined;
-  server.finish(parcel, seconds, fraction);
-  const reply = parcel.bytes.slice(0, parcel.replyLength);
-  if (parcel.wantsDeparture) server.departed(parcel, seconds, fraction);
+  server.take(buffer);
+  if (buffer.replyLength === 0) return undefined;
+  server.finish(buffer, seconds, fraction);
+  const reply = buffer.bytes.slice(0, buffer.replyLength);
+  if (buffer.wantsDeparture) server.departed(buffer, seconds, fraction);
   return reply;
 }

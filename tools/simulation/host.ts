@@ -1,14 +1,14 @@
 /** One simulated machine: its clock, timers and files, and the daemon's real core on them. */
-import { ConfigReader } from "../../lib/config/reader.ts";
+import { Failure } from "../../lib/base/failure.ts";
+import type { Endpoint } from "../../lib/base/net/address.ts";
+import type { Link, Listener } from "../../lib/base/net/network.ts";
+import { textLines } from "../../lib/base/text/lines.ts";
+import { Agenda } from "../../lib/base/time/agenda.ts";
+import { NEVER } from "../../lib/base/time/timestamp.ts";
+import { ConfigReader } from "../../lib/daemon/config/reader.ts";
 import { Daemon } from "../../lib/daemon/daemon.ts";
-import type { World } from "../../lib/daemon/world.ts";
-import { systemTimestamp } from "../../lib/discipline/timescale.ts";
-import { Failure } from "../../lib/failure.ts";
-import type { Endpoint } from "../../lib/net/address.ts";
-import type { Link, Listener } from "../../lib/net/network.ts";
-import { textLines } from "../../lib/text/lines.ts";
-import { Agenda } from "../../lib/time/agenda.ts";
-import { NEVER } from "../../lib/time/timestamp.ts";
+import { systemTimestamp } from "../../lib/daemon/world/timescale.ts";
+import type { World } from "../../lib/daemon/world/world.ts";
 import { BARE_WORLD, memoryFiles } from "./bare_world.ts";
 import { SimulatedClock } from "./clock.ts";
 import { deliver, type Delivery } from "./delivery.ts";

@@ -1,7 +1,7 @@
 /** What happens in a simulated run. Times are in seconds, and `now` is true time since the start. */
 import type { DaemonSetup } from "../../lib/daemon/daemon.ts";
-import type { StepPolicy } from "../../lib/discipline/steering.ts";
-import type { KeyAnswer, KeyQuestion } from "../../lib/nts/exchange.ts";
+import type { StepPolicy } from "../../lib/daemon/steering/steering.ts";
+import type { KeyAnswer, KeyQuestion } from "../../lib/protocol/nts/exchange.ts";
 import type { Random } from "./random.ts";
 import type { Simulation } from "./simulation.ts";
 

@@ -1,8 +1,8 @@
 /** Daemons' real cores, their clocks and a network, in one process. A seed repeats exactly. */
+import type { Failure } from "../../lib/base/failure.ts";
+import type { Endpoint } from "../../lib/base/net/address.ts";
+import { Agenda } from "../../lib/base/time/agenda.ts";
 import type { Daemon } from "../../lib/daemon/daemon.ts";
-import type { Failure } from "../../lib/failure.ts";
-import type { Endpoint } from "../../lib/net/address.ts";
-import { Agenda } from "../../lib/time/agenda.ts";
 import type { SimulatedClock } from "./clock.ts";
 import { Host, type Medium } from "./host.ts";
 import { Random } from "./random.ts";

@@ -1,9 +1,9 @@
 /** The lists of associations and of peers. */
-import { familyArgument, type QueryCommand, type Report, said } from "../../../common/shell/command.ts";
-import type { Session } from "../../../common/shell/session.ts";
-import { isListed, isNamedServer, type Peer, readAssociations, readPeers } from "../../../lib/control/peers.ts";
-import { isNtpsec } from "../../../lib/control/system.ts";
-import { familyOf } from "../../../lib/net/address.ts";
+import { familyOf } from "../../../lib/base/net/address.ts";
+import { familyArgument, type Report, said } from "../../../lib/cli/shell/command.ts";
+import type { QueryCommand, Session } from "../../../lib/cli/shell/session.ts";
+import { isListed, isNamedServer, type Peer, readAssociations, readPeers } from "../../../lib/protocol/mode6/peers.ts";
+import { isNtpsec } from "../../../lib/protocol/mode6/system.ts";
 import { associationRecord, associationTable } from "../render/associations.ts";
 import { billboard, type Layout, peerRecord } from "../render/billboard.ts";
 

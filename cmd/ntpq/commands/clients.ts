@@ -1,17 +1,17 @@
 /** `mrulist`: its arguments, and what happens on Ctrl-C. */
-import { Mistake, type QueryCommand, type Report } from "../../../common/shell/command.ts";
-import { Interrupted, type Session } from "../../../common/shell/session.ts";
-import { readChronyClients } from "../../../lib/chrony/clients.ts";
-import { MruList } from "../../../lib/control/mru.ts";
-import { averageInterval, type ListedClient } from "../../../lib/control/mru_page.ts";
-import { isNtpsec } from "../../../lib/control/system.ts";
-import { parseUnsigned } from "../../../lib/control/variables.ts";
-import { Failure } from "../../../lib/failure.ts";
-import { addressBytes, parseEndpoint } from "../../../lib/net/address.ts";
+import { Failure } from "../../../lib/base/failure.ts";
+import { addressBytes, parseEndpoint } from "../../../lib/base/net/address.ts";
+import { hex } from "../../../lib/base/text/bytes.ts";
+import { printableLines } from "../../../lib/base/text/printable.ts";
+import { between, toSeconds } from "../../../lib/base/time/timestamp.ts";
+import { Mistake, type Report } from "../../../lib/cli/shell/command.ts";
+import { Interrupted, type QueryCommand, type Session } from "../../../lib/cli/shell/session.ts";
+import { readChronyClients } from "../../../lib/protocol/cmdmon/clients.ts";
+import { MruList } from "../../../lib/protocol/mode6/mru.ts";
+import { averageInterval, type ListedClient } from "../../../lib/protocol/mode6/mru_page.ts";
+import { isNtpsec } from "../../../lib/protocol/mode6/system.ts";
+import { parseUnsigned } from "../../../lib/protocol/mode6/variables.ts";
 import { onSignal } from "../../../lib/sys/process/process.ts";
-import { hex } from "../../../lib/text/bytes.ts";
-import { printableLines } from "../../../lib/text/printable.ts";
-import { between, toSeconds } from "../../../lib/time/timestamp.ts";
 import { clientRecord, clientTable, type RateFlags } from "../render/clients.ts";
 
 const RATE_FLAGS = { classic: { limited: 0x40, kod: 0x800 }, ntpsec: { limited: 0x20, kod: 0x400 } };

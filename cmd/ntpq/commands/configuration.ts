@@ -1,12 +1,12 @@
 /** Changing and saving a daemon's configuration. */
-import type { QueryCommand, Report } from "../../../common/shell/command.ts";
-import type { Session } from "../../../common/shell/session.ts";
-import { MAX_DATA_BYTES, OPCODE } from "../../../lib/control/message.ts";
-import { asFailure, Failure } from "../../../lib/failure.ts";
+import { asFailure, Failure } from "../../../lib/base/failure.ts";
+import { utf8 } from "../../../lib/base/text/bytes.ts";
+import { statements } from "../../../lib/base/text/lines.ts";
+import { joinLines, oneLine, printableLines } from "../../../lib/base/text/printable.ts";
+import type { Report } from "../../../lib/cli/shell/command.ts";
+import type { QueryCommand, Session } from "../../../lib/cli/shell/session.ts";
+import { MAX_DATA_BYTES, OPCODE } from "../../../lib/protocol/mode6/message.ts";
 import { readLines } from "../../../lib/sys/files/files.ts";
-import { utf8 } from "../../../lib/text/bytes.ts";
-import { statements } from "../../../lib/text/lines.ts";
-import { joinLines, oneLine, printableLines } from "../../../lib/text/printable.ts";
 
 async function send(session: Session, opcode: number, data: string): Promise<string> {
   // NTPsec ends its answer with a NUL and leftovers.

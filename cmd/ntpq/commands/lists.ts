@@ -1,5 +1,5 @@
-import type { QueryCommand } from "../../../common/shell/command.ts";
-import { readInterfaces, readRestrictions } from "../../../lib/control/ordered_lists.ts";
+import type { QueryCommand } from "../../../lib/cli/shell/session.ts";
+import { readInterfaces, readRestrictions } from "../../../lib/protocol/mode6/ordered_lists.ts";
 import { interfaceRecord, interfaceTable, restrictionRecord, restrictionTable } from "../render/lists.ts";
 
 export const listCommands: QueryCommand[] = [{

@@ -1,12 +1,12 @@
 /** Commands about ntpq itself, and `poll`. */
-import { Mistake, type QueryCommand, type Report, said, wholeNumber } from "../../../common/shell/command.ts";
-import type { Session } from "../../../common/shell/session.ts";
-import { asFailure, Failure } from "../../../lib/failure.ts";
-import { formatChannel, parseChannel, parseChannelNumber } from "../../../lib/log/channel.ts";
-import { describeMiss, query } from "../../../lib/packet/query.ts";
-import type { Sample } from "../../../lib/packet/sample.ts";
-import { joinLines, signed } from "../../../lib/text/printable.ts";
-import { toSeconds } from "../../../lib/time/timestamp.ts";
+import { asFailure, Failure } from "../../../lib/base/failure.ts";
+import { formatChannel, parseChannel, parseChannelNumber } from "../../../lib/base/log/channel.ts";
+import { joinLines, signed } from "../../../lib/base/text/printable.ts";
+import { toSeconds } from "../../../lib/base/time/timestamp.ts";
+import { Mistake, type Report, said, wholeNumber } from "../../../lib/cli/shell/command.ts";
+import type { QueryCommand, Session } from "../../../lib/cli/shell/session.ts";
+import { describeMiss, query } from "../../../lib/protocol/ntp/query.ts";
+import type { Sample } from "../../../lib/protocol/ntp/sample.ts";
 
 const MAX_POLLS = 100;
 

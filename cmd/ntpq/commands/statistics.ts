@@ -1,6 +1,7 @@
-import { associationId, type QueryCommand } from "../../../common/shell/command.ts";
-import { readKnown } from "../../../lib/control/known.ts";
-import { parseVariables } from "../../../lib/control/variables.ts";
+import { associationId } from "../../../lib/cli/shell/associations.ts";
+import type { QueryCommand } from "../../../lib/cli/shell/session.ts";
+import { readKnown } from "../../../lib/protocol/mode6/known.ts";
+import { parseVariables } from "../../../lib/protocol/mode6/variables.ts";
 import { readingRecord } from "../render/records.ts";
 import { statisticsText } from "../render/statistics.ts";
 import { addressesIn, type Reading } from "../render/variables.ts";

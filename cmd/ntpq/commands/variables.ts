@@ -1,18 +1,12 @@
 /** Reading and writing variables, by name or through the session's list. */
-import {
-  associationId,
-  knownAssociations,
-  Mistake,
-  type QueryCommand,
-  type Report,
-  said,
-} from "../../../common/shell/command.ts";
-import type { Session } from "../../../common/shell/session.ts";
-import { OPCODE } from "../../../lib/control/message.ts";
-import type { Reply } from "../../../lib/control/reassembly.ts";
-import { encodeVariables, parseVariables, type Variable } from "../../../lib/control/variables.ts";
-import { asFailure } from "../../../lib/failure.ts";
-import { joinLines, printableLines } from "../../../lib/text/printable.ts";
+import { asFailure } from "../../../lib/base/failure.ts";
+import { joinLines, printableLines } from "../../../lib/base/text/printable.ts";
+import { associationId, knownAssociations } from "../../../lib/cli/shell/associations.ts";
+import { Mistake, type Report, said } from "../../../lib/cli/shell/command.ts";
+import type { QueryCommand, Session } from "../../../lib/cli/shell/session.ts";
+import { OPCODE } from "../../../lib/protocol/mode6/message.ts";
+import type { Reply } from "../../../lib/protocol/mode6/reassembly.ts";
+import { encodeVariables, parseVariables, type Variable } from "../../../lib/protocol/mode6/variables.ts";
 import { readingRecord } from "../render/records.ts";
 import { addressesIn, cookedText, type Reading, statusLine } from "../render/variables.ts";
 

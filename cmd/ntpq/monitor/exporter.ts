@@ -1,16 +1,16 @@
 /** `--prometheus`, printed once or served. */
-import type { RunContext } from "../../../common/shell/session.ts";
-import { CHRONY_PORT } from "../../../lib/chrony/reports.ts";
-import type { KernelState } from "../../../lib/discipline/timex.ts";
-import { EXIT, Failure } from "../../../lib/failure.ts";
-import { canonicalAddress, formatEndpoint, NTP_PORT, parsePort, splitPort } from "../../../lib/net/address.ts";
-import { type HostArgument, parseHostArgument } from "../../../lib/net/host.ts";
+import { EXIT, Failure } from "../../../lib/base/failure.ts";
+import { canonicalAddress, formatEndpoint, NTP_PORT, parsePort, splitPort } from "../../../lib/base/net/address.ts";
+import { type HostArgument, parseHostArgument } from "../../../lib/base/net/host.ts";
+import type { RunContext } from "../../../lib/cli/shell/session.ts";
+import type { KernelState } from "../../../lib/daemon/world/timex.ts";
+import { CHRONY_PORT } from "../../../lib/protocol/cmdmon/reports.ts";
 import { askKernel, bindAdjtimex } from "../../../lib/sys/clock/adjtimex.ts";
 import { isLinux } from "../../../lib/sys/libc.ts";
 import { serve } from "../../../lib/sys/network/http.ts";
 import { exit, onSignal } from "../../../lib/sys/process/process.ts";
 import { retain } from "../../../lib/sys/process/rights.ts";
-import { print } from "../../../lib/sys/terminal/stdio.ts";
+import { print } from "../../../lib/sys/process/stdio.ts";
 import type { Ntpq } from "../options.ts";
 import { metricsText } from "./metrics.ts";
 import { snapshots } from "./snapshot.ts";

@@ -1,13 +1,19 @@
 /** Keeps what is known of one daemon as fresh as that daemon allows. */
-import type { RunContext } from "../../../common/shell/session.ts";
-import { type Ask, TRIES_ONCE_HEARD } from "../../../lib/control/client.ts";
-import { type DaemonClient, withDaemon } from "../../../lib/control/daemon_client.ts";
-import { type Health, healthOf } from "../../../lib/control/health.ts";
-import { type Association, isListed, type Peer, readAssociations, readPeer } from "../../../lib/control/peers.ts";
-import { readSystem, type SystemState } from "../../../lib/control/system.ts";
-import { asFailure, Failure } from "../../../lib/failure.ts";
-import type { Host } from "../../../lib/net/host.ts";
-import { within } from "../../../lib/time/clock.ts";
+import { asFailure, Failure } from "../../../lib/base/failure.ts";
+import type { Host } from "../../../lib/base/net/host.ts";
+import { within } from "../../../lib/base/time/clock.ts";
+import type { RunContext } from "../../../lib/cli/shell/session.ts";
+import { type DaemonClient, withDaemon } from "../../../lib/protocol/daemon_client.ts";
+import { type Ask, TRIES_ONCE_HEARD } from "../../../lib/protocol/mode6/client.ts";
+import { type Health, healthOf } from "../../../lib/protocol/mode6/health.ts";
+import {
+  type Association,
+  isListed,
+  type Peer,
+  readAssociations,
+  readPeer,
+} from "../../../lib/protocol/mode6/peers.ts";
+import { readSystem, type SystemState } from "../../../lib/protocol/mode6/system.ts";
 import { Pace } from "./pace.ts";
 
 export interface DaemonState {

@@ -1,10 +1,10 @@
 /** Snapshots in Prometheus's text format, in base units. */
-import { isMeasured, type Peer } from "../../../lib/control/peers.ts";
-import { peerStatus } from "../../../lib/control/status.ts";
-import type { SystemState } from "../../../lib/control/system.ts";
-import { isSynchronized, type KernelState, rateOf } from "../../../lib/discipline/timex.ts";
-import { joinLines, printable } from "../../../lib/text/printable.ts";
-import { toDate } from "../../../lib/time/timestamp.ts";
+import { joinLines, printable } from "../../../lib/base/text/printable.ts";
+import { toDate } from "../../../lib/base/time/timestamp.ts";
+import { isSynchronized, type KernelState, rateOf } from "../../../lib/daemon/world/timex.ts";
+import { isMeasured, type Peer } from "../../../lib/protocol/mode6/peers.ts";
+import { peerStatus } from "../../../lib/protocol/mode6/status.ts";
+import type { SystemState } from "../../../lib/protocol/mode6/system.ts";
 import type { DaemonState } from "./host_monitor.ts";
 import type { Snapshot } from "./snapshot.ts";
 

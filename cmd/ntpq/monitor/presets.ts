@@ -1,9 +1,9 @@
 /** `--watch` and `--prometheus` run no commands, but preset ones still say whom to ask, and how. */
-import { familyArgument } from "../../../common/shell/command.ts";
-import { parseStatement } from "../../../common/shell/command_line.ts";
-import { type RunContext, Session } from "../../../common/shell/session.ts";
-import { at } from "../../../lib/failure.ts";
-import type { HostArgument } from "../../../lib/net/host.ts";
+import { at } from "../../../lib/base/failure.ts";
+import type { HostArgument } from "../../../lib/base/net/host.ts";
+import { familyArgument } from "../../../lib/cli/shell/command.ts";
+import { parseStatement } from "../../../lib/cli/shell/command_line.ts";
+import { type RunContext, Session } from "../../../lib/cli/shell/session.ts";
 import { MONITOR_TIMEOUT_SECONDS, type Ntpq } from "../options.ts";
 
 const SETTING_COMMANDS = ["timeout", "hostnames", "drefid", "units", "ntpversion"];

@@ -1,10 +1,10 @@
 /** One frame of `--watch`. */
-import { RULE, STANDARD_WIDTH, type Style, withBriefUnit } from "../../../common/shell/style.ts";
-import { AILMENTS, type Health, systemPeer } from "../../../lib/control/health.ts";
-import type { Peer } from "../../../lib/control/peers.ts";
-import { peerStatus, SELECTIONS } from "../../../lib/control/status.ts";
-import { wrap } from "../../../lib/options/help.ts";
-import { oneLine } from "../../../lib/text/printable.ts";
+import { oneLine } from "../../../lib/base/text/printable.ts";
+import { wrap } from "../../../lib/cli/options/help.ts";
+import { RULE, STANDARD_WIDTH, type Style, withBriefUnit } from "../../../lib/cli/shell/style.ts";
+import { AILMENTS, type Health, systemPeer } from "../../../lib/protocol/mode6/health.ts";
+import type { Peer } from "../../../lib/protocol/mode6/peers.ts";
+import { peerStatus, SELECTIONS } from "../../../lib/protocol/mode6/status.ts";
 import { billboardLines, NAME_WIDTH, peerName } from "../render/billboard.ts";
 import type { DaemonState } from "./host_monitor.ts";
 import { shorten } from "./shorten.ts";

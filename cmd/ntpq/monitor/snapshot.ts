@@ -1,8 +1,8 @@
 /** What monitoring shows of each host. */
-import type { RunContext } from "../../../common/shell/session.ts";
-import { asFailure } from "../../../lib/failure.ts";
-import { limiter } from "../../../lib/limiter.ts";
-import { type HostArgument, parseHostArgument } from "../../../lib/net/host.ts";
+import { asFailure } from "../../../lib/base/failure.ts";
+import { limiter } from "../../../lib/base/limiter.ts";
+import { type HostArgument, parseHostArgument } from "../../../lib/base/net/host.ts";
+import type { RunContext } from "../../../lib/cli/shell/session.ts";
 import { type DaemonState, HostMonitor } from "./host_monitor.ts";
 
 export type Snapshot = { host: string } & (DaemonState | { error: string });

@@ -1,12 +1,12 @@
 /** `--watch`: asks again and again, and redraws. */
-import type { RunContext } from "../../../common/shell/session.ts";
-import type { HostArgument } from "../../../lib/net/host.ts";
+import type { HostArgument } from "../../../lib/base/net/host.ts";
+import { joinLines } from "../../../lib/base/text/printable.ts";
+import { timeOfDay } from "../../../lib/base/time/calendar.ts";
+import type { RunContext } from "../../../lib/cli/shell/session.ts";
 import { exitOnSignals, onSignal, variable } from "../../../lib/sys/process/process.ts";
+import { isTerminal, print, terminalSize } from "../../../lib/sys/process/stdio.ts";
 import { holdTerminal, prepareJobControl } from "../../../lib/sys/terminal/job_control.ts";
 import { quitOnKey } from "../../../lib/sys/terminal/keyboard.ts";
-import { isTerminal, print, terminalSize } from "../../../lib/sys/terminal/stdio.ts";
-import { joinLines } from "../../../lib/text/printable.ts";
-import { timeOfDay } from "../../../lib/time/calendar.ts";
 import type { Ntpq } from "../options.ts";
 import { frame, type History, historyKey } from "./screen.ts";
 import { type Snapshot, snapshots } from "./snapshot.ts";

@@ -1,8 +1,8 @@
-import { cell } from "../../../common/shell/style.ts";
-import type { Association } from "../../../lib/control/peers.ts";
-import { type PeerStatus, peerStatus, SELECTIONS } from "../../../lib/control/status.ts";
-import { hex } from "../../../lib/text/bytes.ts";
-import { joinLines } from "../../../lib/text/printable.ts";
+import { hex } from "../../../lib/base/text/bytes.ts";
+import { joinLines } from "../../../lib/base/text/printable.ts";
+import { cell } from "../../../lib/cli/shell/style.ts";
+import type { Association } from "../../../lib/protocol/mode6/peers.ts";
+import { type PeerStatus, peerStatus, SELECTIONS } from "../../../lib/protocol/mode6/status.ts";
 
 type Row = Association & { index: number };
 

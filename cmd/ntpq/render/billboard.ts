@@ -1,4 +1,6 @@
 /** The peers billboard, column for column as classic prints it. */
+import { addressBytes, isRefclock, isUnspecified, parseEndpoint } from "../../../lib/base/net/address.ts";
+import { joinLines, printable, signed } from "../../../lib/base/text/printable.ts";
 import {
   cell,
   hostText,
@@ -9,11 +11,9 @@ import {
   type Style,
   throughFixedPoint,
   withBriefUnit,
-} from "../../../common/shell/style.ts";
-import { isNamedServer, type Peer } from "../../../lib/control/peers.ts";
-import { peerStatus, SELECTIONS } from "../../../lib/control/status.ts";
-import { addressBytes, isRefclock, isUnspecified, parseEndpoint } from "../../../lib/net/address.ts";
-import { joinLines, printable, signed } from "../../../lib/text/printable.ts";
+} from "../../../lib/cli/shell/style.ts";
+import { isNamedServer, type Peer } from "../../../lib/protocol/mode6/peers.ts";
+import { peerStatus, SELECTIONS } from "../../../lib/protocol/mode6/status.ts";
 
 /** What the second column holds, or that the name comes last. */
 export type Layout = "refid" | "association" | "local" | "nameLast";

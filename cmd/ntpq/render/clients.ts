@@ -1,8 +1,8 @@
-import { hostText, RULE, type Style } from "../../../common/shell/style.ts";
-import { averageInterval, type ListedClient } from "../../../lib/control/mru_page.ts";
-import { hex } from "../../../lib/text/bytes.ts";
-import { joinLines } from "../../../lib/text/printable.ts";
-import { between, type Timestamp, toSeconds } from "../../../lib/time/timestamp.ts";
+import { hex } from "../../../lib/base/text/bytes.ts";
+import { joinLines } from "../../../lib/base/text/printable.ts";
+import { between, type Timestamp, toSeconds } from "../../../lib/base/time/timestamp.ts";
+import { hostText, RULE, type Style } from "../../../lib/cli/shell/style.ts";
+import { averageInterval, type ListedClient } from "../../../lib/protocol/mode6/mru_page.ts";
 
 /** The bits of `restrictions` that say how this daemon treated a client's last packet. */
 export interface RateFlags {

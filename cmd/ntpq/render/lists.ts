@@ -1,7 +1,7 @@
-import { RULE } from "../../../common/shell/style.ts";
-import type { Interface, Restriction } from "../../../lib/control/ordered_lists.ts";
-import { formatEndpoint } from "../../../lib/net/address.ts";
-import { joinLines, printable } from "../../../lib/text/printable.ts";
+import { formatEndpoint } from "../../../lib/base/net/address.ts";
+import { joinLines, printable } from "../../../lib/base/text/printable.ts";
+import { RULE } from "../../../lib/cli/shell/style.ts";
+import type { Interface, Restriction } from "../../../lib/protocol/mode6/ordered_lists.ts";
 
 /** A dash stands for a figure that this daemon doesn't keep. */
 function figure(value: number | undefined, width: number, radix = 10): string {

@@ -1,8 +1,8 @@
 /** Variables as JSON. */
-import { currentName, refidIn } from "../../../lib/control/meanings.ts";
-import { statusWords } from "../../../lib/control/status.ts";
-import { parseNumber, unquote, type Variable } from "../../../lib/control/variables.ts";
-import { NEVER, parseTimestamp, toUnixNanoseconds } from "../../../lib/time/timestamp.ts";
+import { NEVER, parseTimestamp, toUnixNanoseconds } from "../../../lib/base/time/timestamp.ts";
+import { currentName, refidIn } from "../../../lib/protocol/mode6/meanings.ts";
+import { statusWords } from "../../../lib/protocol/mode6/status.ts";
+import { parseNumber, unquote, type Variable } from "../../../lib/protocol/mode6/variables.ts";
 import { UNITS } from "./units.ts";
 import { FILTER_NAMES, filterValues, type Reading, TIMESTAMP_NAMES } from "./variables.ts";
 

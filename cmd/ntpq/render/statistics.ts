@@ -1,8 +1,8 @@
-import { hostText, modeName, refidHash, type Style } from "../../../common/shell/style.ts";
-import { endpointIn, Meanings, refidIn } from "../../../lib/control/meanings.ts";
-import { parseUnsigned, unquote } from "../../../lib/control/variables.ts";
-import { formatEndpoint, isRefclock, isUnspecified } from "../../../lib/net/address.ts";
-import { joinLines, printable } from "../../../lib/text/printable.ts";
+import { formatEndpoint, isRefclock, isUnspecified } from "../../../lib/base/net/address.ts";
+import { joinLines, printable } from "../../../lib/base/text/printable.ts";
+import { hostText, modeName, refidHash, type Style } from "../../../lib/cli/shell/style.ts";
+import { endpointIn, Meanings, refidIn } from "../../../lib/protocol/mode6/meanings.ts";
+import { parseUnsigned, unquote } from "../../../lib/protocol/mode6/variables.ts";
 import type { Display } from "../commands/displays.ts";
 import { cookedValue, type Reading, statusLine } from "./variables.ts";
 

@@ -1,6 +1,6 @@
 /** The units in which daemons send their variables. */
-import { withUnit } from "../../../common/shell/style.ts";
-import { parseNumber } from "../../../lib/control/variables.ts";
+import { withUnit } from "../../../lib/cli/shell/style.ts";
+import { parseNumber } from "../../../lib/protocol/mode6/variables.ts";
 
 const BY_UNIT = {
   "ms": "rootdelay rootdisp rootdist offset delay dispersion jitter sys_jitter clk_jitter xleave bias filtdelay " +

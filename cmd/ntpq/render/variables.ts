@@ -1,4 +1,9 @@
 /** Variables as text: raw, or cooked as classic does it. */
+import { addressBytes, familyOf, isRefclock } from "../../../lib/base/net/address.ts";
+import { hex, latin1 } from "../../../lib/base/text/bytes.ts";
+import { printable, signed } from "../../../lib/base/text/printable.ts";
+import { describeTimestamp } from "../../../lib/base/time/calendar.ts";
+import { parseTimestamp } from "../../../lib/base/time/timestamp.ts";
 import {
   cell,
   hostText,
@@ -7,15 +12,10 @@ import {
   type Style,
   throughFixedPoint,
   withBriefUnit,
-} from "../../../common/shell/style.ts";
-import { currentName, endpointIn, refidIn } from "../../../lib/control/meanings.ts";
-import { statusWords, type Subject } from "../../../lib/control/status.ts";
-import { parseNumber, parseUnsigned, type Variable } from "../../../lib/control/variables.ts";
-import { addressBytes, familyOf, isRefclock } from "../../../lib/net/address.ts";
-import { hex, latin1 } from "../../../lib/text/bytes.ts";
-import { printable, signed } from "../../../lib/text/printable.ts";
-import { describeTimestamp } from "../../../lib/time/calendar.ts";
-import { parseTimestamp } from "../../../lib/time/timestamp.ts";
+} from "../../../lib/cli/shell/style.ts";
+import { currentName, endpointIn, refidIn } from "../../../lib/protocol/mode6/meanings.ts";
+import { statusWords, type Subject } from "../../../lib/protocol/mode6/status.ts";
+import { parseNumber, parseUnsigned, type Variable } from "../../../lib/protocol/mode6/variables.ts";
 import { valueWithUnit } from "./units.ts";
 
 export interface Reading {

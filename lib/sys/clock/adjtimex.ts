@@ -1,6 +1,6 @@
 /** Linux's call that reads and steers the clock. */
-import { type Adjtimex, decodeTimex, encodeTimex, type KernelState, TIMEX_BYTES } from "../../discipline/timex.ts";
-import { asFailure, Failure } from "../../failure.ts";
+import { asFailure, Failure } from "../../base/failure.ts";
+import { type Adjtimex, decodeTimex, encodeTimex, type KernelState, TIMEX_BYTES } from "../../daemon/world/timex.ts";
 import { describeErrno, ERRNO } from "../errors.ts";
 import { bind, bindErrno, fixedBuffer, isLinux } from "../libc.ts";
 import { retain } from "../process/rights.ts";

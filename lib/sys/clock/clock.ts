@@ -1,5 +1,5 @@
-import type { Clock } from "../../time/clock.ts";
-import { fromUnixNanoseconds } from "../../time/timestamp.ts";
+import type { Clock } from "../../base/time/clock.ts";
+import { fromUnixNanoseconds } from "../../base/time/timestamp.ts";
 
 /**
  * The first setTimeout loads Node.js's timers, which costs 12 ms. So a short run uses AbortSignal's, and a long one

@@ -1,5 +1,5 @@
 /** Linux's clocks, read together. */
-import type { Reading } from "../../discipline/kernel_clock.ts";
+import type { Reading } from "../../daemon/world/kernel_clock.ts";
 import { bind, type Bound } from "../libc.ts";
 
 const SYMBOLS = { clock_gettime: { parameters: ["i32", "buffer"], result: "i32" } } as const;

@@ -1,7 +1,7 @@
 /** Changes the system's clock. */
-import { Failure } from "../../failure.ts";
-import { viewOf } from "../../text/bytes.ts";
-import { type Duration, NANOSECONDS, toNanoseconds, toSeconds } from "../../time/timestamp.ts";
+import { Failure } from "../../base/failure.ts";
+import { viewOf } from "../../base/text/bytes.ts";
+import { type Duration, NANOSECONDS, toNanoseconds, toSeconds } from "../../base/time/timestamp.ts";
 import { describeErrno } from "../errors.ts";
 import { bind, bindErrno, fixedBuffer, isLinux } from "../libc.ts";
 import { retain } from "../process/rights.ts";

@@ -1,10 +1,9 @@
 /** The kernel's timers. The runtime's own count whole milliseconds, and bring its Node.js layer with them. */
-import type { After } from "../../discipline/kernel_clock.ts";
-import { Failure } from "../../failure.ts";
-import { Agenda } from "../../time/agenda.ts";
-import { bind, type Bound } from "../libc.ts";
-import type { Poller } from "../network/poller.ts";
-import { NONBLOCK_CLOEXEC } from "../network/socket_calls.ts";
+import { Failure } from "../../base/failure.ts";
+import { Agenda } from "../../base/time/agenda.ts";
+import type { After } from "../../daemon/world/kernel_clock.ts";
+import { bind, type Bound, NONBLOCK_CLOEXEC } from "../libc.ts";
+import type { Poller } from "../poller.ts";
 
 const SYMBOLS = {
   timerfd_create: { parameters: ["i32", "i32"], result: "i32" },

@@ -1,5 +1,5 @@
-import { viewOf } from "../../text/bytes.ts";
-import type { Zone } from "../../time/calendar.ts";
+import { viewOf } from "../../base/text/bytes.ts";
+import type { Zone } from "../../base/time/calendar.ts";
 import { bind, fixedBuffer } from "../libc.ts";
 import { variable } from "../process/process.ts";
 

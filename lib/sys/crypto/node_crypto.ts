@@ -1,6 +1,6 @@
 /** Autokey's primitives, from the runtime's `node:crypto`. Loading that costs 50 ms, so only Autokey asks for it. */
-import type { Primitives } from "../../autokey/primitives.ts";
-import { concat } from "../../text/bytes.ts";
+import { concat } from "../../base/text/bytes.ts";
+import type { Primitives } from "../../protocol/autokey/primitives.ts";
 import { nodeProcess } from "../process/process.ts";
 
 type Done<T> = (error: Error | null | undefined, value: T) => void;

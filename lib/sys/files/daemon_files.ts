@@ -1,10 +1,10 @@
 /** The daemon's files, which it must go on reading after it has given up root. */
-import type { Files } from "../../daemon/world.ts";
-import { asFailure, Failure } from "../../failure.ts";
-import { utf8 } from "../../text/bytes.ts";
+import { asFailure, Failure } from "../../base/failure.ts";
+import { utf8 } from "../../base/text/bytes.ts";
+import type { Files } from "../../daemon/world/world.ts";
 import { attempt, unlessMissing } from "../errors.ts";
 import type { Account } from "../process/identity.ts";
-import { writeAll } from "../terminal/stdio.ts";
+import { writeAll } from "../process/stdio.ts";
 import { discard, entryAt, readToEnd, writeDraft } from "./files.ts";
 
 /** Always the same name, so that being killed leaves one at most. Classic's is the same, which AppArmor's profiles allow. */

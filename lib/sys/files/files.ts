@@ -1,9 +1,9 @@
-import { Failure } from "../../failure.ts";
-import { LIMITS } from "../../limits.ts";
-import { concat, utf8 } from "../../text/bytes.ts";
-import { type Line, textLines } from "../../text/lines.ts";
+import { Failure } from "../../base/failure.ts";
+import { LIMITS } from "../../base/limits.ts";
+import { concat, utf8 } from "../../base/text/bytes.ts";
+import { type Line, textLines } from "../../base/text/lines.ts";
 import { attempt, unlessMissing } from "../errors.ts";
-import { writeAll } from "../terminal/stdio.ts";
+import { writeAll } from "../process/stdio.ts";
 import { isStandardStream, openStream } from "./streams.ts";
 
 const CHUNK = 65_536;

@@ -1,5 +1,6 @@
 /** Makes the links by which the binary becomes its commands. */
-import { Failure } from "../../failure.ts";
+import { Failure } from "../../base/failure.ts";
+import { inFolder } from "../../base/path.ts";
 import { attempt } from "../errors.ts";
 import { entryAt } from "./files.ts";
 
@@ -31,7 +32,7 @@ function relativeTo(folder: string, target: string): string {
 
 /** Never replaces a file. A link that already leads to the binary is as good as a new one. */
 export function linkAs(binary: string, folder: string, name: string): void {
-  const path = `${folder.replace(/\/+$/, "")}/${name}`;
+  const path = inFolder(folder, name);
   if (realPath(path) === binary) return;
   if (entryAt(path)) throw new Failure(`${path}: exists already, and was left alone`);
   attempt(path, () => Deno.symlinkSync(relativeTo(Deno.realPathSync(folder), binary), path));

@@ -1,5 +1,5 @@
 /** The current folder as a store of key files and their links. Nothing here overwrites or deletes an old key. */
-import { Failure } from "../../failure.ts";
+import { Failure } from "../../base/failure.ts";
 import { attempt } from "../errors.ts";
 import { discard, entryAt, exists, uniqueSuffix, writeDraft } from "./files.ts";
 

@@ -1,13 +1,13 @@
 /** Where log messages end up. */
-import { Failure } from "../../failure.ts";
-import { type Destination, FACILITIES, type FileDestination, type Level } from "../../log/channel.ts";
-import type { Sink } from "../../log/logger.ts";
-import { utf8 } from "../../text/bytes.ts";
+import { Failure } from "../../base/failure.ts";
+import { type Destination, FACILITIES, type FileDestination, type Level } from "../../base/log/channel.ts";
+import type { Sink } from "../../base/log/logger.ts";
+import { utf8 } from "../../base/text/bytes.ts";
 import { attempt, unlessMissing } from "../errors.ts";
 import { bind, type Bound, cString, fixedBuffer, isLinux } from "../libc.ts";
 import { pid } from "../process/process.ts";
 import { retain } from "../process/rights.ts";
-import { printError, writeAll } from "../terminal/stdio.ts";
+import { printError, writeAll } from "../process/stdio.ts";
 import { exists } from "./files.ts";
 import { openStream } from "./streams.ts";
 

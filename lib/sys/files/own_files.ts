@@ -1,5 +1,5 @@
 /** Files that are read without being named, and so must be the user's own. */
-import { Failure } from "../../failure.ts";
+import { Failure } from "../../base/failure.ts";
 import { attempt } from "../errors.ts";
 import { readToEnd, withFile } from "./files.ts";
 

@@ -1,6 +1,6 @@
 /** An existing file that several processes read and add to. It is held open, so no right is needed after setup. */
 import { attempt, unlessMissing } from "../errors.ts";
-import { writeAll } from "../terminal/stdio.ts";
+import { writeAll } from "../process/stdio.ts";
 import { readToEnd } from "./files.ts";
 
 export interface SharedFile {

@@ -2,7 +2,7 @@
  * Opens a file that is read or written from end to end, wherever it is. Once any right has been given up, Deno refuses
  * most of /dev, /proc and /sys, yet people log to /dev/stderr and keep keys in /dev/shm.
  */
-import { Failure } from "../../failure.ts";
+import { Failure } from "../../base/failure.ts";
 import { attempt, describeErrno } from "../errors.ts";
 import { bind, bindErrno, cString } from "../libc.ts";
 

@@ -1,7 +1,7 @@
 /** Datagrams received and answered many at a call, in buffers that are laid out once. Nothing here makes an object. */
-import { setIpv4 } from "../../server/address_words.ts";
-import { Parcel } from "../../server/parcel.ts";
-import { viewOf } from "../../text/bytes.ts";
+import { viewOf } from "../../base/text/bytes.ts";
+import { setIpv4 } from "../../daemon/server/address_words.ts";
+import { PacketBuffer } from "../../daemon/server/packet_buffer.ts";
 import { addressOf, bind, type Bound, fixedBuffer } from "../libc.ts";
 import { ADDRESS_FAMILY, SOCKADDR_BYTES } from "./sockaddr.ts";
 import {
@@ -38,7 +38,7 @@ export const REPLY_CONTROL = { source: 24, bytes: { 4: 56, 6: 64 } };
 const SLOT = { name: 0, inVector: 32, outVector: 48, inControl: 64, outControl: 224, payload: 288, bytes: 2368 };
 
 export class Batch {
-  readonly parcels: Parcel[] = [];
+  readonly buffers: PacketBuffer[] = [];
   /** How many datagrams the kernel had dropped from the socket, as of the last one unpacked. */
   overflows = 0;
   /** What `takeDeparture` found, by the system's clock. */
@@ -71,27 +71,27 @@ export class Batch {
     return this.#used = Math.max(0, this.#libc.recvmmsg(fd, this.#inBytes, BATCH_SIZE, 0, 0n));
   }
 
-  /** Fills the parcel in, and addresses its reply. Its `seconds` are -1 if the kernel gave no time. */
-  unpack(index: number): Parcel {
-    const parcel = this.parcels[index];
+  /** Fills the buffer in, and addresses its reply. Its `seconds` are -1 if the kernel gave no time. */
+  unpack(index: number): PacketBuffer {
+    const buffer = this.buffers[index];
     const slots = this.#slots;
     const slot = index * SLOT.bytes;
     const header = index * MMSGHDR.bytes;
     const controlBytes = this.#in.getUint32(header + MSGHDR.controlLength, true);
     const isCut = (this.#in.getInt32(header + MMSGHDR.flags, true) & MSG_TRUNC) !== 0;
-    parcel.length = isCut ? 0 : this.#in.getUint32(header + MMSGHDR.length, true);
-    parcel.port = slots.getUint16(slot + SLOT.name + 2);
+    buffer.length = isCut ? 0 : this.#in.getUint32(header + MMSGHDR.length, true);
+    buffer.port = slots.getUint16(slot + SLOT.name + 2);
     const time = findControl(slots, slot + SLOT.inControl, controlBytes, SO_TIMESTAMPING);
-    parcel.seconds = time < 0 ? -1 : this.#secondsAt(time);
-    parcel.fraction = time < 0 ? 0 : slots.getUint32(time + 8, true) / 1e9;
+    buffer.seconds = time < 0 ? -1 : this.#secondsAt(time);
+    buffer.fraction = time < 0 ? 0 : slots.getUint32(time + 8, true) / 1e9;
     const overflows = findControl(slots, slot + SLOT.inControl, controlBytes, SO_RXQ_OVFL);
     this.overflows = overflows < 0 ? 0 : slots.getUint32(overflows, true);
     const isIpv4 = slots.getUint16(slot + SLOT.name, true) === ADDRESS_FAMILY[4];
-    if (isIpv4) this.#unpackIpv4(parcel, slot, controlBytes);
-    else this.#unpackIpv6(parcel, slot, controlBytes);
+    if (isIpv4) this.#unpackIpv4(buffer, slot, controlBytes);
+    else this.#unpackIpv6(buffer, slot, controlBytes);
     this.#out.setUint32(header + MSGHDR.nameLength, this.#in.getUint32(header + MSGHDR.nameLength, true), true);
     this.#out.setUint32(header + MSGHDR.controlLength, REPLY_CONTROL.bytes[isIpv4 ? 4 : 6], true);
-    return parcel;
+    return buffer;
   }
 
   /** With `isTimed`, the kernel will report when it left. */
@@ -123,37 +123,37 @@ export class Batch {
   }
 
   /** `in_pktinfo` is an interface, our own address on it, and the address that the datagram was sent to. */
-  #unpackIpv4(parcel: Parcel, slot: number, controlBytes: number): void {
+  #unpackIpv4(buffer: PacketBuffer, slot: number, controlBytes: number): void {
     const slots = this.#slots;
     const info = findControl(slots, slot + SLOT.inControl, controlBytes, IP_PKTINFO);
     const own = info < 0 ? 0 : slots.getInt32(info + 4);
-    setIpv4(parcel.from, slots.getInt32(slot + SLOT.name + 4));
-    setIpv4(parcel.to, info < 0 ? 0 : slots.getInt32(info + 8));
-    parcel.zone = 0;
-    parcel.interfaceIndex = info < 0 ? 0 : slots.getInt32(info, true);
-    parcel.isToGroup = own !== parcel.to[3];
+    setIpv4(buffer.from, slots.getInt32(slot + SLOT.name + 4));
+    setIpv4(buffer.to, info < 0 ? 0 : slots.getInt32(info + 8));
+    buffer.zone = 0;
+    buffer.interfaceIndex = info < 0 ? 0 : slots.getInt32(info, true);
+    buffer.isToGroup = own !== buffer.to[3];
     const source = beginControl(this.#slots, slot + SLOT.outControl + REPLY_CONTROL.source, 12, IP_PKTINFO);
     // Every link may have 169.254/16, so the routes cannot tell which is meant.
-    const isLinkLocal = parcel.from[3] >>> 16 === LINK_LOCAL_IPV4 || own >>> 16 === LINK_LOCAL_IPV4;
-    slots.setInt32(source, isLinkLocal ? parcel.interfaceIndex : 0, true);
+    const isLinkLocal = buffer.from[3] >>> 16 === LINK_LOCAL_IPV4 || own >>> 16 === LINK_LOCAL_IPV4;
+    slots.setInt32(source, isLinkLocal ? buffer.interfaceIndex : 0, true);
     slots.setInt32(source + 4, own);
   }
 
   /** `in6_pktinfo` is the address that the datagram was sent to, and an interface. */
-  #unpackIpv6(parcel: Parcel, slot: number, controlBytes: number): void {
+  #unpackIpv6(buffer: PacketBuffer, slot: number, controlBytes: number): void {
     const slots = this.#slots;
     const info = findControl(slots, slot + SLOT.inControl, controlBytes, IPV6_PKTINFO);
     for (let word = 0; word < 4; word++) {
-      parcel.from[word] = slots.getInt32(slot + SLOT.name + 8 + 4 * word);
-      parcel.to[word] = info < 0 ? 0 : slots.getInt32(info + 4 * word);
+      buffer.from[word] = slots.getInt32(slot + SLOT.name + 8 + 4 * word);
+      buffer.to[word] = info < 0 ? 0 : slots.getInt32(info + 4 * word);
     }
-    parcel.zone = slots.getUint32(slot + SLOT.name + 24, true);
-    parcel.interfaceIndex = info < 0 ? 0 : slots.getInt32(info + 16, true);
-    parcel.isToGroup = parcel.to[0] >>> 24 === 0xff;
+    buffer.zone = slots.getUint32(slot + SLOT.name + 24, true);
+    buffer.interfaceIndex = info < 0 ? 0 : slots.getInt32(info + 16, true);
+    buffer.isToGroup = buffer.to[0] >>> 24 === 0xff;
     const source = beginControl(this.#slots, slot + SLOT.outControl + REPLY_CONTROL.source, 20, IPV6_PKTINFO);
-    for (let word = 0; word < 4; word++) slots.setInt32(source + 4 * word, parcel.isToGroup ? 0 : parcel.to[word]);
-    const isLinkLocal = parcel.to[0] >>> 22 === 0xfe80 >>> 6;
-    slots.setInt32(source + 16, isLinkLocal ? parcel.interfaceIndex : 0, true);
+    for (let word = 0; word < 4; word++) slots.setInt32(source + 4 * word, buffer.isToGroup ? 0 : buffer.to[word]);
+    const isLinkLocal = buffer.to[0] >>> 22 === 0xfe80 >>> 6;
+    slots.setInt32(source + 16, isLinkLocal ? buffer.interfaceIndex : 0, true);
   }
 
   #layOut(index: number, base: bigint): void {
@@ -171,6 +171,8 @@ export class Batch {
     }
     beginControl(this.#slots, slot + SLOT.outControl, 4, SO_TIMESTAMPING);
     this.#outFrom.push(this.#outBytes.subarray(header));
-    this.parcels.push(new Parcel(this.#slotBytes.subarray(slot + SLOT.payload, slot + SLOT.payload + PAYLOAD_BYTES)));
+    this.buffers.push(
+      new PacketBuffer(this.#slotBytes.subarray(slot + SLOT.payload, slot + SLOT.payload + PAYLOAD_BYTES)),
+    );
   }
 }

@@ -1,14 +1,14 @@
 /** chronyd's Unix socket. It answers only to a path, so each conversation has a socket of its own in chronyd's folder. */
-import { type Link, type Listener, type Network, Unreachable } from "../../net/network.ts";
-import { NEVER } from "../../time/timestamp.ts";
+import { type Link, type Listener, type Network, Unreachable } from "../../base/net/network.ts";
+import { NEVER } from "../../base/time/timestamp.ts";
 import { describeErrno, ERRNO } from "../errors.ts";
 import { namesIn } from "../files/files.ts";
-import { bind, type Bound, cString, isLinux } from "../libc.ts";
+import { bind, type Bound, cString, isLinux, NONBLOCK_CLOEXEC } from "../libc.ts";
+import { Poller } from "../poller.ts";
 import { atExit, pid } from "../process/process.ts";
 import { retain } from "../process/rights.ts";
-import { Poller } from "./poller.ts";
 import { AF_UNIX, encodeUnixSockaddr, SOCK_DGRAM } from "./sockaddr.ts";
-import { EAGAIN, NONBLOCK_CLOEXEC, SocketCalls } from "./socket_calls.ts";
+import { EAGAIN, SocketCalls } from "./socket_calls.ts";
 
 const FOLDER = "/run/chrony";
 const PREFIX = "ntpbox.";

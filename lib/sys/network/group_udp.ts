@@ -1,5 +1,5 @@
-import { Failure } from "../../failure.ts";
-import { type Endpoint, isMulticast, WILDCARD } from "../../net/address.ts";
+import { Failure } from "../../base/failure.ts";
+import { type Endpoint, isMulticast, WILDCARD } from "../../base/net/address.ts";
 import { systemCause } from "../errors.ts";
 import { type OpenSocket, prepareRuntimeSockets, type Receiver } from "./runtime_socket.ts";
 

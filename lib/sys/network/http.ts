@@ -1,5 +1,5 @@
-import { asFailure } from "../../failure.ts";
-import { type Endpoint, formatEndpoint, WILDCARD } from "../../net/address.ts";
+import { asFailure } from "../../base/failure.ts";
+import { type Endpoint, formatEndpoint, WILDCARD } from "../../base/net/address.ts";
 import { attempt } from "../errors.ts";
 
 type Handler = (method: string, path: string) => Promise<Response>;

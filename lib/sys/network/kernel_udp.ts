@@ -2,22 +2,15 @@
  * UDP through Linux's own calls, for two things that Deno's sockets lack: being connected, so that a closed port is
  * reported at once, and the kernel's send and receive times.
  */
-import { type Endpoint, familyOf, WILDCARD } from "../../net/address.ts";
-import { type Connect, type Link, type Listener, Unreachable } from "../../net/network.ts";
-import { NEVER, type Timestamp } from "../../time/timestamp.ts";
+import { type Endpoint, familyOf, WILDCARD } from "../../base/net/address.ts";
+import { type Connect, type Link, type Listener, Unreachable } from "../../base/net/network.ts";
+import { NEVER, type Timestamp } from "../../base/time/timestamp.ts";
 import { systemClock } from "../clock/clock.ts";
 import { describeErrno } from "../errors.ts";
-import { Poller } from "./poller.ts";
+import { NONBLOCK_CLOEXEC } from "../libc.ts";
+import { Poller } from "../poller.ts";
 import { ADDRESS_FAMILY, SOCK_DGRAM } from "./sockaddr.ts";
-import {
-  EAGAIN,
-  MSG_ERRQUEUE,
-  NONBLOCK_CLOEXEC,
-  SO_RCVBUF,
-  SO_REUSEADDR,
-  SO_TIMESTAMPING,
-  SocketCalls,
-} from "./socket_calls.ts";
+import { EAGAIN, MSG_ERRQUEUE, SO_RCVBUF, SO_REUSEADDR, SO_TIMESTAMPING, SocketCalls } from "./socket_calls.ts";
 
 /** TX_SOFTWARE, RX_SOFTWARE, SOFTWARE and OPT_TSONLY. */
 const SOFTWARE_TIMESTAMPS = 0x2 | 0x8 | 0x10 | 0x800;

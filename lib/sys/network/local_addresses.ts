@@ -1,11 +1,11 @@
 /** This machine's addresses, and the kernel's word when they or its routes change. */
-import type { LocalAddress } from "../../daemon/world.ts";
-import { viewOf } from "../../text/bytes.ts";
-import { bind, cString, fixedBuffer } from "../libc.ts";
+import { viewOf } from "../../base/text/bytes.ts";
+import type { LocalAddress } from "../../daemon/world/world.ts";
+import { bind, cString, fixedBuffer, NONBLOCK_CLOEXEC } from "../libc.ts";
 import { Memory } from "../memory.ts";
-import type { Poller } from "./poller.ts";
+import type { Poller } from "../poller.ts";
 import { ADDRESS_FAMILY, AF_NETLINK, SOCK_RAW, SOCKADDR_BYTES, sockaddrAddress } from "./sockaddr.ts";
-import { NONBLOCK_CLOEXEC, type SocketCalls } from "./socket_calls.ts";
+import type { SocketCalls } from "./socket_calls.ts";
 
 const SYMBOLS = {
   getifaddrs: { parameters: ["buffer"], result: "i32" },

@@ -1,6 +1,6 @@
-import type { Logger } from "../../log/logger.ts";
-import { formatEndpoint } from "../../net/address.ts";
-import type { Connect, Network } from "../../net/network.ts";
+import type { Logger } from "../../base/log/logger.ts";
+import { formatEndpoint } from "../../base/net/address.ts";
+import type { Connect, Network } from "../../base/net/network.ts";
 import { systemClock } from "../clock/clock.ts";
 import { retain } from "../process/rights.ts";
 import { openKernelUdp } from "./kernel_udp.ts";

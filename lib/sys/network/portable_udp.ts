@@ -1,7 +1,7 @@
 /** UDP through the runtime's sockets. Times are read in user space, and a closed port is silence. */
-import { type Family, familyOf, WILDCARD } from "../../net/address.ts";
-import { type Connect, Unreachable } from "../../net/network.ts";
-import { NEVER } from "../../time/timestamp.ts";
+import { type Family, familyOf, WILDCARD } from "../../base/net/address.ts";
+import { type Connect, Unreachable } from "../../base/net/network.ts";
+import { NEVER } from "../../base/time/timestamp.ts";
 import { systemClock } from "../clock/clock.ts";
 import { systemCause } from "../errors.ts";
 import { type OpenSocket, prepareRuntimeSockets, type Receiver, type RuntimeSocket } from "./runtime_socket.ts";

@@ -1,6 +1,6 @@
 /** Has the kernel hand mode 6 from loopback to the second of two sockets that share a port, and all else to the first. */
-import type { Family } from "../../net/address.ts";
-import { MODE } from "../../packet/packet.ts";
+import type { Family } from "../../base/net/address.ts";
+import { MODE } from "../../protocol/ntp/packet.ts";
 import { OP, Program } from "../bpf.ts";
 
 /** Places from here on are in the IP header, and those from 0 in the datagram. */

@@ -1,10 +1,10 @@
 /** Name lookups through libc, so that /etc/hosts and nsswitch.conf count; through DNS alone where there is no libc. */
-import { Failure } from "../../failure.ts";
-import { limiter } from "../../limiter.ts";
-import type { Logger } from "../../log/logger.ts";
-import { addressBytes, type Family } from "../../net/address.ts";
-import type { Resolver } from "../../net/network.ts";
-import { latin1, viewOf } from "../../text/bytes.ts";
+import { Failure } from "../../base/failure.ts";
+import { limiter } from "../../base/limiter.ts";
+import type { Logger } from "../../base/log/logger.ts";
+import { addressBytes, type Family } from "../../base/net/address.ts";
+import type { Resolver } from "../../base/net/network.ts";
+import { latin1, viewOf } from "../../base/text/bytes.ts";
 import { bind, type Bound, cString, fixedBuffer, isMacos } from "../libc.ts";
 import { Memory } from "../memory.ts";
 import { ADDRESS_FAMILY, encodeSockaddr, SOCK_DGRAM, sockaddrAddress } from "./sockaddr.ts";

@@ -1,9 +1,10 @@
 /** Asks the kernel how it would send to an address. Nothing is sent there. */
-import type { Route } from "../../daemon/world.ts";
-import { addressBytes, familyOf, NTP_PORT } from "../../net/address.ts";
-import { viewOf } from "../../text/bytes.ts";
+import { addressBytes, familyOf, NTP_PORT } from "../../base/net/address.ts";
+import { viewOf } from "../../base/text/bytes.ts";
+import type { Route } from "../../daemon/world/world.ts";
+import { NONBLOCK_CLOEXEC } from "../libc.ts";
 import { ADDRESS_FAMILY, AF_NETLINK, SOCK_DGRAM, SOCK_RAW } from "./sockaddr.ts";
-import { NONBLOCK_CLOEXEC, type SocketCalls } from "./socket_calls.ts";
+import type { SocketCalls } from "./socket_calls.ts";
 
 /** rtnetlink(7). A reply's type is its request's less 2, unless it is an error. */
 const REQUEST = { link: 18, route: 26 };

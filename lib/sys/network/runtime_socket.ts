@@ -1,6 +1,6 @@
 /** A UDP socket of the runtime's, which works on every system. */
-import { canonicalAddress, type Endpoint, familyOf, WILDCARD } from "../../net/address.ts";
-import type { Datagram } from "../../net/network.ts";
+import { canonicalAddress, type Endpoint, familyOf, WILDCARD } from "../../base/net/address.ts";
+import type { Datagram } from "../../base/net/network.ts";
 import { systemClock } from "../clock/clock.ts";
 import { nodeProcess } from "../process/process.ts";
 import { retain } from "../process/rights.ts";

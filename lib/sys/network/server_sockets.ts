@@ -1,5 +1,5 @@
 /** The sockets on the daemon's port, which follow the machine's addresses. */
-import { Failure } from "../../failure.ts";
+import { Failure } from "../../base/failure.ts";
 import {
   addressBytes,
   type Endpoint,
@@ -10,14 +10,15 @@ import {
   isMulticast,
   isUnspecified,
   WILDCARD,
-} from "../../net/address.ts";
-import type { Binding } from "../../server/bindings.ts";
-import { concat } from "../../text/bytes.ts";
+} from "../../base/net/address.ts";
+import { concat } from "../../base/text/bytes.ts";
+import type { Binding } from "../../daemon/server/bindings.ts";
 import { describeErrno, ERRNO } from "../errors.ts";
+import { NONBLOCK_CLOEXEC } from "../libc.ts";
 import { IP_PKTINFO, SO_RXQ_OVFL } from "./batch.ts";
 import { queryFilter } from "./query_filter.ts";
 import { ADDRESS_FAMILY, encodeSockaddr, SOCK_DGRAM } from "./sockaddr.ts";
-import { NONBLOCK_CLOEXEC, SO_RCVBUF, SO_TIMESTAMPING, type SocketCalls, type SocketOption } from "./socket_calls.ts";
+import { SO_RCVBUF, SO_TIMESTAMPING, type SocketCalls, type SocketOption } from "./socket_calls.ts";
 
 export interface ServerSocket {
   fd: number;

@@ -1,11 +1,11 @@
 /** The server's loop: batches of datagrams, through the core and out again (docs/performance.md#serving). */
 import type { Daemon } from "../../daemon/daemon.ts";
-import type { Parcel } from "../../server/parcel.ts";
-import { SendDelays } from "../../server/send_delays.ts";
+import type { PacketBuffer } from "../../daemon/server/packet_buffer.ts";
+import { SendDelays } from "../../daemon/server/send_delays.ts";
 import type { Clocks } from "../clock/readings.ts";
 import { bind, type Bound } from "../libc.ts";
+import type { Poller } from "../poller.ts";
 import { Batch, BATCH_SIZE } from "./batch.ts";
-import type { Poller } from "./poller.ts";
 import type { ServerSocket } from "./server_sockets.ts";
 import type { SharedPort } from "./shared_port.ts";
 
@@ -57,10 +57,10 @@ export class Serving {
     this.#waits = new Int32Array(sockets.flatMap(({ fd }) => [fd, POLLIN]));
   }
 
-  /** One more reply to the parcel that is being served. */
-  reply(parcel: Parcel, bytes: Uint8Array): void {
-    const index = this.#batch.parcels.indexOf(parcel);
-    parcel.bytes.set(bytes);
+  /** One more reply to the buffer that is being served. */
+  reply(buffer: PacketBuffer, bytes: Uint8Array): void {
+    const index = this.#batch.buffers.indexOf(buffer);
+    buffer.bytes.set(bytes);
     this.#batch.pack(index, bytes.length, false);
     this.#send(this.#current!.fd, index, 1);
   }
@@ -109,33 +109,33 @@ export class Serving {
     this.#current = socket;
     server.begin(reading);
     for (let index = 0; index < count; index++) {
-      const parcel = batch.unpack(index);
-      parcel.replyLength = 0;
+      const buffer = batch.unpack(index);
+      buffer.replyLength = 0;
       // Both sockets on a port get what is sent to a group.
-      if (socket.isForQueries && parcel.isToGroup) continue;
-      if (parcel.seconds < 0) {
-        parcel.seconds = reading.seconds;
-        parcel.fraction = reading.fraction;
+      if (socket.isForQueries && buffer.isToGroup) continue;
+      if (buffer.seconds < 0) {
+        buffer.seconds = reading.seconds;
+        buffer.fraction = reading.fraction;
       }
       io.received++;
-      if (!this.shared?.take(parcel)) server.take(parcel);
+      if (!this.shared?.take(buffer)) server.take(buffer);
     }
     io.dropped += batch.overflows - socket.overflows >>> 0;
     socket.overflows = batch.overflows;
     for (let first = 0; first < count;) first += this.#answerFrom(socket.fd, first, count);
   }
 
-  /** Returns how many parcels it has dealt with. */
+  /** Returns how many buffers it has dealt with. */
   #answerFrom(fd: number, first: number, end: number): number {
-    const { parcels } = this.#batch;
-    if (parcels[first].replyLength === 0) return 1;
-    if (parcels[first].wantsDeparture) {
+    const { buffers } = this.#batch;
+    if (buffers[first].replyLength === 0) return 1;
+    if (buffers[first].wantsDeparture) {
       this.#answerInterleaved(fd, first);
       return 1;
     }
     let count = 1;
     const most = Math.min(REPLIES_PER_CALL, end - first);
-    while (count < most && parcels[first + count].replyLength > 0 && !parcels[first + count].wantsDeparture) count++;
+    while (count < most && buffers[first + count].replyLength > 0 && !buffers[first + count].wantsDeparture) count++;
     const isTimed = !this.#isBusy || ++this.#calls % CALLS_PER_TIMING === 0;
     this.#stampAndSend(fd, first, count, isTimed);
     if (isTimed) this.#learnDelays(fd, count);
@@ -149,14 +149,14 @@ export class Serving {
     const delays = this.#isBusy ? this.#delays.busy : this.#delays.rested;
     let signed = 0;
     for (let place = 0; place < count; place++) {
-      const parcel = batch.parcels[first + place];
-      if (parcel.key || parcel.sealAt > 0) signed++;
-      batch.pack(first + place, parcel.replyLength, isTimed && (place === 0 || place === count - 1));
+      const buffer = batch.buffers[first + place];
+      if (buffer.key || buffer.sealAt > 0) signed++;
+      batch.pack(first + place, buffer.replyLength, isTimed && (place === 0 || place === count - 1));
     }
     clocks.tick();
     const { seconds, fraction } = clocks;
     for (let place = 0; place < count; place++) {
-      server.finish(batch.parcels[first + place], seconds, fraction + delays.predict(signed, place));
+      server.finish(batch.buffers[first + place], seconds, fraction + delays.predict(signed, place));
     }
     if (isTimed && signed > 0) {
       clocks.tick();
@@ -187,7 +187,7 @@ export class Serving {
     const batch = this.#batch;
     this.#stampAndSend(fd, index, 1, true);
     if (this.#nextDeparture(fd) < 0) return;
-    this.daemon.server.departed(batch.parcels[index], batch.leftSeconds, batch.leftFraction);
+    this.daemon.server.departed(batch.buffers[index], batch.leftSeconds, batch.leftFraction);
   }
 
   #discardReports(fd: number): void {
@@ -196,15 +196,15 @@ export class Serving {
 
   #send(fd: number, first: number, count: number): void {
     const { io } = this.daemon.counters;
-    const { parcels } = this.#batch;
+    const { buffers } = this.#batch;
     const end = first + count;
     for (let index = first; index < end; index++) {
       const sent = this.#batch.send(fd, index, end - index);
       io.sent += sent;
-      for (const until = index + sent; index < until; index++) parcels[index].local!.sent++;
+      for (const until = index + sent; index < until; index++) buffers[index].local!.sent++;
       if (index === end) return;
       io.unsent++;
-      parcels[index].local!.unsent++;
+      buffers[index].local!.unsent++;
     }
   }
 }

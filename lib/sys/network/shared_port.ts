@@ -1,11 +1,11 @@
 /** Requests that leave from the port that is served. They use the server's socket, and their replies come through it. */
-import { addressBytes, type Endpoint, familyOf, formatEndpoint } from "../../net/address.ts";
-import { type Link, type Listener, Unreachable } from "../../net/network.ts";
-import { systemTimestamp } from "../../discipline/timescale.ts";
-import { MODE } from "../../packet/packet.ts";
-import { type Parcel, senderOf } from "../../server/parcel.ts";
-import { viewOf } from "../../text/bytes.ts";
-import { NEVER, type Timestamp } from "../../time/timestamp.ts";
+import { addressBytes, type Endpoint, familyOf, formatEndpoint } from "../../base/net/address.ts";
+import { type Link, type Listener, Unreachable } from "../../base/net/network.ts";
+import { viewOf } from "../../base/text/bytes.ts";
+import { NEVER, type Timestamp } from "../../base/time/timestamp.ts";
+import { type PacketBuffer, senderOf } from "../../daemon/server/packet_buffer.ts";
+import { systemTimestamp } from "../../daemon/world/timescale.ts";
+import { MODE } from "../../protocol/ntp/packet.ts";
 import { systemClock } from "../clock/clock.ts";
 import { describeErrno } from "../errors.ts";
 import { addressOf, bind, type Bound, fixedBuffer } from "../libc.ts";
@@ -55,13 +55,13 @@ export class SharedPort {
   }
 
   /** Says whether it is a reply from a server that has been asked. */
-  take(parcel: Parcel): boolean {
-    const mode = parcel.bytes[0] & 7;
+  take(buffer: PacketBuffer): boolean {
+    const mode = buffer.bytes[0] & 7;
     if (mode !== MODE.server && mode !== MODE.passive) return false;
-    const key = formatEndpoint({ address: senderOf(parcel), port: parcel.port });
+    const key = formatEndpoint({ address: senderOf(buffer), port: buffer.port });
     const listener = this.#listeners.get(key);
     if (!listener) return false;
-    const datagram = { bytes: parcel.bytes.slice(0, parcel.length), receivedAt: systemTimestamp(parcel) };
+    const datagram = { bytes: buffer.bytes.slice(0, buffer.length), receivedAt: systemTimestamp(buffer) };
     // Not at once, since it may step the clock in the middle of the server's batch.
     queueMicrotask(() => this.#listeners.get(key) === listener && listener.datagram(datagram));
     return true;

@@ -1,6 +1,6 @@
 /** C's `sockaddr_in` and `sockaddr_in6`, on little-endian Linux and macOS. */
-import { addressBytes, type Endpoint, type Family, familyOf, formatAddress } from "../../net/address.ts";
-import { utf8, viewOf } from "../../text/bytes.ts";
+import { addressBytes, type Endpoint, type Family, familyOf, formatAddress } from "../../base/net/address.ts";
+import { utf8, viewOf } from "../../base/text/bytes.ts";
 import { isMacos } from "../libc.ts";
 
 export const SOCKADDR_BYTES = { 4: 16, 6: 28 } as const;

@@ -1,7 +1,7 @@
 /** Linux's socket calls, with their constants and layouts on x86-64 and arm64. */
-import type { Endpoint } from "../../net/address.ts";
-import { viewOf } from "../../text/bytes.ts";
-import { fromUnixNanoseconds, NANOSECONDS, type Timestamp } from "../../time/timestamp.ts";
+import type { Endpoint } from "../../base/net/address.ts";
+import { viewOf } from "../../base/text/bytes.ts";
+import { fromUnixNanoseconds, NANOSECONDS, type Timestamp } from "../../base/time/timestamp.ts";
 import { addressOf, bind, bindErrno, type Bound, fixedBuffer, isLinux } from "../libc.ts";
 import { encodeSockaddr, SOCKADDR_BYTES, sockaddrAddress } from "./sockaddr.ts";
 
@@ -17,7 +17,6 @@ const SYMBOLS = {
   close: { parameters: ["i32"], result: "i32" },
 } as const;
 
-export const NONBLOCK_CLOEXEC = 0o2004000;
 export const EAGAIN = 11;
 export const MSG_ERRQUEUE = 0x2000;
 export const MSGHDR = { bytes: 56, name: 0, nameLength: 8, iov: 16, iovCount: 24, control: 32, controlLength: 40 };

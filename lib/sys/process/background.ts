@@ -1,9 +1,9 @@
 /** Going to the background: the program starts itself again, and waits for word that it is ready. */
-import { at } from "../../failure.ts";
+import { at } from "../../base/failure.ts";
 import { bind } from "../libc.ts";
-import { printError } from "../terminal/stdio.ts";
+import { ChildProcess } from "./child_process.ts";
 import { variable } from "./process.ts";
-import { Twin } from "./twin.ts";
+import { printError } from "./stdio.ts";
 
 const MARK = "NTPBOX_IN_BACKGROUND";
 /** Among the second process's messages, this is its word. */
@@ -12,7 +12,7 @@ const NEWLINE = 10;
 
 /** The first process's hold on the second. It gets none of our standard streams, as the runtime never lets go of them. */
 export class Child {
-  #twin = at("it cannot go to the background, so use -n", () => new Twin(MARK, [0, 1, 2]));
+  #child = at("it cannot go to the background, so use -n", () => new ChildProcess(MARK, [0, 1, 2]));
   #line: number[] = [];
 
   /** Passes its messages on, until it next calls `tell`. */
@@ -20,7 +20,7 @@ export class Child {
     const deadline = performance.now() / 1000 + seconds;
     const byte = new Uint8Array(1);
     while (true) {
-      const outcome = this.#twin.read(byte, deadline - performance.now() / 1000);
+      const outcome = this.#child.read(byte, deadline - performance.now() / 1000);
       if (outcome !== "read") return outcome;
       if (byte[0] === WORD) return "told";
       this.#line.push(byte[0]);
@@ -30,7 +30,7 @@ export class Child {
 
   /** Once it has ended. */
   status(): number {
-    return this.#twin.status();
+    return this.#child.status();
   }
 }
 

@@ -2,13 +2,13 @@
  * A second process that keeps root to do one thing: read a few named files when the daemon asks. A renewed key is often
  * a new file that only root may read.
  */
-import type { Files } from "../../daemon/world.ts";
-import { asFailure, Failure } from "../../failure.ts";
-import { concat, utf8, viewOf } from "../../text/bytes.ts";
+import { asFailure, Failure } from "../../base/failure.ts";
+import { concat, utf8, viewOf } from "../../base/text/bytes.ts";
+import type { Files } from "../../daemon/world/world.ts";
 import { fixedBuffer } from "../libc.ts";
-import { writeAll } from "../terminal/stdio.ts";
+import { ChildProcess } from "./child_process.ts";
 import { onSignal, variable } from "./process.ts";
-import { Twin } from "./twin.ts";
+import { writeAll } from "./stdio.ts";
 
 const MARK = "NTPBOX_FILE_READER";
 /** An answer is one of these, a length, and so many bytes. */
@@ -40,16 +40,16 @@ export function serveFiles(paths: readonly string[], files: Files): void {
 
 /** Call it during setup. What it returns reads `paths` through the second process, and any other file as `read` does. */
 export function startFileReader(paths: readonly string[], read: Files["read"]): Files["read"] {
-  const twin = new Twin(MARK, [0, 1]);
+  const child = new ChildProcess(MARK, [0, 1]);
   let isAlive = true;
   const take = (length: number): Uint8Array | undefined => {
     const bytes = fixedBuffer(length);
-    isAlive &&= twin.read(bytes, PATIENCE_SECONDS) === "read";
+    isAlive &&= child.read(bytes, PATIENCE_SECONDS) === "read";
     return isAlive ? bytes : undefined;
   };
   return (path) => {
     if (!isAlive || !paths.includes(path)) return read(path);
-    twin.write(Uint8Array.of(paths.indexOf(path)));
+    child.write(Uint8Array.of(paths.indexOf(path)));
     const head = take(HEAD_BYTES);
     const body = head && take(viewOf(head).getUint32(1));
     if (!head || !body) return read(path);

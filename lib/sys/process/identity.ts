@@ -1,5 +1,5 @@
 /** Who this process is, and what it may do: its name, priority, user, root folder and capabilities. */
-import { Failure } from "../../failure.ts";
+import { Failure } from "../../base/failure.ts";
 import { describeErrno } from "../errors.ts";
 import { addressOf, bind, bindErrno, type Bound, cString, fixedBuffer } from "../libc.ts";
 import { Memory } from "../memory.ts";

@@ -1,6 +1,6 @@
 /** Lines from standard input. */
-import { Failure } from "../../failure.ts";
-import { LIMITS } from "../../limits.ts";
+import { Failure } from "../../base/failure.ts";
+import { LIMITS } from "../../base/limits.ts";
 import { systemCause } from "../errors.ts";
 
 const decoder = new TextDecoder();

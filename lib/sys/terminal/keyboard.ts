@@ -1,9 +1,9 @@
 /** The keyboard: single keys, and answers that must not be echoed. */
-import { EXIT } from "../../failure.ts";
+import { EXIT } from "../../base/failure.ts";
 import { exit } from "../process/process.ts";
+import { isTerminal, printError } from "../process/stdio.ts";
 import { readLine } from "./input.ts";
 import { holdTerminal, prepareJobControl, suspendJob } from "./job_control.ts";
-import { isTerminal, printError } from "./stdio.ts";
 
 const INTERRUPTED = 130;
 

@@ -1,8 +1,8 @@
 /** A prompt with editing, history and completion, by Node.js's readline. */
 import { exitOnSignals, nodeProcess } from "../process/process.ts";
+import { printError, terminalSize } from "../process/stdio.ts";
 import { holdTerminal, prepareJobControl, suspendJob } from "./job_control.ts";
 import { rawMode, readKey } from "./keyboard.ts";
-import { printError, terminalSize } from "./stdio.ts";
 
 export interface EditorOptions {
   prompt: string;

@@ -1,4 +1,4 @@
-import { isTerminal, printError, terminalSize } from "./stdio.ts";
+import { isTerminal, printError, terminalSize } from "../process/stdio.ts";
 
 const QUIET_START_MS = 400;
 const REDRAW_MS = 100;

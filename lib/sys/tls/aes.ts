@@ -1,6 +1,6 @@
 /** OpenSSL's AES, which takes the same time whatever the key. */
-import { Failure } from "../../failure.ts";
-import type { AesModes } from "../../nts/siv.ts";
+import { Failure } from "../../base/failure.ts";
+import type { AesModes } from "../../protocol/nts/siv.ts";
 import { fixedBuffer } from "../libc.ts";
 import type { Bytes, OpenSsl } from "./openssl.ts";
 

@@ -1,9 +1,9 @@
 /** One TLS connection. OpenSSL sees only bytes in memory, so the socket and its timeouts stay with the runtime. */
-import { Failure } from "../../failure.ts";
-import { canonicalAddress } from "../../net/address.ts";
-import { ALPN, type ExportKey, MAX_MESSAGE_BYTES } from "../../nts/records.ts";
-import type { Validity } from "../../nts/session.ts";
-import { concat, latin1, utf8 } from "../../text/bytes.ts";
+import { Failure } from "../../base/failure.ts";
+import { canonicalAddress } from "../../base/net/address.ts";
+import { concat, latin1, utf8 } from "../../base/text/bytes.ts";
+import { ALPN, type ExportKey, MAX_MESSAGE_BYTES } from "../../protocol/nts/records.ts";
+import type { Validity } from "../../protocol/nts/session.ts";
 import { systemCause } from "../errors.ts";
 import { cString, fixedBuffer } from "../libc.ts";
 import type { Bytes, OpenSsl } from "./openssl.ts";

@@ -1,9 +1,9 @@
 /** OpenSSL's settings for the two ends of a key exchange: TLS 1.3 and `ntske/1`, or nothing. */
-import type { TlsChoices } from "../../config/config.ts";
-import { Failure, orFailure } from "../../failure.ts";
-import { ALPN } from "../../nts/records.ts";
-import type { Validity } from "../../nts/session.ts";
-import { latin1, utf8 } from "../../text/bytes.ts";
+import { Failure, orFailure } from "../../base/failure.ts";
+import { latin1, utf8 } from "../../base/text/bytes.ts";
+import type { TlsChoices } from "../../daemon/config/config.ts";
+import { ALPN } from "../../protocol/nts/records.ts";
+import type { Validity } from "../../protocol/nts/session.ts";
 import { attempt } from "../errors.ts";
 import { namesIn } from "../files/files.ts";
 import { cString } from "../libc.ts";

@@ -1,9 +1,9 @@
 /** The server's certificate and key, which are read again so that a renewal needs no restart. */
-import type { NtsConfig } from "../../config/config.ts";
-import type { World } from "../../daemon/world.ts";
-import { asFailure, Failure } from "../../failure.ts";
-import type { Validity } from "../../nts/session.ts";
-import { latin1 } from "../../text/bytes.ts";
+import { asFailure, Failure } from "../../base/failure.ts";
+import { latin1 } from "../../base/text/bytes.ts";
+import type { NtsConfig } from "../../daemon/config/config.ts";
+import type { World } from "../../daemon/world/world.ts";
+import type { Validity } from "../../protocol/nts/session.ts";
 import { type PemFile, protocolChooser, serverContext } from "./contexts.ts";
 import type { OpenSsl } from "./openssl.ts";
 

@@ -1,13 +1,13 @@
 /** The client's end of the key exchange. */
-import type { TlsChoices } from "../../config/config.ts";
-import type { After } from "../../discipline/kernel_clock.ts";
-import { asFailure, Failure } from "../../failure.ts";
-import { NTP_PORT } from "../../net/address.ts";
-import type { KeyAnswer, KeyQuestion, Trust } from "../../nts/exchange.ts";
-import { decodeRecords, deriveKeys, keyRequest, readGrant } from "../../nts/records.ts";
-import { NtsSession } from "../../nts/session.ts";
-import { Siv } from "../../nts/siv.ts";
-import { EARLIEST_UNIX_SECONDS, isoDay } from "../../time/timestamp.ts";
+import { asFailure, Failure } from "../../base/failure.ts";
+import { NTP_PORT } from "../../base/net/address.ts";
+import { EARLIEST_UNIX_SECONDS, isoDay } from "../../base/time/timestamp.ts";
+import type { TlsChoices } from "../../daemon/config/config.ts";
+import type { After } from "../../daemon/world/kernel_clock.ts";
+import type { KeyAnswer, KeyQuestion, Trust } from "../../protocol/nts/exchange.ts";
+import { decodeRecords, deriveKeys, keyRequest, readGrant } from "../../protocol/nts/records.ts";
+import { NtsSession } from "../../protocol/nts/session.ts";
+import { Siv } from "../../protocol/nts/siv.ts";
 import { systemCause } from "../errors.ts";
 import { aesModes } from "./aes.ts";
 import { CertificateRefused, closeSocket, TlsConnection } from "./connection.ts";

@@ -1,10 +1,10 @@
 /** The server's end of the key exchange. Connections are limited in number and time, and none ever blocks. */
+import { asFailure } from "../../base/failure.ts";
+import { LIMITS } from "../../base/limits.ts";
+import { canonicalAddress, type Family, WILDCARD } from "../../base/net/address.ts";
 import type { NtsService } from "../../daemon/nts_service.ts";
-import type { After } from "../../discipline/kernel_clock.ts";
-import { asFailure } from "../../failure.ts";
-import { LIMITS } from "../../limits.ts";
-import { canonicalAddress, type Family, WILDCARD } from "../../net/address.ts";
-import { answerKeyRequest, BAD_REQUEST, decodeRecords, deriveKeys } from "../../nts/records.ts";
+import type { After } from "../../daemon/world/kernel_clock.ts";
+import { answerKeyRequest, BAD_REQUEST, decodeRecords, deriveKeys } from "../../protocol/nts/records.ts";
 import { attempt, systemCause } from "../errors.ts";
 import { closeSocket, TlsConnection } from "./connection.ts";
 import type { Credentials } from "./credentials.ts";

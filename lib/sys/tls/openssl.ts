@@ -1,6 +1,6 @@
 /** The system's OpenSSL, for what Deno's TLS lacks: the key exporter that NTS needs. It is loaded only for NTS. */
-import { Failure } from "../../failure.ts";
-import type { Validity } from "../../nts/session.ts";
+import { Failure } from "../../base/failure.ts";
+import type { Validity } from "../../protocol/nts/session.ts";
 import { type Bound, isMacos } from "../libc.ts";
 import { Memory } from "../memory.ts";
 

@@ -1,0 +1,206 @@
+/** What ntp.conf says, as one plain record. The daemon reads it as it goes, so a change takes effect at once. */
+import { type Family, NTP_PORT } from "../../base/net/address.ts";
+import type { Host } from "../../base/net/host.ts";
+import type { Subnet } from "../../base/net/subnet.ts";
+import { KEY_EXCHANGE_PORT } from "../../protocol/nts/exchange.ts";
+
+export interface SourceConfig {
+  kind: "server" | "peer" | "pool" | "broadcast" | "manycastclient" | "refclock";
+  /** A reference clock has the address 127.127.DRIVER.UNIT. */
+  host: Host;
+  /** `FILE:LINE`, for messages. */
+  place: string;
+  iburst: boolean;
+  burst: boolean;
+  prefer: boolean;
+  noselect: boolean;
+  /** `true`: it is never outvoted. */
+  trusted: boolean;
+  /** It may be dropped once it stops answering. */
+  preempt: boolean;
+  xleave: boolean;
+  /** Both as powers of two seconds. */
+  minpoll: number;
+  maxpoll: number;
+  version: number;
+  key?: number;
+  nts: boolean;
+  /** For NTS: any certificate will do; the authorities to trust; and the name to expect, if not the host's. */
+  noval: boolean;
+  ca?: string;
+  certificateName?: string;
+  ttl?: number;
+  /** Seconds to add to the time that it gives. */
+  bias: number;
+  /** For a reference clock: what it is shown as, where its socket is, and the driver's switches. */
+  stratum?: number;
+  refid?: string;
+  path?: string;
+  mode: number;
+  /** The largest offset, in seconds, that a shared-memory sample may have. */
+  limit?: number;
+  limited: boolean;
+  logsSamples: boolean;
+}
+
+/** In OpenSSL's own notation. */
+export interface TlsChoices {
+  ciphersuites?: string;
+  curves?: string;
+}
+
+export interface NtsConfig extends TlsChoices {
+  /** The server's side. */
+  enabled: boolean;
+  cert: string;
+  key: string;
+  cookie?: string;
+  keyPort: number;
+  /** The client's. */
+  ca?: string;
+}
+
+export const DRIVER = { local: 1, shm: 28, sock: 47 } as const;
+
+export interface RestrictRule {
+  /** A subnet, a name to resolve, every address, or each source's. */
+  target: Subnet | { name: string } | "default" | "source";
+  family?: Family;
+  /** Bits of `RESTRICT`. */
+  flags: number;
+  /** It holds only for packets from port 123. */
+  ntpPortOnly: boolean;
+  /** `unrestrict`: it takes those flags away, or with none the whole rule. */
+  removes: boolean;
+}
+
+export interface InterfaceRule {
+  action: "listen" | "ignore" | "drop";
+  /** A subnet, an interface's name, or one of all, ipv4, ipv6 and wildcard. */
+  match: Subnet | string;
+  place: string;
+}
+
+export const STATISTICS = ["clockstats", "loopstats", "peerstats", "protostats", "rawstats", "sysstats"] as const;
+export type Statistic = typeof STATISTICS[number];
+export const GENERATIONS = ["none", "pid", "day", "week", "month", "year", "age"] as const;
+
+export interface FileSet {
+  enabled: boolean;
+  file: string;
+  type: typeof GENERATIONS[number];
+  link: boolean;
+}
+
+export const COUNTER_SETS = ["allpeers", "auth", "ctl", "io", "mem", "sys", "timer"] as const;
+export type CounterSet = typeof COUNTER_SETS[number];
+
+/** Times are in seconds. For a step or panic threshold, 0 means never. */
+export interface Config {
+  sources: SourceConfig[];
+  tos: Record<"minclock" | "maxclock" | "minsane" | "floor" | "ceiling" | "orphan" | "orphanwait", number> & {
+    mindist: number;
+    maxdist: number;
+    beacon: number;
+  };
+  tinker: Record<"stepfwd" | "stepback" | "stepout", number> & {
+    /** Left out unless the file sets one. */
+    panic?: number;
+    /** Both in parts per million. */
+    dispersion: number;
+    freq?: number;
+  };
+  enabled: Record<"auth" | "bclient" | "monitor" | "ntp" | "stats", boolean>;
+  paths: Partial<Record<"driftfile" | "leapfile" | "keys" | "logfile" | "pidfile" | "saveconfigdir", string>>;
+  /** The last line of each directive, and of each setting such as `tos minsane`. `file` is the first file. */
+  places: Record<string, string>;
+  checksLeapHash: boolean;
+  leapSmearSeconds: number;
+  trustedKeys: [first: number, last: number][];
+  controlKey?: number;
+  restrictions: RestrictRule[];
+  /** NTPsec's form of rate limit, which holds unless classic's is given. */
+  limit: { average: number; burst: number; kod: number };
+  discard?: { average: number; minimum: number };
+  mru: Record<"mindepth" | "maxdepth" | "maxage" | "minage", number>;
+  interfaces: InterfaceRule[];
+  /** With 0, nobody is served. */
+  port: number;
+  /** The one that requests leave from, if not a random one. */
+  queryPort?: number;
+  /** It is served too, and NTS clients are sent there. */
+  extraPort?: number;
+  nts: NtsConfig;
+  dscp: number;
+  broadcastDelay?: number;
+  multicastGroups: string[];
+  manycastGroups: string[];
+  ttls: number[];
+  statsdir: string;
+  statistics: Record<Statistic, FileSet>;
+  variables: Map<string, { value: string; isDefault: boolean }>;
+  /** Counters that `reset` has named, until the daemon has cleared them. */
+  resets: CounterSet[];
+  /** Every line that was taken, for `saveconfig`. */
+  lines: string[];
+}
+
+export function defaultConfig(): Config {
+  const fileSet = (file: Statistic): [Statistic, FileSet] => [file, { enabled: false, file, type: "day", link: true }];
+  return {
+    sources: [],
+    tos: {
+      minclock: 3,
+      maxclock: 10,
+      minsane: 1,
+      floor: 0,
+      ceiling: 15,
+      orphan: 16,
+      orphanwait: 300,
+      mindist: 0.001,
+      maxdist: 1.5,
+      beacon: 3600,
+    },
+    tinker: { stepfwd: 0.128, stepback: 0.128, stepout: 300, dispersion: 15 },
+    enabled: { auth: true, bclient: false, monitor: true, ntp: true, stats: true },
+    paths: {},
+    places: {},
+    checksLeapHash: true,
+    leapSmearSeconds: 0,
+    trustedKeys: [],
+    restrictions: [],
+    limit: { average: 1, burst: 20, kod: 0.5 },
+    mru: { mindepth: 600, maxdepth: 13_000, maxage: 64, minage: 0 },
+    interfaces: [],
+    port: NTP_PORT,
+    nts: { enabled: false, cert: "/etc/ntp/cert-chain.pem", key: "/etc/ntp/key.pem", keyPort: KEY_EXCHANGE_PORT },
+    dscp: 46,
+    multicastGroups: [],
+    manycastGroups: [],
+    ttls: [1, 32, 64, 96, 128, 160, 192, 224],
+    statsdir: "/var/NTP/",
+    statistics: Object.fromEntries(STATISTICS.map(fileSet)) as Config["statistics"],
+    variables: new Map(),
+    resets: [],
+    lines: [],
+  };
+}
+
+export function defaultSource(kind: SourceConfig["kind"], host: Host, place: string): SourceConfig {
+  const flags = { iburst: false, burst: false, prefer: false, noselect: false, trusted: false, preempt: false };
+  const driver = { mode: 0, limited: false, logsSamples: false };
+  return {
+    kind,
+    host,
+    place,
+    ...flags,
+    ...driver,
+    nts: false,
+    noval: false,
+    xleave: false,
+    minpoll: 6,
+    maxpoll: 10,
+    version: 4,
+    bias: 0,
+  };
+}

@@ -1,0 +1,98 @@
+/** Lines -> the record. A bad line is skipped, since a host needs its time, unless that would leave it less safe. */
+import { asFailure, Failure } from "../../base/failure.ts";
+import { LIMITS } from "../../base/limits.ts";
+import { beside, inFolder } from "../../base/path.ts";
+import { type Line, requireKnownEncoding } from "../../base/text/lines.ts";
+import { likelyMeant } from "../../base/text/spelling.ts";
+import { type Config, defaultConfig } from "./config.ts";
+import { DIRECTIVES } from "./directives.ts";
+import { applyKeyword, lookUp } from "./keyword.ts";
+import { joinWords, splitDirectives, Words } from "./words.ts";
+
+export interface Finding {
+  /** `FILE:LINE` */
+  place: string;
+  /** After a fatal one, the daemon must not start. */
+  level: "fatal" | "error" | "note";
+  text: string;
+}
+
+export interface ConfigFiles {
+  readLines(path: string): Line[];
+  /** Sorted. Left out, or none, where the path is no folder. */
+  namesIn?(path: string): string[] | undefined;
+}
+
+export class ConfigReader {
+  readonly findings: Finding[] = [];
+  #filesRead = 0;
+
+  constructor(private files: ConfigFiles, readonly config: Config = defaultConfig()) {}
+
+  /** Fails only if this file itself cannot be read. */
+  readFile(path: string, including: readonly string[] = []): void {
+    if (including.includes(path)) throw new Failure(`${path} includes itself`);
+    if (including.length > LIMITS.includeDepth) {
+      throw new Failure(`files include one another over ${LIMITS.includeDepth} deep`);
+    }
+    if (++this.#filesRead > LIMITS.configFiles) throw new Failure(`there are more than ${LIMITS.configFiles} files`);
+    this.config.places.file ??= path;
+    for (const line of this.files.readLines(path)) {
+      for (const words of splitDirectives(line.text)) {
+        if (words[0] === "end") return;
+        if (words[0] === "includefile") this.#include(words, line.place, [...including, path]);
+        else this.readDirective(words, line.place);
+      }
+    }
+  }
+
+  /** As NTPsec does, it takes the files named `*.conf`. Says whether that is a folder. */
+  readFolder(path: string, including: readonly string[] = []): boolean {
+    const names = this.files.namesIn?.(path);
+    for (const name of names ?? []) {
+      if (name.endsWith(".conf")) this.readFile(inFolder(path, name), including);
+    }
+    return names !== undefined;
+  }
+
+  readDirective(all: readonly string[], place: string): void {
+    const words = new Words(all, place);
+    try {
+      requireKnownEncoding({ place: "it cannot be read", number: 0, text: all.join(" ") });
+      const name = words.take("a directive");
+      const directive = lookUp(DIRECTIVES, name, "directive");
+      applyKeyword(name, directive, words, this.config);
+      if ("read" in directive && !words.done) {
+        words.remarks.push({ level: "error", text: `"${words.peek()}" is one word too many, and was left out` });
+      }
+      this.config.places[name] = place;
+      this.config.lines.push(joinWords(all));
+      this.findings.push(...words.remarks.map((remark) => ({ place, ...remark })));
+    } catch (error) {
+      this.#reject(all, place, asFailure(error).message);
+    }
+  }
+
+  #include(all: readonly string[], place: string, including: readonly string[]): void {
+    try {
+      const words = new Words(all, place);
+      words.accept("includefile");
+      const path = words.take("a path");
+      const whole = path.startsWith("/") ? path : beside(including.at(-1)!, path);
+      if (!this.readFolder(whole, including)) this.readFile(whole, including);
+    } catch (error) {
+      this.findings.push({ place, level: "error", text: asFailure(error).message });
+    }
+  }
+
+  #reject(all: readonly string[], place: string, text: string): void {
+    const meant = likelyMeant(all[0], Object.keys(DIRECTIVES));
+    if (meant === "interface" || meant === "nic") {
+      // With any rule, an address that no rule names is not served.
+      this.config.interfaces.push({ action: "ignore", match: "wildcard", place });
+    }
+    // Without "nts ca", every authority of the system would be trusted.
+    const isVital = meant === "restrict" || (meant === "nts" && all.some((word) => /^[ac]{1,3}$/i.test(word)));
+    this.findings.push({ place, level: isVital ? "fatal" : "error", text });
+  }
+}

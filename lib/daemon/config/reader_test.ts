@@ -1,0 +1,66 @@
+import { assert, assertEquals, assertMatch } from "@std/assert";
+import { fc, orOwnError, property, soup } from "../../../tests/support/property.ts";
+import { LIMITS } from "../../base/limits.ts";
+import { utf8 } from "../../base/text/bytes.ts";
+import { textLines } from "../../base/text/lines.ts";
+import { configMarkdown } from "../../cli/config_manual.ts";
+import { DIRECTIVES } from "./directives.ts";
+import { ConfigReader } from "./reader.ts";
+
+/** `textOf` gives each file's text. */
+function read(textOf) {
+  const reader = new ConfigReader({ readLines: (path) => textLines(utf8(textOf(path)), path) });
+  reader.readFile("0");
+  return reader;
+}
+
+const KEYWORDS = [...new Set(configMarkdown().match(/(?<=^\| `)\w+/gm))];
+const VALUES =
+  '0 1 -1 1e400 0x10 99999999999 NaN 10.0.0.0/8 ::/0 255.0.0.0 127.127.28.0 a.test:1 [::1]:2 -4 ( ... ) = " "" # ; default __proto__'
+    .split(" ");
+const word = fc.oneof(fc.constantFrom(...KEYWORDS), fc.constantFrom(...VALUES), soup(...VALUES));
+const line = fc.tuple(fc.constantFrom(...Object.keys(DIRECTIVES)), fc.array(word, { maxLength: 4 }));
+
+property(
+  "any ntp.conf gives findings, and a configuration without a NaN",
+  [fc.array(line, { maxLength: 4 })],
+  (lines) => {
+    const text = lines.map((words) => words.flat().join(" ")).join("\n");
+    const reader = orOwnError(() => read((path) => path === "0" ? text : ""));
+    JSON.stringify(reader?.config, (name, value) => (assert(!Number.isNaN(value), name), value));
+    for (const { place } of reader?.findings ?? []) assertMatch(place, /^0:\d+$/);
+  },
+);
+
+Deno.test("at each limit all is well, and one more is refused by number", () => {
+  const address = (index) => `10.${index >> 16}.${index >> 8 & 255}.${index & 255}`;
+  const many = (lineOf) => (count) => (path) =>
+    path === "0" ? Array.from({ length: count }, (_, index) => lineOf(index)).join("\n") : "";
+  const cases = [
+    [LIMITS.sources, many((index) => `server ${address(index)}`)],
+    [LIMITS.restrictions, many((index) => `restrict ${address(index)} ignore`)],
+    [LIMITS.configFiles, (count) => many((index) => `includefile x${index}`)(count - 1)],
+    [LIMITS.includeDepth, (depth) => (path) => +path < depth ? `includefile ${+path + 1}` : ""],
+    [LIMITS.clients, (count) => () => `mru maxdepth ${count}`],
+  ];
+  for (const [limit, filesFor] of cases) {
+    assertEquals(read(filesFor(limit)).findings, []);
+    assertMatch(read(filesFor(limit + 1)).findings[0].text.replaceAll(",", ""), new RegExp(`\\b${limit}\\b`));
+  }
+});
+
+Deno.test("a mistake that would leave the daemon less safe is fatal, or fails closed", () => {
+  for (
+    const text of ["restrict default noqeury", "restirct default ignore", "restrict 10.0.0.0 mask 255.0.x", "nts ca"]
+  ) {
+    assertEquals(read(() => text).findings.map(({ level }) => level), ["fatal"], text);
+  }
+  assertEquals(read(() => "interface lisen eth0").config.interfaces, [{
+    action: "ignore",
+    match: "wildcard",
+    place: "0:1",
+  }]);
+  for (const text of ["server a.test autokey", "server a.test ntss", "server a.test key"]) {
+    assertEquals(read(() => text).config.sources, [], text);
+  }
+});

@@ -1,0 +1,280 @@
+/** Where time comes from. */
+import { Failure } from "../../base/failure.ts";
+import { LIMITS } from "../../base/limits.ts";
+import { canonicalAddress, type Family, isMulticast, isRefclock, NTP_PORT } from "../../base/net/address.ts";
+import { type Host, hostLabel, parseHost } from "../../base/net/host.ts";
+import { MAX_KEY_ID } from "../../keys/crypto/key_types.ts";
+import { type Config, defaultSource, DRIVER, type SourceConfig } from "./config.ts";
+import { type Directive, type Directives, NO_AUTOKEY, secondsField, wholeField } from "./directive.ts";
+import { alike, type Keyword, type Keywords, readKeywords } from "./keyword.ts";
+import { checkNts, NTS_SOURCE_OPTIONS } from "./nts_directives.ts";
+import type { Words } from "./words.ts";
+
+type Option = Keyword<SourceConfig>;
+type Switch = { [Name in keyof SourceConfig]-?: SourceConfig[Name] extends boolean ? Name : never }[keyof SourceConfig];
+
+const POLL = { min: 0, max: 17 };
+const ANY_OFFSET = { min: -(2 ** 31), max: 2 ** 31 };
+const USE_GPSD =
+  "only the local clock, shm and sock are built in; let gpsd read the receiver, and use refclock shm unit 0, and unit 1 for its PPS";
+const NO_DEVICES = "no driver here opens a device";
+
+const flag = (field: Switch, help: string): Option => ({
+  help,
+  read: (_, source) => Object.assign(source, { [field]: true }),
+});
+
+const driverFlag = (field: Switch, help: string): Option => ({
+  takes: "0|1",
+  help,
+  read: (words, source) => Object.assign(source, { [field]: words.flag() }),
+});
+
+/** As in both daemons, a value out of range is brought into it. */
+const poll = (field: "minpoll" | "maxpoll", help: string): Option => ({
+  takes: "N",
+  help,
+  read(words, source) {
+    const given = words.integer({ min: -64, max: 2 ** 31 });
+    source[field] = Math.max(POLL.min, Math.min(POLL.max, given));
+    if (source[field] !== given) {
+      words.remarks.push({ level: "note", text: `${field} ${given} counts as ${source[field]}` });
+    }
+    const other = field === "minpoll" ? "maxpoll" : "minpoll";
+    if (source.minpoll > source.maxpoll) source[other] = source[field];
+  },
+});
+
+const FUDGE_OPTIONS: Keywords<SourceConfig> = {
+  time1: secondsField("bias", ANY_OFFSET, "Add this to the clock's time"),
+  time2: secondsField(
+    "limit",
+    ANY_OFFSET,
+    "With flag1, the largest offset that an shm sample may have (default: 14400)",
+  ),
+  stratum: wholeField("stratum", { max: 16 }, "The clock's own stratum (default: 0, or 5 for the local clock)"),
+  refid: {
+    takes: "TEXT",
+    help: "The reference ID to serve, of up to four characters",
+    read(words, source) {
+      source.refid = words.take("a reference ID").replace(/[^!-~]|[",]/g, "?").slice(0, 4);
+    },
+  },
+  flag1: driverFlag("limited", "Drop shm samples whose offset is over time2"),
+  flag4: driverFlag("logsSamples", "Write a line of clockstats at each poll"),
+  ...alike("flag2 flag3", { takes: "0|1", ignored: "no driver here uses it" }),
+  abbrev: { takes: "TEXT", ignored: "classic never used it either" },
+  minjitter: { takes: "SECONDS", ignored: "a clock's jitter is measured" },
+};
+
+const SOURCE_OPTIONS: Keywords<SourceConfig> = {
+  iburst: flag("iburst", "Ask several times in the first minute, and again after an outage"),
+  burst: flag("burst", "Ask four times at each poll"),
+  minpoll: poll("minpoll", "Poll at most every 2^N seconds, from 0 to 17 (default: 6)"),
+  maxpoll: poll("maxpoll", "Poll at least every 2^N seconds (default: 10)"),
+  prefer: flag("prefer", "While it agrees with the majority, use only sources that have this"),
+  noselect: flag("noselect", "Watch it, and never use it"),
+  true: flag("trusted", "Believe it even against the majority"),
+  preempt: flag("preempt", "Drop it once it has stopped answering"),
+  key: wholeField("key", { max: MAX_KEY_ID }, "Authenticate with this trusted key; without that key, it isn't used"),
+  ...NTS_SOURCE_OPTIONS,
+  version: wholeField("version", { min: 1, max: 4 }, "Send this protocol version (default: 4)"),
+  xleave: flag("xleave", "Use interleaved mode where the server has it; best with a short poll"),
+  bias: secondsField("bias", ANY_OFFSET, "Add this to its time, for a path that is known to be uneven"),
+  ttl: wholeField("ttl", { max: 255 }, "For a multicast, how many hops it may go (default: 127)"),
+  mode: wholeField("mode", {}, "For shm, 1 keeps a unit above 1 closed to other users"),
+  path: {
+    takes: "PATH",
+    help: "For sock, the socket to make",
+    read(words, source) {
+      source.path = words.take("a path");
+    },
+  },
+  ...FUDGE_OPTIONS,
+  xmtnonce: { ignored: "a request never shows the time" },
+  autokey: { refused: NO_AUTOKEY },
+  ident: { takes: "GROUP", refused: NO_AUTOKEY },
+  ...alike("subtype baud", { takes: "N", ignored: NO_DEVICES }),
+  ppspath: { takes: "PATH", ignored: NO_DEVICES },
+};
+
+export function takeFamily(words: Words): Family | undefined {
+  if (words.accept("-4")) return 4;
+  return words.accept("-6") ? 6 : undefined;
+}
+
+function takeHost(words: Words): Host {
+  const family = takeFamily(words);
+  const host = parseHost(words.take("a host"));
+  if (host.name.startsWith("127.127.") && !isRefclock(host.name)) {
+    throw new Failure(`"${host.name}" is not 127.127.DRIVER.UNIT`);
+  }
+  return { name: canonicalAddress(host.name) ?? host.name, port: host.port, family };
+}
+
+/** `NAME [unit N]`, or as chrony has it, `SHM N` and `SOCK PATH`. */
+function takeRefclock(words: Words, config: Config): SourceConfig {
+  const name = words.take("a driver").toLowerCase();
+  if (!Object.hasOwn(DRIVER, name)) throw new Failure(`the driver "${name}" is refused: ${USE_GPSD}`);
+  const path = words.peek()?.startsWith("/") ? words.take("a path") : undefined;
+  const prefix = `127.127.${DRIVER[name as keyof typeof DRIVER]}.`;
+  const nextFree = name === "sock" ? config.sources.filter(({ host }) => host.name.startsWith(prefix)).length : 0;
+  const unit = words.accept("unit") || /^\d/.test(words.peek() ?? "") ? words.integer({ max: 255 }) : nextFree;
+  return { ...defaultSource("refclock", { name: prefix + unit, port: NTP_PORT }, words.place), path };
+}
+
+export const driverOf = ({ host }: Pick<SourceConfig, "host">): number => Number(host.name.split(".")[2]);
+
+function requireKnownDriver(host: Host): void {
+  const driver = driverOf({ host });
+  if (!Object.values<number>(DRIVER).includes(driver)) throw new Failure(`driver ${driver} is refused: ${USE_GPSD}`);
+}
+
+function checkSource(source: SourceConfig): void {
+  const { kind, host, path } = source;
+  if (kind === "manycastclient" && !isMulticast(host.name)) throw new Failure(`${host.name} is no multicast address`);
+  if (kind === "broadcast" && !canonicalAddress(host.name)) throw new Failure(`"${host.name}" is no address`);
+  if (kind !== "refclock") return;
+  requireKnownDriver(host);
+  if (driverOf(source) === DRIVER.sock && path === undefined) throw new Failure("the sock driver needs a path");
+}
+
+const isSame = (a: Host, b: Host): boolean => hostLabel(a) === hostLabel(b) && a.family === b.family;
+
+/** Of two lines for one address, the one that is harder to fool holds. */
+export function safetyOf({ key, nts, noval, ca }: SourceConfig): number {
+  return [true, nts && noval, nts && !noval, nts && !noval && ca !== undefined, key !== undefined].lastIndexOf(true);
+}
+
+export function hasSameOptions(a: SourceConfig, b: SourceConfig): boolean {
+  const names = Object.keys({ ...a, ...b }) as (keyof SourceConfig)[];
+  return names.every((name) => name === "place" || name === "host" || a[name] === b[name]);
+}
+
+function repetition(source: SourceConfig, twin: SourceConfig): string {
+  return `it repeats ${twin.place}${hasSameOptions(source, twin) ? "" : ", whose options hold"}`;
+}
+
+function addSource(words: Words, config: Config, source: SourceConfig): void {
+  readKeywords(words, SOURCE_OPTIONS, "option of a source", source);
+  checkSource(source);
+  checkNts(source);
+  if (config.sources.length >= LIMITS.sources) throw new Failure(`there are more than ${LIMITS.sources} sources`);
+  source.key ||= undefined;
+  const isAddress = canonicalAddress(source.host.name) !== undefined;
+  const twin = config.sources.find((other) =>
+    isAddress && other.kind === source.kind && isSame(other.host, source.host)
+  );
+  if (!twin) config.sources.push(source);
+  else if (safetyOf(source) === safetyOf(twin)) words.remarks.push({ level: "note", text: repetition(source, twin) });
+  else if (safetyOf(source) < safetyOf(twin)) throw new Failure(`it repeats ${twin.place}, with less authentication`);
+  else {
+    config.sources[config.sources.indexOf(twin)] = source;
+    words.remarks.push({ level: "note", text: `it replaces ${twin.place}, which has less authentication` });
+  }
+}
+
+const sourceDirective = (kind: SourceConfig["kind"], help: string): Directive => ({
+  takes: "[-4|-6] HOST [OPTION]...",
+  help,
+  read(words, config) {
+    const host = takeHost(words);
+    addSource(words, config, defaultSource(isRefclock(host.name) ? "refclock" : kind, host, words.place));
+  },
+});
+
+function takeGroups(words: Words): string[] {
+  const groups = words.takeAll("a multicast address").filter((word) => word !== "-4" && word !== "-6");
+  return groups.map((word) => {
+    const address = canonicalAddress(word);
+    if (!address || !isMulticast(address)) throw new Failure(`"${word}" is no multicast address`);
+    return address;
+  });
+}
+
+export const SOURCE_DIRECTIVES: Directives = {
+  server: {
+    ...sourceDirective(
+      "server",
+      "Take time from this host, which may be HOST:PORT, or 127.127.DRIVER.UNIT for a reference clock",
+    ),
+    options: SOURCE_OPTIONS,
+  },
+  pool: sourceDirective("pool", "Take time from several of this name's addresses, and replace the dead and the false"),
+  peer: sourceDirective(
+    "peer",
+    "As server. The other host's own symmetric requests are answered, so time flows both ways",
+  ),
+  refclock: {
+    takes: "DRIVER [unit N] [OPTION]...",
+    help: "Take time from a reference clock: local (driver 1), shm (28), or sock, which speaks chrony's protocol",
+    fileOnly: true,
+    read: (words, config) => addSource(words, config, takeRefclock(words, config)),
+  },
+  fudge: {
+    takes: "127.127.DRIVER.UNIT OPTION...",
+    help: "Give options, from time1 on in the list above, to a reference clock of an earlier line",
+    read(words, config) {
+      const host = takeHost(words);
+      if (isRefclock(host.name)) requireKnownDriver(host);
+      const source = config.sources.find((each) => each.kind === "refclock" && isSame(each.host, host));
+      if (!source) throw new Failure(`${host.name} is not a reference clock that an earlier line set up`);
+      const draft = { ...source };
+      readKeywords(words, FUDGE_OPTIONS, "option of fudge", draft);
+      Object.assign(source, draft);
+    },
+  },
+  ...alike<Directive>("unpeer unconfig", {
+    takes: "HOST | ASSOCIATION | clock DRIVER [unit N]",
+    help: "Remove a source",
+    read(words, config) {
+      const host = words.accept("clock") ? takeRefclock(words, config).host : takeHost(words);
+      const kept = config.sources.filter((source) => hostLabel(source.host) !== hostLabel(host));
+      if (kept.length === config.sources.length) throw new Failure(`${hostLabel(host)} is not a source`);
+      config.sources = kept;
+    },
+  }),
+  broadcast: sourceDirective(
+    "broadcast",
+    "Send the time to this broadcast or multicast address every 2^minpoll seconds",
+  ),
+  broadcastclient: {
+    help: "Take time from broadcasts. They must be authenticated, unless auth is disabled",
+    read(words, { enabled }) {
+      words.accept("novolley");
+      enabled.bclient = true;
+    },
+  },
+  multicastclient: {
+    takes: "[ADDRESS]...",
+    help: "The same for these multicast groups (default: 224.0.1.1)",
+    read: (words, config) => config.multicastGroups.push(...words.done ? ["224.0.1.1"] : takeGroups(words)),
+  },
+  broadcastdelay: secondsField(
+    "broadcastDelay",
+    { max: 10 },
+    "Take this for a broadcast's time in flight, and don't measure it",
+  ),
+  manycastclient: sourceDirective(
+    "manycastclient",
+    "Find servers by asking this multicast group, and use them as a pool's",
+  ),
+  manycastserver: {
+    takes: "ADDRESS...",
+    help: "Answer those who ask these multicast groups",
+    read: (words, config) => config.manycastGroups.push(...takeGroups(words)),
+  },
+  ttl: {
+    takes: "HOPS...",
+    help: "How far manycastclient asks, try after try",
+    read(words, config) {
+      const ttls = [words.integer({ max: 255 })];
+      while (!words.done) ttls.push(words.integer({ max: 255 }));
+      config.ttls = ttls;
+    },
+  },
+  device: { takes: "ADDRESS [timedata PATH] [ppsdata PATH]", refused: USE_GPSD },
+  phone: { takes: "NUMBER...", refused: "there is no modem driver; use servers, or gpsd" },
+  mdnstries: { takes: "N", ignored: "nothing is announced by mDNS" },
+  pollskewlist: { takes: "SKEW...", ignored: "polls are always a little irregular" },
+};

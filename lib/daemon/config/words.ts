@@ -1,0 +1,86 @@
+/** The words of one directive, taken from left to right. A failure says what was expected. */
+import { Failure } from "../../base/failure.ts";
+import { didYouMean } from "../../base/text/spelling.ts";
+
+export interface Range {
+  min?: number;
+  max?: number;
+}
+
+export class Words {
+  #next = 0;
+  /** Things worth saying about a line that is still taken. */
+  readonly remarks: { level: "error" | "note"; text: string }[] = [];
+
+  constructor(private words: readonly string[], readonly place: string) {}
+
+  get done(): boolean {
+    return this.#next >= this.words.length;
+  }
+
+  peek(): string | undefined {
+    return this.words.at(this.#next);
+  }
+
+  /** Takes the next word if it is this one. */
+  accept(word: string): boolean {
+    if (this.peek() !== word) return false;
+    this.#next++;
+    return true;
+  }
+
+  take(what: string): string {
+    if (this.done) throw new Failure(`"${this.words.at(-1)}" needs ${what} after it`);
+    return this.words[this.#next++];
+  }
+
+  /** One or more. */
+  takeAll(what: string): string[] {
+    const taken = [this.take(what)];
+    while (!this.done) taken.push(this.take(what));
+    return taken;
+  }
+
+  oneOf<const Word extends string>(what: string, known: readonly Word[]): Word {
+    const word = this.take(`a ${what}`);
+    if (!known.includes(word as Word)) throw new Failure(`"${word}" is no ${what}${didYouMean(word, known)}`);
+    return word as Word;
+  }
+
+  number(range: Range = {}): number {
+    return this.#ranged("a number", /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i, range);
+  }
+
+  integer(range: Range = {}): number {
+    return this.#ranged("a whole number", /^([-+]?\d+|0x[0-9a-f]+)$/i, range);
+  }
+
+  flag(): boolean {
+    return ["1", "true"].includes(this.oneOf("switch", ["0", "1", "false", "true"]));
+  }
+
+  #ranged(noun: string, form: RegExp, { min = 0, max = 2 ** 32 - 1 }: Range): number {
+    const owner = this.words[this.#next - 1];
+    const word = this.take(noun);
+    if (!form.test(word) || +word < min || +word > max) {
+      throw new Failure(`"${owner}" takes ${noun} from ${min} to ${max}, not "${word}"`);
+    }
+    return +word;
+  }
+}
+
+/** A line's directives, each as its words. A semicolon parts directives, and `#` starts a comment outside quotes. */
+export function splitDirectives(text: string): string[][] {
+  const directives: string[][] = [[]];
+  for (const [token] of text.matchAll(/"[^"]*"?|#.*|[;()=|]|[^\s";#()=|]+/g)) {
+    if (token === ";") directives.push([]);
+    else if (token.startsWith('"')) directives.at(-1)!.push(token.slice(1).replace(/"$/, ""));
+    else if (!token.startsWith("#")) directives.at(-1)!.push(token);
+  }
+  return directives.filter((words) => words.length > 0);
+}
+
+/** The text that `splitDirectives` turns back into these words. */
+export function joinWords(words: readonly string[]): string {
+  return words.map((word) => /^([()=|]|[^\s";#()=|]+)$/.test(word) ? word : `"${word}"`).join(" ");
+}

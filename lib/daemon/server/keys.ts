@@ -1,0 +1,143 @@
+/** The daemon's symmetric keys, ready for use. Only trusted ones are ever handed out. */
+import { asFailure, Failure } from "../../base/failure.ts";
+import { parseSubnet, type Subnet } from "../../base/net/subnet.ts";
+import { concat } from "../../base/text/bytes.ts";
+import type { Line } from "../../base/text/lines.ts";
+import { cmacWith } from "../../keys/crypto/cmac.ts";
+import type { Key } from "../../keys/crypto/key_types.ts";
+import { mac } from "../../keys/crypto/mac.ts";
+import type { Signer } from "../../keys/crypto/signer.ts";
+import { findKey, parseKeyFile } from "../../keys/key_file.ts";
+import { fixedSecretBytes } from "../../keys/key_writer.ts";
+import type { Config } from "../config/config.ts";
+import { type AddressWords, isIpv4, wordsOfBytes } from "./address_words.ts";
+
+const KEY_ID_BYTES = 4;
+const SHORT_DIGEST_BYTES = 20;
+
+export class ReadyKey implements Signer {
+  readonly keyId: number;
+  readonly isCmac: boolean;
+  #digest?: (message: Uint8Array, length: number) => Uint8Array;
+  #allowed?: { address: AddressWords; mask: AddressWords }[];
+
+  /** `subnets` are those who may use it, if that is not everyone. */
+  constructor(private key: Key, subnets?: readonly Subnet[]) {
+    this.keyId = key.id;
+    this.isCmac = fixedSecretBytes(key.type) !== undefined;
+    this.#allowed = subnets?.map(({ address, mask }) => ({ address: wordsOfBytes(address), mask: wordsOfBytes(mask) }));
+  }
+
+  allows(from: AddressWords): boolean {
+    return this.#allowed?.some(({ address, mask }) =>
+      isIpv4(address) === isIpv4(from) && address.every((word, index) => (from[index] & mask[index]) === word)
+    ) ?? true;
+  }
+
+  digest(message: Uint8Array): Uint8Array {
+    return this.#digestOf(message, message.length).slice();
+  }
+
+  /** Whether the packet ends in this key's MAC, from `at` on. The digest may be whole, or cut as NTPv4 has it. */
+  verifies(packet: Uint8Array, at: number, length: number): boolean {
+    const digest = this.#digestOf(packet, at);
+    const given = length - at - KEY_ID_BYTES;
+    if (given !== digest.length && !(given === SHORT_DIGEST_BYTES && digest.length > given)) return false;
+    // Every byte is looked at, so that the time taken tells nothing.
+    let difference = 0;
+    for (let index = 0; index < given; index++) difference |= digest[index] ^ packet[at + KEY_ID_BYTES + index];
+    return difference === 0;
+  }
+
+  /** Puts a MAC of `macBytes` at `at`. */
+  sign(packet: Uint8Array, at: number, macBytes: number): void {
+    const digest = this.#digestOf(packet, at);
+    for (let index = 0; index < KEY_ID_BYTES; index++) packet[at + index] = this.keyId >>> 24 - 8 * index;
+    for (let index = KEY_ID_BYTES; index < macBytes; index++) packet[at + index] = digest[index - KEY_ID_BYTES];
+  }
+
+  #digestOf(message: Uint8Array, length: number): Uint8Array {
+    if (!this.isCmac) return mac(this.key, message.subarray(0, length));
+    if (!this.#digest) {
+      const size = fixedSecretBytes(this.key.type)!;
+      this.#digest = cmacWith(concat(this.key.secret, new Uint8Array(size)).slice(0, size));
+    }
+    return this.#digest(message, length);
+  }
+}
+
+function subnetsIn(addresses: string | undefined, id: number, place: string): Subnet[] | undefined {
+  const subnets = addresses?.split(",").filter((text) => text).map(parseSubnet);
+  if (subnets?.includes(undefined)) {
+    throw new Failure(`${place}: key ${id} has a list of addresses that cannot be read`);
+  }
+  return subnets as Subnet[] | undefined;
+}
+
+export const newKeyCounts = ():
+  & Record<"lookups" | "notFound", number>
+  & Record<"digest" | "cmac", Record<"made" | "checked" | "failed", number>> => ({
+    lookups: 0,
+    notFound: 0,
+    digest: { made: 0, checked: 0, failed: 0 },
+    cmac: { made: 0, checked: 0, failed: 0 },
+  });
+
+export class KeyStore {
+  counts = newKeyCounts();
+  #keys = new Map<number, ReadyKey>();
+
+  constructor(private config: Pick<Config, "trustedKeys">) {}
+
+  get size(): number {
+    return this.#keys.size;
+  }
+
+  /** Replaces all keys. Returns what is wrong with each that was left out. */
+  load(lines: readonly Line[], path: string): string[] {
+    const faults: string[] = [];
+    this.#keys.clear();
+    for (const [id, entries] of Map.groupBy(parseKeyFile(lines, path), (entry) => entry.id)) {
+      try {
+        const [first] = entries;
+        if ("fault" in first) throw new Failure(`${first.line.place}: ${first.fault}`);
+        this.#keys.set(
+          id!,
+          new ReadyKey(findKey(entries, id!, path), subnetsIn(first.addresses, id!, first.line.place)),
+        );
+      } catch (error) {
+        faults.push(asFailure(error).message);
+      }
+    }
+    return faults;
+  }
+
+  /** `from` is left out to ask about the key alone. */
+  find(id: number, from?: AddressWords): ReadyKey | undefined {
+    this.counts.lookups++;
+    const key = this.#keys.get(id);
+    if (key && this.#isTrusted(id) && (!from || key.allows(from))) return key;
+    this.counts.notFound++;
+  }
+
+  /** The key that signed the packet, if its MAC is at `at` and is right. */
+  verify(packet: Uint8Array, at: number, length: number, from: AddressWords): ReadyKey | undefined {
+    const id = (packet[at] << 24 | packet[at + 1] << 16 | packet[at + 2] << 8 | packet[at + 3]) >>> 0;
+    const key = this.find(id, from);
+    if (!key) return undefined;
+    const counts = key.isCmac ? this.counts.cmac : this.counts.digest;
+    counts.checked++;
+    if (key.verifies(packet, at, length)) return key;
+    counts.failed++;
+  }
+
+  sign(key: ReadyKey, packet: Uint8Array, at: number, macBytes: number): void {
+    (key.isCmac ? this.counts.cmac : this.counts.digest).made++;
+    key.sign(packet, at, macBytes);
+  }
+
+  #isTrusted(id: number): boolean {
+    for (const range of this.config.trustedKeys) if (id >= range[0] && id <= range[1]) return true;
+    return false;
+  }
+}

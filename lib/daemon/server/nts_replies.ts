@@ -1,0 +1,86 @@
+/** The NTS part of a time request, and of its reply (RFC 8915, section 5.7). */
+import { HEADER_BYTES } from "../../protocol/ntp/packet.ts";
+import { COOKIE_BYTES, type Cookies } from "../../protocol/nts/cookies.ts";
+import type { NtsCounts } from "../../protocol/nts/counts.ts";
+import {
+  AUTHENTICATOR_HEAD_BYTES,
+  beginField,
+  bodyOf,
+  FIELD,
+  type Field,
+  FIELD_HEAD_BYTES,
+  IDENTIFIER_BYTES,
+  openPacket,
+  readFields,
+  sealPacket,
+} from "../../protocol/nts/fields.ts";
+import { COOKIES_WANTED } from "../../protocol/nts/records.ts";
+import { KEY_BYTES, scratch } from "../../protocol/nts/siv.ts";
+import type { PacketBuffer } from "./packet_buffer.ts";
+
+/** `refused` gets the kiss code NTSN, and `malformed` nothing. */
+export type NtsOutcome = "absent" | "malformed" | "refused" | "genuine";
+
+const COOKIE_FIELD_BYTES = FIELD_HEAD_BYTES + COOKIE_BYTES;
+
+const ofType = (fields: readonly Field[], type: number): Field[] => fields.filter((each) => each.type === type);
+const isPlaceholder = ({ type, at, end }: Field): boolean =>
+  type === FIELD.placeholder && end - at === COOKIE_FIELD_BYTES;
+
+export class NtsReplies {
+  /** Left out unless this is an NTS server. */
+  cookies?: Cookies;
+  #cookie = scratch(COOKIE_BYTES);
+
+  constructor(private counts: NtsCounts) {}
+
+  /** Puts all of the reply after its header in the buffer, and sets `trailerEnd`. `finish` seals it. */
+  take(buffer: PacketBuffer, fieldsEnd: number): NtsOutcome {
+    const fields = readFields(buffer.bytes, HEADER_BYTES, fieldsEnd) ?? [];
+    const [identifiers, cookies] = [ofType(fields, FIELD.identifier), ofType(fields, FIELD.cookie)];
+    const authenticator = fields.at(-1)?.type === FIELD.authenticator ? fields.at(-1) : undefined;
+    if (cookies.length === 0 && !authenticator) return "absent";
+    const isWellFormed = authenticator && cookies.length === 1 && identifiers.length === 1 &&
+      identifiers[0].end - identifiers[0].at >= FIELD_HEAD_BYTES + IDENTIFIER_BYTES;
+    const hidden = isWellFormed ? this.#open(buffer, cookies[0], authenticator) : undefined;
+    this.counts[hidden ? "server_recv_good" : "server_recv_bad"]++;
+    if (!isWellFormed) return "malformed";
+    const [{ at, end }] = identifiers;
+    buffer.bytes.copyWithin(HEADER_BYTES, at, end);
+    buffer.trailerEnd = HEADER_BYTES + end - at;
+    if (!hidden) return "refused";
+    return this.#addCookies(buffer, 1 + [...fields, ...hidden].filter(isPlaceholder).length) ? "genuine" : "malformed";
+  }
+
+  finish({ bytes, ntsKeys, sealAt, replyLength }: PacketBuffer): void {
+    const cookies = this.cookies!;
+    this.counts.server_send++;
+    sealPacket(cookies.siv, ntsKeys.subarray(KEY_BYTES), cookies.nonce(), bytes, sealAt, replyLength);
+  }
+
+  /** The request's encrypted fields. Undefined unless it is genuine. */
+  #open(buffer: PacketBuffer, cookie: Field, authenticator: Field): Field[] | undefined {
+    if (!this.cookies) this.counts.cookie_not_server++;
+    if (!this.cookies || cookie.end - cookie.at !== COOKIE_FIELD_BYTES) return undefined;
+    // A copy, since the authenticator covers the cookie as it came.
+    this.#cookie.set(bodyOf(buffer.bytes, cookie));
+    const keys = this.cookies.open(this.#cookie);
+    if (!keys) return undefined;
+    buffer.ntsKeys.set(keys);
+    const plain = openPacket(this.cookies.siv, buffer.ntsKeys, buffer.bytes, authenticator);
+    return plain && (readFields(plain, 0) ?? []);
+  }
+
+  /** The reply is never longer than the request. Says whether even one had room. */
+  #addCookies(buffer: PacketBuffer, wanted: number): boolean {
+    let end = buffer.trailerEnd + AUTHENTICATOR_HEAD_BYTES;
+    const count = Math.min(wanted, COOKIES_WANTED, Math.floor((buffer.length - end) / COOKIE_FIELD_BYTES));
+    for (let made = 0; made < count; made++) {
+      end = beginField(buffer.bytes, end, FIELD.cookie, COOKIE_BYTES);
+      this.cookies!.make(buffer.ntsKeys, buffer.bytes.subarray(end - COOKIE_BYTES, end));
+    }
+    buffer.sealAt = buffer.trailerEnd;
+    buffer.trailerEnd = end;
+    return count > 0;
+  }
+}

@@ -1,0 +1,137 @@
+/** An error -> a step or a rate, by classic's rules (docs/timekeeping.md#steering). */
+import { clamp } from "../../base/statistics.ts";
+import type { Config } from "../config/config.ts";
+import type { Estimate } from "../estimation/clock_filter.ts";
+import { type After, Alarm, type ClockControl } from "../world/kernel_clock.ts";
+
+export interface StepPolicy {
+  /** `-g`: the first correction may be of any size. */
+  allowsFirstPanic: boolean;
+  /** `-G` */
+  stepsFirst: boolean;
+  /** `-x`: not even the first correction is slewed fast. */
+  slewsGently: boolean;
+}
+
+export interface Correction {
+  now: number;
+  /** What must be added to the system's clock. */
+  error: number;
+  estimate: Estimate;
+  /** When the next measurement is due. */
+  pollSeconds: number;
+  /** Sources have just borne the error out. Only then may the clock be stepped. */
+  isMeasured: boolean;
+}
+
+export type Action = "slewed" | "stepped" | "waiting";
+
+/** A rate that is left behind by a killed daemon stays, so with the frequency's own error it is under 500 ppm. */
+const SLEW = { most: 480e-6, least: 100e-6 };
+/** The kernel's tick allows a tenth. */
+const FAST_SLEW = { rate: 0.08, leastSeconds: 1, mostError: 1 };
+/** An error that may be noise is spread over nearly the whole poll, which keeps the rate smooth. */
+const SHARE_OF_POLL = { doubtful: 0.9, certain: 0.15 };
+const LONGEST_GROWTH_SECONDS = 1024;
+
+export class Steering {
+  /** What the clock is running at. */
+  rate = 0;
+  hasCorrected = false;
+  #frequency = 0;
+  /** The raw time of the last step, or of the end of the fast slew. */
+  unevenUntil = -Infinity;
+  #largeSince?: number;
+  #slewedAt = Infinity;
+  #slewEndsAt = -Infinity;
+  #endOfSlew: Alarm;
+
+  constructor(
+    private clock: ClockControl,
+    private tinker: Config["tinker"],
+    private policy: StepPolicy,
+    after: After,
+    onSlewed: () => void,
+  ) {
+    this.#endOfSlew = new Alarm(after, () => {
+      this.coast();
+      onSlewed();
+    });
+  }
+
+  /** An error is waiting out the stepout. */
+  get isWaiting(): boolean {
+    return this.#largeSince !== undefined;
+  }
+
+  /** Runs at the frequency, and corrects nothing. */
+  coast(frequency: number = this.#frequency): void {
+    this.#endOfSlew.clear();
+    this.#frequency = frequency;
+    this.#setRate(frequency);
+  }
+
+  wouldStep(error: number): boolean {
+    const threshold = error > 0 ? this.tinker.stepfwd : this.tinker.stepback;
+    return (threshold > 0 && Math.abs(error) > threshold) || (!this.hasCorrected && this.policy.stepsFirst);
+  }
+
+  correct(correction: Correction): Action {
+    const { now, error, estimate, isMeasured } = correction;
+    const isFirst = !this.hasCorrected;
+    const isLarge = this.wouldStep(error);
+    this.hasCorrected = true;
+    if (!isLarge) {
+      this.#largeSince = undefined;
+      if (isFirst && !this.policy.slewsGently && Math.abs(error) <= FAST_SLEW.mostError) {
+        this.unevenUntil = now + Math.max(FAST_SLEW.leastSeconds, Math.abs(error) / FAST_SLEW.rate);
+      }
+      this.#slew(correction);
+      return "slewed";
+    }
+    this.#largeSince ??= now;
+    if (!isFirst && !(isMeasured && now - this.#largeSince >= this.tinker.stepout)) {
+      // It may be a spike, so not even its frequency is taken.
+      this.coast();
+      return "waiting";
+    }
+    this.#frequency = estimate.frequency;
+    this.step(error, now);
+    return "stepped";
+  }
+
+  step(error: number, now: number): void {
+    this.#largeSince = undefined;
+    this.coast();
+    this.clock.step(error);
+    this.unevenUntil = now;
+  }
+
+  /** An error that is certain is taken out in a small share of the time that it took to grow. */
+  #secondsToSpend({ now, error, estimate, pollSeconds, isMeasured }: Correction): number {
+    if (Math.abs(error) <= 3 * estimate.offsetDoubt) return Math.max(1, SHARE_OF_POLL.doubtful * pollSeconds);
+    const grownOver = isMeasured ? Math.min(now - this.#slewedAt, LONGEST_GROWTH_SECONDS) : 0;
+    const planned = isMeasured ? this.#slewEndsAt - now : 0;
+    const seconds = Math.max(1, SHARE_OF_POLL.certain * Math.max(pollSeconds, grownOver), planned);
+    this.#slewEndsAt = now + seconds;
+    return seconds;
+  }
+
+  #slew(correction: Correction): void {
+    const { now, error, estimate } = correction;
+    const isFast = now < this.unevenUntil;
+    const fastest = isFast ? FAST_SLEW.rate : clamp(SLEW.most - 3 * estimate.frequencyDoubt, SLEW.least, SLEW.most);
+    const unhurried = isFast ? this.unevenUntil - now : this.#secondsToSpend(correction);
+    this.#slewedAt = now;
+    const seconds = Math.max(unhurried, Math.abs(error) / fastest);
+    this.#frequency = estimate.frequency;
+    this.#setRate(estimate.frequency + error / seconds);
+    // Timers run by the steered clock.
+    this.#endOfSlew.set(seconds + error);
+  }
+
+  #setRate(rate: number): void {
+    this.rate = rate;
+    this.clock.setRate(rate);
+  }
+}

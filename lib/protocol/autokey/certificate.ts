@@ -1,0 +1,87 @@
+/** Autokey's self-signed X.509 certificates (RFC 5280; RFC 5906, appendix J). */
+import * as der from "../../keys/asn1/der.ts";
+import { Failure } from "../../base/failure.ts";
+import { utf8 } from "../../base/text/bytes.ts";
+import { bitLength, toBytes } from "../../keys/asn1/numbers.ts";
+import {
+  certificateTime,
+  COMMON_NAME,
+  EXTENSION,
+  extension,
+  EXTENSIONS_TAG,
+  TRUE,
+  valueTyped,
+  VERSION_TAG,
+} from "../../keys/asn1/x509.ts";
+import { digestOf, kindOf, type Scheme, SCHEME_NAMES, SCHEMES } from "./algorithms.ts";
+import type { Primitives } from "./primitives.ts";
+import { encodePkcs8, encodePublicKey, modulusOf, type PrivateKey } from "./private_key.ts";
+
+/** The extended key usages that Autokey gives a meaning, by OpenSSL's names. */
+const ROLES = { trustRoot: "1.3.6.1.5.5.7.48.1.11", private: "1.3.6.1.4" } as const;
+export type Role = keyof typeof ROLES;
+
+const VERSION_3 = 2n;
+const SIGNS_DATA_AND_CERTIFICATES = der.bitString(Uint8Array.of(0b1000_0100), 2);
+
+export interface Certificate {
+  subject: string;
+  scheme: Scheme;
+  role?: Role;
+  serial: bigint;
+  notBefore: Date;
+  notAfter: Date;
+  /** The GQ scheme's public key. */
+  identifier?: bigint;
+}
+
+function extensions({ role, identifier }: Certificate): Uint8Array {
+  return der.sequence(
+    extension(EXTENSION.basicConstraints, der.sequence(TRUE), TRUE),
+    extension(EXTENSION.keyUsage, SIGNS_DATA_AND_CERTIFICATES),
+    ...identifier ? [extension(EXTENSION.subjectKey, der.octetString(toBytes(identifier)))] : [],
+    ...role ? [extension(EXTENSION.extendedKeyUsage, der.sequence(der.oid(ROLES[role])))] : [],
+  );
+}
+
+export function signCertificate(certificate: Certificate, key: PrivateKey, primitives: Primitives): Uint8Array {
+  const { subject, scheme, serial, notBefore, notAfter } = certificate;
+  const algorithm = der.sequence(der.oid(SCHEMES[scheme]), ...kindOf(scheme) === "RSA" ? [der.NULL] : []);
+  const commonName = der.sequence(der.oid(COMMON_NAME), der.encode(der.TAG.utf8String, utf8(subject)));
+  const name = der.sequence(der.encode(der.TAG.set, commonName));
+  const publicKey = encodePublicKey(key);
+  const body = der.sequence(
+    der.encode(VERSION_TAG, der.integer(VERSION_3)),
+    der.integer(serial),
+    algorithm,
+    name,
+    der.sequence(certificateTime(notBefore), certificateTime(notAfter)),
+    name,
+    publicKey,
+    der.encode(EXTENSIONS_TAG, extensions(certificate)),
+  );
+  const signature = primitives.sign(digestOf(scheme).toLowerCase(), body, encodePkcs8(key), publicKey);
+  if (!signature) {
+    const size = `${bitLength(modulusOf(key))}-bit ${key.kind}`;
+    throw new Failure(`a ${size} key cannot sign with ${scheme}; use a larger key (-m) or a shorter digest (-c)`);
+  }
+  return der.sequence(body, algorithm, der.bitString(signature));
+}
+
+/** What a renewal carries over. `scheme` is left out if it isn't one of ours. */
+export type Heritage = Partial<Pick<Certificate, "subject" | "scheme" | "role">>;
+
+export function readCertificate(bytes: Uint8Array): Heritage {
+  const [body, algorithm] = der.itemsOf(der.parseDer(bytes));
+  const fields = der.itemsOf(body).filter((field) => field!.tag !== VERSION_TAG);
+  const [, , , , subject] = fields;
+  const name = valueTyped(COMMON_NAME, der.itemsOf(subject).flatMap((part) => der.itemsOf(part, der.TAG.set)));
+  const list = fields.find((field) => field!.tag === EXTENSIONS_TAG);
+  const usage = list && valueTyped(EXTENSION.extendedKeyUsage, der.itemsOf(list.children[0]));
+  const usages = usage ? der.itemsOf(der.parseDer(der.octetsOf(usage))).map(der.oidOf) : [];
+  return {
+    subject: name && new TextDecoder().decode(name.content),
+    scheme: SCHEME_NAMES.find((scheme) => SCHEMES[scheme] === der.oidOf(der.itemsOf(algorithm)[0])),
+    role: (Object.keys(ROLES) as Role[]).find((role) => usages.includes(ROLES[role])),
+  };
+}

@@ -1,0 +1,37 @@
+/** Guillou and Quisquater's scheme: a server proves that it knows the u behind its certificate's v = u^-b mod n. */
+import { inverse, power, randomUnit } from "../../keys/asn1/numbers.ts";
+import { failedTrial, type IdentityScheme } from "./identity.ts";
+import { newRsaKey } from "./key_pairs.ts";
+import type { RsaKey } from "./private_key.ts";
+
+/** ntpd skips two bytes of DER to find v, which is right only for a value of up to 127 bytes. */
+export const MAX_GQ_BITS = 127 * 8;
+
+/**
+ * Classic ntp-keygen puts b in e and u in p, and 1 in d. But since 4.2.8p9 ntpd takes b from d and u from e, and so
+ * fails on those files. These are the daemon's places, with u and v also where classic ntp-keygen looks for them.
+ */
+function asKey(n: bigint, b: bigint, u?: bigint, v = 1n): RsaKey {
+  return { kind: "RSA", n, e: u ?? b, d: b, p: u ?? 1n, q: v, dp: 1n, dq: 1n, qInverse: 1n };
+}
+
+export const gq: IdentityScheme = {
+  name: "GQ",
+  fileKind: "GQkey",
+  keysNeeded: 1,
+  defaultBits: MAX_GQ_BITS,
+  async generate(bits, primitives) {
+    const { n } = await newRsaKey(bits, primitives);
+    const [b, u] = [randomUnit(n), randomUnit(n)];
+    return [asKey(n, b, u, power(inverse(u, n)!, b, n))];
+  },
+  shares([key]) {
+    if (key.kind !== "RSA" || key.n < 3n || key.p < 2n) throw failedTrial(gq);
+    const { n, p: u, q: v } = key;
+    const b = key.d === 1n ? key.e : key.d;
+    const [challenge, nonce] = [randomUnit(n), randomUnit(n)];
+    const answer = nonce * power(u, challenge, n) % n;
+    if (power(v, challenge, n) * power(answer, b, n) % n !== power(nonce, b, n)) throw failedTrial(gq);
+    return { server: asKey(n, b, u, v), client: asKey(n, b), identifier: v };
+  },
+};

@@ -1,0 +1,52 @@
+/** The part of every reply that describes this server, and its timestamps, written without making an object. */
+import { UNIX_EPOCH_SECONDS } from "../../base/time/timestamp.ts";
+
+/** Where a time packet's fields are. */
+export const AT = { rootDelay: 4, rootDispersion: 8, refid: 12, reference: 16, origin: 24, receive: 32, transmit: 40 };
+
+/** What the daemon vouches for at one moment. Times are seconds from `epoch`, which is in whole Unix seconds. */
+export interface Vouch {
+  epoch: number;
+  now: number;
+  leap: number;
+  /** 0 while it is not synchronized. */
+  stratum: number;
+  precision: number;
+  rootDelay: number;
+  rootDispersion: number;
+  refid: number;
+  /** Left out if the clock has never been corrected. */
+  updatedAt?: number;
+}
+
+/** Rounded up, so that a bound stays one. */
+const short = (seconds: number): number => Math.min(0x7fffffff, Math.ceil(seconds * 0x10000));
+
+/** The lowest bit tells a receive time from any other, so that a client's origin shows which it means. */
+export function writeTime(packet: DataView, at: number, epoch: number, time: number, lowestBit: 0 | 1): void {
+  const whole = Math.floor(time);
+  packet.setUint32(at, epoch + UNIX_EPOCH_SECONDS + whole);
+  packet.setUint32(at + 4, (time - whole) * 2 ** 32 & ~1 | lowestBit);
+}
+
+export function copyTime(packet: DataView, from: number, to: number): void {
+  packet.setInt32(to, packet.getInt32(from));
+  packet.setInt32(to + 4, packet.getInt32(from + 4));
+}
+
+/** All up to the origin, but for the poll. */
+export function writeHeader(packet: DataView, vouch: Vouch, version: number, mode: number): void {
+  packet.setUint8(0, vouch.leap << 6 | version << 3 | mode);
+  packet.setUint8(1, vouch.stratum);
+  packet.setInt8(3, vouch.precision);
+  packet.setUint32(AT.rootDelay, short(vouch.rootDelay));
+  packet.setUint32(AT.rootDispersion, short(vouch.rootDispersion));
+  packet.setInt32(AT.refid, vouch.refid);
+  if (vouch.updatedAt === undefined) packet.setFloat64(AT.reference, 0);
+  else writeTime(packet, AT.reference, vouch.epoch, vouch.updatedAt, 0);
+}
+
+/** Four characters, as a reference ID holds them. */
+export function refidOfText(text: string): number {
+  return [0, 1, 2, 3].reduce((word, index) => word << 8 | (text.charCodeAt(index) || 0), 0);
+}

@@ -1,0 +1,55 @@
+import { assert, assertEquals, assertMatch } from "@std/assert";
+import { request } from "../../../tests/support/ntpd.ts";
+import { damage, damaged, orOwnError, property, soup } from "../../../tests/support/property.ts";
+import { ntsClientOf, wired } from "../../../tests/support/wired.ts";
+import { DAY } from "../../../tools/simulation/scenario.ts";
+import { utf8 } from "../../base/text/bytes.ts";
+import { textLines } from "../../base/text/lines.ts";
+import { parseSeed } from "./cookie_keys.ts";
+import { COOKIE_BYTES } from "./cookies.ts";
+
+const isServed = (server, client) => server.deliver(client.protect(request()))[0][1] !== 0;
+const withFile = (text, start) => wired([], { moreFiles: { "nts-keys": text }, start });
+
+Deno.test("cookies last a week, a twin follows unaided, and a later file opens no earlier cookie", () => {
+  const server = wired([], { tick: 64 });
+  const [first, early] = [server.files.get("nts-keys"), ntsClientOf(server)];
+  server.runOn(7 * DAY);
+  assert(isServed(server, early));
+  server.runOn(2 * DAY);
+  assert(!isServed(server, early));
+  assert(isServed(withFile(first, "2027-01-10"), ntsClientOf(server)));
+  assert(isServed(withFile(first, "2027-01-01"), early));
+  assert(!isServed(withFile(server.files.get("nts-keys"), "2027-01-01"), early));
+});
+
+Deno.test("a server with only its own clock destroys old keys too", () => {
+  const server = wired(["tos orphan 5"], { servers: [], tick: 64 });
+  const early = ntsClientOf(server);
+  server.runOn(9 * DAY);
+  assert(!isServed(withFile(server.files.get("nts-keys"), "2027-01-01"), early));
+});
+
+Deno.test("a damaged file is named and kept, and new keys serve", () => {
+  const server = withFile("T: 1\nK: 0123");
+  assertMatch(server.log.join("\n"), /nts-keys: is no file of cookie keys, or is damaged; it is now nts-keys.damaged/);
+  assertEquals(server.files.get("nts-keys.damaged"), "T: 1\nK: 0123");
+  assert(isServed(server, ntsClientOf(server)));
+});
+
+const { cookies } = wired().daemon.nts;
+
+property("a cookie opens only if it is whole", [damage], (harm) => {
+  const [keys, whole] = [crypto.getRandomValues(new Uint8Array(64)), new Uint8Array(COOKIE_BYTES)];
+  cookies.make(keys, whole);
+  const bytes = damaged(whole, harm);
+  const expected = bytes.toHex() === whole.toHex() ? keys : undefined;
+  assertEquals(cookies.open(bytes), expected);
+});
+
+property("a file of cookie keys gives a seed, or our error", [
+  soup("T: 86400\n", "T: ", "K: ", "9", "\n", "0f".repeat(16), `K: ${"0f".repeat(32)}\n`),
+], (text) => {
+  const seed = orOwnError(() => parseSeed(textLines(utf8(text), "file"), "file"));
+  return !seed || (Number.isSafeInteger(seed.day) && seed.secret.length >= 32);
+});
