@@ -9,7 +9,7 @@ import { mode6, signed, STRANGER, textOf, wired } from "./support/wired.ts";
 const OPCODE = { read: 2, configure: 8, save: 9, mru: 10 };
 const LOOPBACK = { from: "127.0.0.1", to: "127.0.0.1" };
 const TO_ALL = { to: "192.0.2.255", isToGroup: true };
-const sourcesOf = ({ daemon }) => daemon.keeper.roster.all;
+const sourcesOf = ({ daemon }) => daemon.snapshot.sources.map(({ peer, state }) => ({ ...peer, state }));
 const asKiss = (reply, code) => (reply.set([0xe4, 0, 17]), reply.set(new TextEncoder().encode(code), 12), reply);
 const cryptoNak = (bytes) => concat(bytes.subarray(0, 48), new Uint8Array(4));
 
@@ -78,7 +78,7 @@ Deno.test("no symmetric packet, reply, broadcast or crypto-NAK makes a source, o
   }
   assert(simulation.daemon.server.counts.limited > 0);
   simulation.runOn(HOUR);
-  assertEquals(sourcesOf(simulation).map(({ track }) => track.standing), ["used", "used", "used"]);
+  assertEquals(sourcesOf(simulation).map(({ state }) => state), ["survivor", "survivor", "survivor"]);
   assertBelow(simulation.error, 0.001);
 });
 
@@ -93,14 +93,14 @@ Deno.test("a broadcast needs a key, gives its host one vote, and is not taken tw
     return bytes;
   });
   const [source, ...others] = sourcesOf(simulation);
-  assertEquals([source.track.standing, others], ["used", []]);
-  const { received } = source.counts;
+  assertEquals([source.state, others], ["survivor", []]);
   for (const bytes of [...recorded, ...recorded]) {
     for (const from of [STRANGER, "198.51.100.8"]) simulation.deliver(bytes, { ...TO_ALL, from });
+    for (const { counts } of sourcesOf(simulation)) assertEquals(counts.received, source.counts.received);
     simulation.runOn(64);
   }
   assertEquals(sourcesOf(simulation), []);
-  assertEquals([source.counts.received, simulation.clock.steps], [received, []]);
+  assertEquals(simulation.clock.steps, []);
 });
 
 Deno.test("a recorded change cannot be played again, and another trusted key makes none", () => {

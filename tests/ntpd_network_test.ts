@@ -73,10 +73,11 @@ labTest("requests leave from an address that it listens on, or else from one tha
       await allUsed(2);
     }
   }
-  // The server admits the kernel's choice, and not the address of another link.
+  // The server admits the kernel's choice, and neither of the other two.
   await shell("ip address del 192.0.2.1/24 dev near; ip address replace 192.0.2.77/24 dev near");
   await using _other = await addAddresses("198.51.100.5/32");
-  for (const rules of [only("198.51.100.5"), only("127.0.0.1")]) {
+  await ip("address add 10.9.9.9/24 dev near");
+  for (const rules of [only("198.51.100.5"), only("10.9.9.9"), only("127.0.0.1")]) {
     await using _daemon = await startOurNtpd([sources[0], ...rules]);
     await allUsed(1);
   }

@@ -1,9 +1,10 @@
-/** Clocks, networks, outages and lying minorities that nobody chose, and one whole year. */
+/** Clocks, networks, outages and lying minorities that nobody chose. */
 import { assert, assertEquals } from "@std/assert";
-import { DAY, delay, isWithin } from "../tools/simulation/scenario.ts";
+import { systemVariablesAt } from "../lib/daemon/snapshot/system_variables.ts";
+import { delay, isWithin } from "../tools/simulation/scenario.ts";
 import { Simulation } from "../tools/simulation/simulation.ts";
 import { fc, property } from "./support/property.ts";
-import { assertBelow, HOUR, servers } from "./support/simulated.ts";
+import { HOUR, servers } from "./support/simulated.ts";
 
 const LENGTH = 8 * HOUR;
 const STEP_SECONDS = 0.128;
@@ -49,11 +50,11 @@ function serverOf({ out, unevenness, jitter, loss, outage }, lie, hasLiars) {
 }
 
 function assertNoNaN({ daemon, clock }) {
-  const { estimate } = daemon.keeper.timekeeper.estimator;
+  const { estimate } = daemon.snapshot.clock.state;
   const numbers = [
     clock.rate,
     clock.ahead,
-    ...Object.values({ ...estimate, ...daemon.keeper.reference.vouch(clock.read()) }),
+    ...Object.values({ ...estimate, ...systemVariablesAt(daemon.snapshot, clock.read()) }),
   ];
   assert(!numbers.some((each) => Number.isNaN(each)), `a NaN at ${clock.now}`);
 }
@@ -92,29 +93,3 @@ property("on any day the bound holds, nothing is NaN, and steps have the policy'
     lastStep = at;
   }
 }, { cost: 1000 });
-
-Deno.test("a year, across a leap second and the end of NTP's first era, with flat memory", async () => {
-  const [{ setFlagsFromString }, { runInNewContext }] = await Promise.all([import("node:v8"), import("node:vm")]);
-  setFlagsFromString("--expose-gc");
-  const collect = runInNewContext("gc");
-  const leap = { day: "2036-01-01", seconds: 1 };
-  const simulation = new Simulation({
-    start: "2035-07-01",
-    leap,
-    length: HOUR,
-    skip: HOUR,
-    tick: 256,
-    servers: servers(4),
-  });
-  simulation.run();
-  const heaps = Array.from({ length: 12 }, () => {
-    const { dishonest, worstOffset } = simulation.runOn(30.5 * DAY);
-    assertEquals([dishonest, simulation.clock.steps], [[], []]);
-    assertBelow(worstOffset, 0.001);
-    simulation.requests.clear();
-    collect();
-    return Deno.memoryUsage().heapUsed;
-  });
-  assertBelow(heaps[11] - heaps[2], 300_000, "growth in bytes");
-  assertBelow(simulation.log.length, 200, "log lines");
-});

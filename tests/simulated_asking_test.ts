@@ -232,10 +232,16 @@ Deno.test("why no source is usable is logged within 45 s, once for each spell", 
 });
 
 Deno.test("a change by ntpq takes effect, or says why not", () => {
-  const simulation = wired([`server ${address(4)} key 2`, "server one iburst"], {
+  const simulation = wired([
+    `server ${address(4)} key 2`,
+    "server one iburst",
+    "server three",
+    "server three",
+    "server 127.127.1.0",
+  ], {
     handsOff: true,
     servers: [...servers(3), ...unlisted(2)],
-    resolve: () => [address(5)],
+    resolve: named({ one: [address(5)] }),
   });
   const configure = (line) =>
     textOf(simulation.deliver(signed(mode6(8, line)), { from: "127.0.0.1", to: "127.0.0.1" })).trim();
@@ -245,6 +251,8 @@ Deno.test("a change by ntpq takes effect, or says why not", () => {
       ["tinker freq 5", /^"tinker freq" is read only at the start/],
       ["setvar stratum = 1", /^"stratum" is one of the daemon's own/],
       [`server ${address(4)} noselect`, /^192.0.2.4 is a source already, with more authentication/],
+      ["server three noselect", /^three is a source already; "unpeer" it first/],
+      ["server 127.127.1.0 prefer", /^127.127.1.0 is a source already; "unpeer" it first/],
       [`server ${address(5)} noselect`, /^Config Succeeded, but 192.0.2.5 is not used: .* asked already/],
       [`server ${address(6)} key 9`, /^Config Succeeded, but key 9 is not in the key file/],
       ["tinker allan 7", /^Config Succeeded, but "allan" has no meaning here/],
@@ -255,6 +263,71 @@ Deno.test("a change by ntpq takes effect, or says why not", () => {
   ) assertMatch(configure(line), answer);
   simulation.runOn(60);
   assertEquals(usedAddresses(simulation), [1, 3].map(address));
-  assertMatch(configure("tos minsane 9"), /^Config Succeeded, but tos minsane 9 is never met/);
+  assertMatch(configure("tos minsane 19"), /^Config Succeeded, but tos minsane 19 is never met/);
   assertMatch(configure("interface listen eht0"), /^Config Succeeded, but this machine has no interface "eht0"/);
+});
+
+Deno.test("a line that can give no time doesn't keep another from its server", () => {
+  for (const first of ["server a nts noselect", "server a key 2"]) {
+    simulate({
+      length: 60,
+      offset: 0.05,
+      servers: unlisted(1),
+      lines: [`${first} iburst`, "server b iburst"],
+      resolve: () => [address(1)],
+      exchangeKeys: grantsItself,
+    }, ({ settledAt }) => assertBelow(settledAt, 20, first));
+  }
+});
+
+Deno.test("an address that answers, but has no time to give, gives way to the next", () => {
+  for (const useless of [{ indicator: () => 3 }, { stratum: 15 }]) {
+    for (const options of ["", "nts"]) {
+      simulate({
+        length: 60,
+        offset: 0.05,
+        servers: unlisted(2, useless),
+        lines: [`server two iburst ${options}`],
+        resolve: () => [address(1), address(2)],
+        exchangeKeys: grantsItself,
+      }, ({ settledAt }) => assertBelow(settledAt, 25, options));
+    }
+  }
+});
+
+Deno.test("after a long sleep, every server is asked at once", () => {
+  const sleep = ({ clock, daemon }) => {
+    clock.suspend(8 * HOUR, 1);
+    daemon.clockChanged();
+  };
+  simulate({ length: 12 * HOUR + 10, servers: servers(3), events: [[4 * HOUR, sleep]] }, (_, simulation) => {
+    assertEquals(usedAddresses(simulation), [1, 2, 3].map(address));
+  });
+});
+
+Deno.test("key exchanges that have failed for hours are tried again soon after their cause has gone", () => {
+  const MENDED = 6 * HOUR;
+  const expired = { kind: "unusable", reason: "its certificate has expired" };
+  const setByHand = ({ clock, daemon }) => {
+    clock.set(-400 * DAY);
+    daemon.clockChanged();
+  };
+  const isCut = (now) => now > HOUR && now < MENDED;
+  for (
+    const differences of [
+      {
+        offset: 400 * DAY,
+        exchangeKeys: (question, now) => now < MENDED ? expired : grantsItself(question),
+        events: [[MENDED, setByHand]],
+      },
+      {
+        servers: servers(1, { options: "iburst nts", ...answersWhile((now) => !isCut(now)) }),
+        exchangeKeys: (question, now) =>
+          isCut(now) ? { kind: "unreachable", reason: "no answer" } : grantsItself(question),
+      },
+    ]
+  ) {
+    const scenario = { length: MENDED + 120, servers: servers(1, { options: "iburst nts" }), ...differences };
+    simulate(scenario, (_, simulation) => assertEquals(usedAddresses(simulation), [address(1)]));
+  }
 });

@@ -1,8 +1,9 @@
 /** Steps, panic, suspension and leap seconds, against the simulator's true time. */
 import { assert, assertAlmostEquals, assertEquals, assertMatch } from "@std/assert";
+import { servedVariablesAt } from "../lib/daemon/snapshot/system_variables.ts";
 import { DAY } from "../tools/simulation/scenario.ts";
 import { leapFile } from "./support/leap_file.ts";
-import { assertBelow, grantsItself, HOUR, servers, simulate } from "./support/simulated.ts";
+import { address, address6, assertBelow, grantsItself, HOUR, servers, simulate } from "./support/simulated.ts";
 
 const three = { servers: servers(3), length: 4 * HOUR };
 const FAULT = 2 * HOUR;
@@ -86,7 +87,7 @@ Deno.test("a drift file that is wrong or damaged costs seconds, and a damaged on
 Deno.test("it recovers from suspension, a pause, and someone else setting the clock", () => {
   const told = (act) => ({ clock, daemon }) => {
     act(clock);
-    daemon.keeper.clockChanged();
+    daemon.clockChanged();
   };
   for (
     const [what, event, within, excused] of [
@@ -139,6 +140,23 @@ Deno.test("after a pause of eight hours, a majority of the authenticated sources
   simulate({ ...monthsBehind, servers: withOptions("", "", "nts") }, ({ settledAt }) => assertBelow(settledAt, 20));
 });
 
+Deno.test("addresses that cannot be reached are no minority of the authenticated sources", () => {
+  const reachable = servers(4, {}, { options: false }).map((server, index) =>
+    index < 2 ? server : { ...server, out: () => -1 }
+  );
+  for (
+    const [lines, addresses] of [
+      [["pool d nts iburst"], [address6(3), address6(4), address(1), address(2)]],
+      [["server d nts iburst", "server d nts iburst"], [address6(3), address(1)]],
+    ]
+  ) {
+    simulate({ ...paused, servers: reachable, lines, resolve: () => addresses }, (_, { panic, error }) => {
+      assertEquals(panic, undefined, lines.join());
+      assertBelow(error, 0.001);
+    }, AFTER_FAULT);
+  }
+});
+
 Deno.test("plain sources may not, nor any against the file's own limit, and the message names the way out", () => {
   for (const [options, lines] of [[["", "", ""], []], [["nts", "nts", "nts"], ["tinker panic 1000"]]]) {
     simulate({ ...paused, servers: withOptions(...options), lines }, (_, { panic, clock }) => {
@@ -177,7 +195,7 @@ Deno.test("a leap second that most sources announce is the kernel's to add or le
 Deno.test("a step earlier that day, ours or another's, doesn't cost the leap second", () => {
   const setBy = (seconds) => ({ clock, daemon }) => {
     clock.set(seconds);
-    daemon.keeper.clockChanged();
+    daemon.clockChanged();
   };
   for (
     const [events, steps] of [
@@ -243,7 +261,7 @@ Deno.test("the leap file gives the second and the TAI offset, unless it has expi
 Deno.test("with leapsmearinterval, clients see no leap second, and the time that they see never jumps", () => {
   let last;
   const onTick = ({ daemon, clock }) => {
-    const { epoch, now, leap } = daemon.keeper.reference.served(clock.read());
+    const { epoch, now, leap } = servedVariablesAt(daemon.snapshot, clock.read());
     const ahead = epoch - clock.start + now - clock.now;
     if (clock.now > 600) {
       assert(leap === 0 && Math.abs(ahead - last) < 0.001, `at ${clock.now}: ${leap} ${ahead - last}`);

@@ -1,6 +1,8 @@
 /** Sources that lie, die, refuse and come late, against the simulator's true time. */
 import { assert, assertAlmostEquals, assertEquals, assertMatch } from "@std/assert";
 import { systemReason } from "../lib/daemon/monitor/reasons.ts";
+import { survivorsOf } from "../lib/daemon/snapshot/snapshot.ts";
+import { systemVariablesAt } from "../lib/daemon/snapshot/system_variables.ts";
 import { CAMPUS, INTERNET } from "../tools/simulation/days.ts";
 import { DAY, delay } from "../tools/simulation/scenario.ts";
 import {
@@ -12,7 +14,7 @@ import {
   servedBy,
   servers,
   simulate,
-  standings,
+  statesOf,
 } from "./support/simulated.ts";
 import { mode6, signed, wired } from "./support/wired.ts";
 
@@ -26,7 +28,7 @@ Deno.test("one server in three that goes wrong, at once or slowly, doesn't drag 
     simulate({ ...day, servers: servers(3, after(fault)) }, ({ worstOffset }, simulation) => {
       assertBelow(worstOffset, 0.0006, String(fault));
       // A small offset that stays put is in the end taken for an uneven path.
-      if (fault(DAY) > 0.01) assertEquals(standings(simulation), ["falseticker", "used", "used"]);
+      if (fault(DAY) > 0.01) assertEquals(statesOf(simulation), ["falseticker", "survivor", "survivor"]);
     });
   }
 });
@@ -70,7 +72,7 @@ Deno.test("a liar that answers first sets nothing, and two that disagree set not
   });
   simulate({ length: HOUR, offset: 0.05, servers: servers(2, { error: () => 5 }) }, (_, { error, daemon }) => {
     assertBelow(error - 0.05, 0.001);
-    assertMatch(systemReason(daemon.keeper), /too few of the 2 sources agree/);
+    assertMatch(systemReason(daemon.snapshot, daemon.world.read()), /too few of the 2 sources agree/);
   });
 });
 
@@ -116,7 +118,7 @@ Deno.test("a liar doesn't become right by outliving those who outvoted it", () =
   const mortal = servers(3, { out: CAMPUS, error: () => 5 }, answersWhile((now) => now < HOUR));
   simulate({ length: 6 * HOUR, poll: [6, 6], servers: mortal }, ({ worstOffset }, simulation) => {
     assertBelow(worstOffset, 0.01);
-    assertEquals(standings(simulation), ["falseticker", "unfit", "unfit"]);
+    assertEquals(statesOf(simulation), ["falseticker", "unfit", "unfit"]);
   });
 });
 
@@ -163,7 +165,7 @@ Deno.test("a pool replaces its dead and false members", () => {
   const scenario = { ...day, servers: members, resolve, lines: ["pool pool.example iburst", "tos maxclock 6"] };
   simulate(scenario, ({ worstOffset }, { daemon }) => {
     assertBelow(worstOffset, 0.001);
-    const used = daemon.keeper.used.map(({ label }) => label);
+    const used = survivorsOf(daemon.snapshot).map(({ peer }) => peer.label);
     assert(used.length >= 4 && [1, 2, 3].every((number) => !used.includes(address(number))), used.join());
   });
 });
@@ -186,16 +188,16 @@ Deno.test("a name is looked up again when the network arrives, and when its serv
     servers: servers(2, { out: (now, random) => now > FAULT ? -1 : CAMPUS(now, random) }, { options: false }),
     resolve: (_, now) => [address(now > FAULT ? 2 : 1)],
   };
-  simulate(moved, (_, { daemon }) => assertEquals(daemon.keeper.reference.peer.label, address(2)));
+  simulate(moved, (_, { daemon }) => assertEquals(daemon.snapshot.systemPeer.peer.label, address(2)));
 });
 
 Deno.test("a new source doesn't interrupt a server that follows its own clock", () => {
   const simulation = wired(["server 127.127.1.0"], { servers: [] });
   simulation.deliver(signed(mode6(8, "server 192.0.2.9 iburst")), { from: "127.0.0.1", to: "127.0.0.1" });
-  assertEquals(standings(simulation).length, 2);
+  assertEquals(statesOf(simulation).length, 2);
   for (let second = 0; second < 20; second++) {
     simulation.runOn(1);
-    assertEquals(systemReason(simulation.daemon.keeper), "it serves its own clock");
+    assertEquals(systemReason(simulation.daemon.snapshot, simulation.clock.read()), "it serves its own clock");
   }
 });
 
@@ -203,14 +205,14 @@ Deno.test("a crowd of sources keeps the time, and outvotes its liars", () => {
   const crowd = [...servers(30, {}, { error: (now) => now > 300 ? 5 : 0 }), ...servers(70)];
   simulate({ length: 1200, tick: 4, servers: crowd }, ({ worstOffset }, simulation) => {
     assertBelow(worstOffset, 0.001);
-    const count = (standing) => standings(simulation).filter((each) => each === standing).length;
-    assertEquals([count("falseticker"), count("used")], [30, 10]);
+    const count = (state) => statesOf(simulation).filter((each) => each === state).length;
+    assertEquals([count("falseticker"), count("survivor")], [30, 10]);
   });
 });
 
 Deno.test("through a day without any server the bound grows, and an orphan then serves on", () => {
   const gone = servers(3, {}, { out: (now, random) => now > FAULT ? -1 : CAMPUS(now, random) });
-  const served = ({ daemon, clock }) => daemon.keeper.reference.vouch(clock.read());
+  const served = ({ daemon, clock }) => systemVariablesAt(daemon.snapshot, clock.read());
   simulate({ ...day, length: 2 * DAY, wander: 1e-8, servers: gone }, (_, simulation) => {
     assert(served(simulation).stratum === 0 || served(simulation).rootDispersion > 1);
   });

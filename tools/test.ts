@@ -1,4 +1,7 @@
-/** deno task test [WORD...]: builds the binary, and runs every test file, or those whose path holds one of the words. */
+/**
+ * deno task test [--quick] [WORD...]: builds the binary, and runs every test file, or those whose path holds one of the
+ * words. With --quick it builds and fetches nothing, and runs only the unit tests and the simulator's.
+ */
 import { limiter } from "../lib/base/limiter.ts";
 import { buildForThisMachine } from "./build.ts";
 import { buildBusyboxNtpd } from "./lab/busybox_ntpd.ts";
@@ -16,6 +19,8 @@ const CHECKER_PACKAGES = [
 
 /** Most of the time goes to waiting for daemons, not to computing. */
 const FILES_AT_ONCE = navigator.hardwareConcurrency + 1;
+/** These start first, so that none of them is left running alone at the end. */
+const SLOWEST = /simulated_year|machine_|arm64/;
 const FILE_TIMEOUT_MS = 800_000;
 
 /** One installs from npm, and the other needs a second user. Neither starts a daemon. */
@@ -24,7 +29,12 @@ const OUTSIDE_NAMESPACES = ["tests/packages_test.ts", "tests/ntprc_owner_test.ts
 /** These boot a whole system, and take minutes, so they run only as `deno task test-deployed`. */
 const DEPLOYED = "tests/deployed/";
 const isDeployed = Deno.args.includes(DEPLOYED);
-const words = Deno.args.filter((word) => word !== DEPLOYED);
+const isQuick = Deno.args.includes("--quick");
+const words = Deno.args.filter((word) => word !== DEPLOYED && word !== "--quick");
+
+/** Of the files in tests/, these need neither the binary nor a network. */
+const IN_PROCESS = /^tests\/(simulated_|random_days|advisories|structure)/;
+const needsBinary = (path: string): boolean => path.startsWith("tests/") && !IN_PROCESS.test(path);
 
 const unisolated: Isolate = (program, args, options) => new Deno.Command(program, { ...options, args });
 
@@ -69,10 +79,11 @@ async function runGroup(title: string, files: readonly string[], launch: Isolate
 
 await tool("test", async () => {
   const files = sourceFiles().filter((path) => path.endsWith("_test.ts") && path.startsWith(DEPLOYED) === isDeployed)
+    .filter((path) => !isQuick || !needsBinary(path))
     .filter((path) => words.length === 0 || words.some((word) => path.includes(word)));
   if (files.length === 0) throw new Error("no test file matches");
-  const isolate = await isolation();
-  await buildForThisMachine();
+  const isolate = isQuick ? unisolated : await isolation();
+  if (!isQuick) await buildForThisMachine();
   // Inside the namespaces there is no network to fetch from.
   await new Deno.Command(Deno.execPath(), {
     args: ["install", "--quiet", "--entrypoint", "main.ts", ...files],
@@ -84,8 +95,8 @@ await tool("test", async () => {
   const inTurn = limiter(FILES_AT_ONCE);
   const launcherFor = (path: string): Isolate => OUTSIDE_NAMESPACES.includes(path) ? unisolated : isolate;
   const counts = await Promise.all([
-    ...endToEnd.map((path) => inTurn(() => runGroup(path, [path], launcherFor(path)))),
     ...unit.length > 0 ? [inTurn(() => runGroup("unit tests", unit, isolate))] : [],
+    ...endToEnd.sort((a, b) => Number(SLOWEST.test(b)) - Number(SLOWEST.test(a))).map((path) => inTurn(() => runGroup(path, [path], launcherFor(path)))),
   ]);
   const total = (kind: keyof Counts): number => counts.reduce((sum, each) => sum + each[kind], 0);
   console.log(`${total("passed")} passed, ${total("failed")} failed, ${total("ignored")} skipped`);

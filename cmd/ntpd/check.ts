@@ -4,8 +4,8 @@ import { joinLines, oneLine } from "../../lib/base/text/printable.ts";
 import { counted } from "../../lib/base/text/spelling.ts";
 import { chosenFamily } from "../../lib/cli/options/common.ts";
 import type { Config } from "../../lib/daemon/config/config.ts";
-import type { ConfigReader, Finding } from "../../lib/daemon/config/reader.ts";
-import { configurationDoubts, interfaceDoubts, keyFindings } from "../../lib/daemon/monitor/config_notes.ts";
+import type { Finding } from "../../lib/daemon/config/reader.ts";
+import { configurationNotes, interfaceNotes, keyFindings } from "../../lib/daemon/monitor/config_notes.ts";
 import { KeyStore } from "../../lib/daemon/server/keys.ts";
 import { expiryNotice } from "../../lib/daemon/steering/leap_file.ts";
 import { StoredFiles } from "../../lib/daemon/stored.ts";
@@ -15,8 +15,8 @@ import { isLinux } from "../../lib/sys/libc.ts";
 import { bindLocalAddresses } from "../../lib/sys/network/local_addresses.ts";
 import { Identity } from "../../lib/sys/process/identity.ts";
 import { print } from "../../lib/sys/process/stdio.ts";
-import type { Ntpd } from "./configuration.ts";
-import { folderDoubts } from "./folders.ts";
+import type { Configuration, Ntpd } from "./configuration.ts";
+import { folderNotes } from "./folders.ts";
 import { Nts } from "./nts.ts";
 
 /** Each message starts with a line of the file, or else with the file, for which the line that names it stands in. */
@@ -39,7 +39,7 @@ function storedFindings(config: Config, keys: KeyStore): Finding[] {
 
 function ntsFindings(config: Config): Finding[] {
   const nts = new Nts(config, { files: daemonFiles(), log() {} }, () => () => {});
-  return [...nts.findings, ...nts.certificateDoubts(Date.now() / 1000)];
+  return [...nts.findings, ...nts.certificateNotes(Date.now() / 1000)];
 }
 
 function hostFindings(config: Config, { options: { user, jaildir } }: Ntpd): Finding[] {
@@ -49,19 +49,19 @@ function hostFindings(config: Config, { options: { user, jaildir } }: Ntpd): Fin
     ...isUnknown
       ? [{ place: "--user", level: "note", text: `${account.message}, so ntpd would not start` } as const]
       : [],
-    ...isLinux ? interfaceDoubts(config, bindLocalAddresses()()) : [],
-    ...folderDoubts(config, jaildir, isUnknown ? undefined : account),
+    ...isLinux ? interfaceNotes(config, bindLocalAddresses()()) : [],
+    ...folderNotes(config, jaildir, isUnknown ? undefined : account),
   ];
 }
 
-export function check({ config, findings: read }: ConfigReader, invocation: Ntpd): number {
-  const keys = new KeyStore(config);
+export function check({ config, findings: read }: Configuration, invocation: Ntpd): number {
+  const keys = new KeyStore(config.trustedKeys);
   const findings = [
     ...read,
     ...storedFindings(config, keys),
     ...keyFindings(config, keys),
     ...ntsFindings(config),
-    ...configurationDoubts(config, chosenFamily(invocation.options)),
+    ...configurationNotes(config, chosenFamily(invocation.options)),
     ...hostFindings(config, invocation),
   ];
   const errors = findings.filter(({ level }) => level !== "note").length;

@@ -1,7 +1,7 @@
 /** The daemon's hold on the clock: for good, or with `-q` for one correction. */
 import { Failure } from "../../lib/base/failure.ts";
 import { signed } from "../../lib/base/text/printable.ts";
-import type { Update } from "../../lib/daemon/snapshot/clock_model.ts";
+import type { Correction } from "../../lib/daemon/snapshot/notices.ts";
 import type { ClockControl } from "../../lib/daemon/world/kernel_clock.ts";
 import { type Adjtimex, endSingleSlew, takeOverClock, timexControl } from "../../lib/daemon/world/timex.ts";
 import { ClockDenied } from "../../lib/sys/clock/adjtimex.ts";
@@ -21,7 +21,7 @@ export function takeClock(adjtimex: Adjtimex, isForOnce: boolean): ClockControl 
 }
 
 /** Hands a slew to the kernel, and returns classic's line. */
-export function finishOnce({ action, error }: Update, control: ClockControl | undefined): string {
+export function finishOnce({ action, error }: Correction, control: ClockControl | undefined): string {
   if (!control) return `ntpd: time offset ${signed(error, 6)} s, and the clock was left alone\n`;
   if (action === "stepped") return `ntpd: time set ${signed(error, 6)} s\n`;
   control.slew(error);

@@ -2,15 +2,19 @@
 import { Failure } from "../../lib/base/failure.ts";
 import { beside } from "../../lib/base/path.ts";
 import type { Invocation } from "../../lib/cli/command.ts";
-import type { Config } from "../../lib/daemon/config/config.ts";
-import { ConfigReader } from "../../lib/daemon/config/reader.ts";
+import { type Config, type ConfigDraft, hearsOnItsPort } from "../../lib/daemon/config/config.ts";
+import { ConfigReader, type Finding } from "../../lib/daemon/config/reader.ts";
 import { RESTRICT } from "../../lib/daemon/config/restrict_flags.ts";
-import { hearsOnItsPort } from "../../lib/daemon/monitor/config_notes.ts";
 import { exists, namesIn, readLines } from "../../lib/sys/files/files.ts";
 import { DEFAULT_FILES, type definition, IDLE_OPTIONS } from "./options.ts";
 
 export type Ntpd = Invocation<typeof definition.options>;
 type Options = Ntpd["options"];
+
+export interface Configuration {
+  config: Config;
+  findings: readonly Finding[];
+}
 
 const SLEW_UP_TO_SECONDS = "600";
 
@@ -66,12 +70,12 @@ function readCommandLine(reader: ConfigReader, { options, hosts }: Ntpd): void {
   }
 }
 
-export function readConfiguration(invocation: Ntpd): ConfigReader {
+export function readConfiguration(invocation: Ntpd): Configuration {
   const { options } = invocation;
   const reader = new ConfigReader({ readLines, namesIn });
   readFiles(reader, invocation);
   readCommandLine(reader, invocation);
-  const { config } = reader;
+  const { draft: config } = reader;
   const defaults = config.restrictions.filter(({ target }) => target === "default");
   if (
     defaults.length > 0 &&
@@ -88,11 +92,11 @@ export function readConfiguration(invocation: Ntpd): ConfigReader {
     config.nts.enabled = false;
   }
   if (options.quit) limitToOneCorrection(config);
-  return reader;
+  return { config: reader.finish(), findings: reader.findings };
 }
 
 /** `-q` may run beside a daemon that has the same file, so it takes none of that one's ports, nor its pid file. */
-function limitToOneCorrection(config: Config): void {
+function limitToOneCorrection(config: ConfigDraft): void {
   for (const source of config.sources) source.iburst = true;
   config.sources = config.sources.filter(({ kind }) => kind !== "broadcast");
   config.nts.enabled = false;

@@ -37,11 +37,19 @@ function usesOf(config: Config): Use[] {
 }
 
 /** `jail` and `account` are those of `-i` and `-u`. */
-export function folderDoubts(config: Config, jail?: string, account?: Account): Finding[] {
-  const doubts = usesOf(config).flatMap(({ place, folder, consequence, isEarly }): Finding[] => {
+export function folderNotes(config: Config, jail?: string, account?: Account): Finding[] {
+  const notes = usesOf(config).flatMap(({ place, folder, consequence, isEarly }): Finding[] => {
     const path = jail === undefined || isEarly ? folder : join(jail, folder);
     const fault = folderFault(path, isEarly ? undefined : account);
     return fault ? [{ place, level: "note", text: `${path}: ${fault}, so ${consequence}` }] : [];
   });
-  return [...new Map(doubts.map((doubt) => [doubt.text, doubt])).values()];
+  const { driftfile } = config.paths;
+  if (driftfile !== undefined && jail === undefined && folderFault(driftfile) === undefined) {
+    notes.push({
+      place: config.places.driftfile,
+      level: "note",
+      text: `${driftfile} is a folder, so the frequency is not kept`,
+    });
+  }
+  return [...new Map(notes.map((note) => [note.text, note])).values()];
 }

@@ -49,7 +49,7 @@ export class Machine {
   takePort(): void {
     const interfaces = new Interfaces();
     interfaces.update(this.localAddresses(), { ...this.setup, rules: this.config.interfaces }, 0);
-    const [refusal] = this.#ports.bind(interfaces);
+    const [refusal] = this.#ports.bind(interfaces, this.config);
     if (refusal) throw refusal;
   }
 
@@ -66,7 +66,7 @@ export class Machine {
       reply: (buffer, bytes) => serving.reply(buffer, bytes),
     });
     const serving = new Serving(daemon, this.#clocks, this.#poller, this.#ports.shared);
-    this.timers.onClockJump(() => daemon.keeper.clockChanged());
+    this.timers.onClockJump(() => daemon.clockChanged());
     if (rescanSeconds > 0) this.#followNetwork(daemon, rescanSeconds);
     daemon.start();
     nts.serve(daemon, this.setup.family);
@@ -111,8 +111,8 @@ export class Machine {
     if (admitted !== undefined) this.log.write(tag, level, admitted);
   }
 
-  #listen({ interfaces }: Daemon, serving: Serving): void {
-    const refusals = this.#ports.bind(interfaces);
+  #listen({ server, snapshot }: Daemon, serving: Serving): void {
+    const refusals = this.#ports.bind(server.interfaces, snapshot.config);
     serving.use(this.#ports.sockets);
     for (const { message } of refusals) if (!this.#complaints.has(message)) this.log.write("net", "error", message);
     this.#complaints = new Set(refusals.map(({ message }) => message));

@@ -1,7 +1,7 @@
 import { EXIT, Failure } from "../../lib/base/failure.ts";
 import type { Logger } from "../../lib/base/log/logger.ts";
 import { defineCommand } from "../../lib/cli/command.ts";
-import type { ConfigReader } from "../../lib/daemon/config/reader.ts";
+import type { Finding } from "../../lib/daemon/config/reader.ts";
 import { configurationText } from "../../lib/daemon/monitor/mode6/changes.ts";
 import { daemonFiles } from "../../lib/sys/files/daemon_files.ts";
 import { replaceFile } from "../../lib/sys/files/files.ts";
@@ -26,7 +26,7 @@ function startInBackground(waitSeconds = 0): number {
   throw new Failure(`not synchronized after ${waitSeconds} s; the daemon goes on trying`, NOT_SYNCHRONIZED_IN_TIME);
 }
 
-function logFindings({ findings }: ConfigReader, log: Logger): void {
+function logFindings(findings: readonly Finding[], log: Logger): void {
   const fatal = findings.find(({ level }) => level === "fatal");
   if (fatal) throw new Failure(`${fatal.place}: ${fatal.text}; without this line the daemon would be less safe`);
   for (const { place, level, text } of findings) {
@@ -54,11 +54,11 @@ function run(invocation: Ntpd): number | Promise<number> {
   const parent = staysInForeground ? undefined : Parent.find();
   if (!staysInForeground && !parent) return startInBackground(options["wait-sync"]);
 
-  const reader = readConfiguration(invocation);
-  const onLeaving = openDefaultLogs(invocation, reader.config, staysInForeground);
-  logFindings(reader, log);
-  if (savesTo === undefined) return new Service(invocation, reader.config, parent).run(onLeaving);
-  replaceFile(savesTo, configurationText(reader.config.lines, "ntpd --saveconfigquit"));
+  const { config, findings } = readConfiguration(invocation);
+  const onLeaving = openDefaultLogs(invocation, config, staysInForeground);
+  logFindings(findings, log);
+  if (savesTo === undefined) return new Service(invocation, config, parent).run(onLeaving);
+  replaceFile(savesTo, configurationText(config.lines, "ntpd --saveconfigquit"));
   return EXIT.success;
 }
 

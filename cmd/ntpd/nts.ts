@@ -57,7 +57,7 @@ export class Nts {
   };
 
   /** What is wrong with the dates of the server's own certificates, or soon will be. */
-  certificateDoubts(unixSeconds: number): Finding[] {
+  certificateNotes(unixSeconds: number): Finding[] {
     const validity = this.#credentials?.validity;
     if (!validity) return [];
     const { nts: { cert }, places } = this.config;
@@ -67,9 +67,10 @@ export class Nts {
     return text === undefined ? [] : [{ place: places.nts, level: "note", text }];
   }
 
-  serve({ nts: service, keeper }: Daemon, family?: Family): void {
+  serve(daemon: Daemon, family?: Family): void {
+    const { nts: service } = daemon;
     if (!service) return;
-    this.#watchExpiry(() => keeper.timekeeper.unixSeconds());
+    this.#watchExpiry(() => daemon.snapshot.clock.unixSecondsAt(daemon.world.read()));
     const server = new KeyServer(service, this.#credentials!, this.after);
     const listeners = orFailure(() => listenForKeyRequests(this.config.nts.keyPort, family));
     if (listeners instanceof Failure) {

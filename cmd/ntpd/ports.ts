@@ -21,7 +21,7 @@ export class Ports {
   #served = new Map<number, ServerSockets>();
   #descriptorLimit = raiseDescriptorLimit();
 
-  constructor(private config: Config, calls: SocketCalls) {
+  constructor(private config: Pick<Config, "port" | "extraPort" | "queryPort">, calls: SocketCalls) {
     const { port, extraPort = port, queryPort = 0 } = config;
     for (const each of port === 0 ? [] : new Set([port, extraPort])) {
       this.#served.set(each, new ServerSockets(calls, each));
@@ -34,8 +34,7 @@ export class Ports {
   }
 
   /** Returns why, for each address that could not be bound. */
-  bind({ all }: Interfaces): Failure[] {
-    const { config } = this;
+  bind({ all }: Interfaces, config: Config): Failure[] {
     const reserved = SPARE_DESCRIPTORS + config.sources.length + (config.nts.enabled ? LIMITS.connections : 0);
     const bindings = bindingsFor(all, config, (this.#descriptorLimit - reserved) / this.#served.size);
     return [...this.#served.values()].flatMap((sockets) => sockets.reconcile(bindings, config.dscp));

@@ -4,10 +4,10 @@ import { banner } from "../../lib/base/version.ts";
 import { chosenFamily } from "../../lib/cli/options/common.ts";
 import type { Config } from "../../lib/daemon/config/config.ts";
 import type { Daemon } from "../../lib/daemon/daemon.ts";
-import { interfaceDoubts } from "../../lib/daemon/monitor/config_notes.ts";
+import { interfaceNotes } from "../../lib/daemon/monitor/config_notes.ts";
 import { systemReason } from "../../lib/daemon/monitor/reasons.ts";
 import { cookieFileOf } from "../../lib/daemon/nts_service.ts";
-import type { Update } from "../../lib/daemon/snapshot/clock_model.ts";
+import type { Correction } from "../../lib/daemon/snapshot/notices.ts";
 import type { ClockControl } from "../../lib/daemon/world/kernel_clock.ts";
 import { bindAdjtimex } from "../../lib/sys/clock/adjtimex.ts";
 import { discard, replaceFile } from "../../lib/sys/files/files.ts";
@@ -19,7 +19,7 @@ import { atExit, onSignal, pid } from "../../lib/sys/process/process.ts";
 import { print } from "../../lib/sys/process/stdio.ts";
 import { finishOnce, takeClock } from "./clock_control.ts";
 import { filesReadAgain, type Ntpd } from "./configuration.ts";
-import { folderDoubts } from "./folders.ts";
+import { folderNotes } from "./folders.ts";
 import { Machine, type MachineSetup } from "./machine.ts";
 
 /** How long `-q` waits for a majority. */
@@ -49,7 +49,7 @@ export class Service {
     const role = this.#control ? "" : ", and leaves the clock alone";
     const service = this.config.port === 0 ? "serves nobody" : `listens on port ${this.config.port}`;
     log.write("general", "info", `${banner("ntpd")} ${service}${role}`);
-    if (!options.quit) this.#logDoubts(account);
+    if (!options.quit) this.#logNotes(account);
     const daemon = this.#start();
     this.#settleIn(account);
     this.invocation.confine();
@@ -62,13 +62,13 @@ export class Service {
     return this.#end.promise;
   }
 
-  #logDoubts(account?: Account): void {
+  #logNotes(account?: Account): void {
     const { config, invocation: { options, log } } = this;
-    const doubts = [
-      ...interfaceDoubts(config, this.#machine.localAddresses()),
-      ...folderDoubts(config, options.jaildir, account),
+    const notes = [
+      ...interfaceNotes(config, this.#machine.localAddresses()),
+      ...folderNotes(config, options.jaildir, account),
     ];
-    for (const { place, text } of doubts) log.write("general", "warning", `${place}: ${text}`);
+    for (const { place, text } of notes) log.write("general", "warning", `${place}: ${text}`);
   }
 
   #setup(): MachineSetup {
@@ -81,7 +81,7 @@ export class Service {
       },
       skipsVirtual: options.novirtualips,
       family: chosenFamily(options),
-      onSynchronized: (update) => this.#onSynchronized(update),
+      onSynchronized: (correction) => this.#onSynchronized(correction),
       onPanic: (failure) => this.#end.reject(failure),
     };
   }
@@ -155,13 +155,16 @@ export class Service {
   #limitWait(daemon: Daemon): void {
     this.#machine.timers.after(
       ONCE_SECONDS,
-      () => this.#end.reject(new Failure(`no time after ${ONCE_SECONDS} s: ${systemReason(daemon.keeper)}`)),
+      () =>
+        this.#end.reject(
+          new Failure(`no time after ${ONCE_SECONDS} s: ${systemReason(daemon.snapshot, daemon.world.read())}`),
+        ),
     );
   }
 
-  #onSynchronized(update?: Update): void {
+  #onSynchronized(correction?: Correction): void {
     const { quit } = this.invocation.options;
-    if (this.#hasSynchronized || (quit && !update)) return;
+    if (this.#hasSynchronized || (quit && !correction)) return;
     this.#hasSynchronized = true;
     // Its own clock can be its source before it has said that it is ready.
     queueMicrotask(() => {
@@ -169,7 +172,7 @@ export class Service {
       this.parent?.tell();
     });
     if (!quit) return;
-    print(finishOnce(update!, this.#control));
+    print(finishOnce(correction!, this.#control));
     this.#end.resolve(EXIT.success);
   }
 }

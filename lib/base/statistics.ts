@@ -5,10 +5,13 @@ export function median(values: readonly number[]): number {
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
+/** For a normal distribution, where MAD is the median absolute deviation. */
+export const STD_DEVS_PER_MAD = 1.48;
+
 /** A standard deviation that a few wild values don't move. */
 export function robustDeviation(values: readonly number[]): number {
   const middle = median(values);
-  return 1.48 * median(values.map((value) => Math.abs(value - middle)));
+  return STD_DEVS_PER_MAD * median(values.map((value) => Math.abs(value - middle)));
 }
 
 export function clamp(value: number, least: number, most: number): number {

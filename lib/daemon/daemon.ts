@@ -1,193 +1,263 @@
-/** The daemon's core: timekeeping, serving and ntpq, wired together. It takes events, and does no I/O of its own. */
+/** The daemon's parts, wired together. Time flows one way: sources -> the system process -> its snapshot -> the rest. */
+import type { Failure } from "../base/failure.ts";
+import { HOSTS_FILE } from "../base/net/hosts_file.ts";
 import { MODE } from "../protocol/ntp/packet.ts";
-import { refidOfAddress } from "../protocol/ntp/refid.ts";
-import { newNtsCounts } from "../protocol/nts/counts.ts";
 import type { Siv } from "../protocol/nts/siv.ts";
-import type { Config } from "./config/config.ts";
-import { composeBroadcast, hearBroadcast, hearManycastAnswer } from "./groups.ts";
+import type { Config, CounterSet } from "./config/config.ts";
+import { keyOfSource } from "./config/difference.ts";
+import { revised } from "./config/revision.ts";
+import { hearBroadcast, hearManycastAnswer } from "./groups.ts";
 import { Counters } from "./monitor/counters.ts";
 import { Control } from "./monitor/mode6/control.ts";
+import { Recorder } from "./monitor/recorder.ts";
 import { NtsService } from "./nts_service.ts";
-import { Gate, restrictionsOnReplies } from "./server/access_control.ts";
-import { addressOfWords, wordsOf } from "./server/address_words.ts";
-import { type InterfacePolicy, Interfaces } from "./server/interfaces.ts";
-import { KeyStore } from "./server/keys.ts";
-import { NtsReplies } from "./server/nts_replies.ts";
-import { type PacketBuffer, senderOf } from "./server/packet_buffer.ts";
+import { restrictionsOnReplies } from "./server/access.ts";
+import { wordsOf } from "./server/address_words.ts";
+import type { InterfacePolicy } from "./server/interfaces.ts";
+import type { PacketBuffer } from "./server/packet_buffer.ts";
 import { TimeServer } from "./server/time_server.ts";
-import { objectionTo } from "./sources/reject_reasons.ts";
-import { expiryNotice } from "./steering/leap_file.ts";
+import type { Correction, Notice } from "./snapshot/notices.ts";
+import { isAuthenticated, isFit, type Peer } from "./snapshot/peer.ts";
+import type { Snapshot } from "./snapshot/snapshot.ts";
+import { AssociationTable } from "./sources/association_table.ts";
+import type { Host, Report } from "./sources/messages.ts";
 import type { StepPolicy } from "./steering/steering.ts";
 import { StoredFiles } from "./stored.ts";
-import { Keeper, type KeeperSetup } from "./system.ts";
+import { System } from "./system.ts";
 import { Alarm } from "./world/kernel_clock.ts";
 import { ResolverWatch } from "./world/resolver_watch.ts";
-import { randomShare, type World } from "./world/world.ts";
+import { readIfPossible, type World } from "./world/world.ts";
 
-export interface DaemonSetup extends Pick<KeeperSetup, "onSynchronized" | "onPanic">, Omit<InterfacePolicy, "rules"> {
+export interface DaemonSetup extends Omit<InterfacePolicy, "rules"> {
   policy: StepPolicy;
   /** Given for an NTS server. */
   siv?: Siv;
-  /** The addresses or the groups to listen on have changed. */
+  /** After each update of the clock. There is none when it turns to its own clock. */
+  onSynchronized(correction?: Correction): void;
+  onPanic(failure: Failure): void;
+  /** The addresses or the groups to listen on may have changed. */
   onInterfaces?(): void;
-  /** Sends one more reply to the buffer's sender. */
+  /** Sends one more reply to the packet's sender. */
   reply?(buffer: PacketBuffer, bytes: Uint8Array): void;
 }
 
 const HOUR = 3600;
-/** The frequency is worth remembering once it is known this well. */
+/** The frequency is worth remembering once its standard deviation is below this. */
 const SETTLED_FREQUENCY = 1e-6;
 
 export class Daemon {
-  readonly keys: KeyStore;
-  readonly interfaces = new Interfaces();
-  readonly ntsCounts = newNtsCounts();
-  /** Left out unless this is an NTS server. */
-  readonly nts?: NtsService;
-  readonly gate: Gate;
-  readonly keeper: Keeper;
   readonly server: TimeServer;
   readonly counters: Counters;
-  readonly stored: StoredFiles;
+  /** Left out unless this is an NTS server. */
+  readonly nts?: NtsService;
 
+  #system: System;
+  #sources: AssociationTable;
+  #recorder: Recorder;
   #control: Control;
-  #ownAddresses = new Map<number, string>();
-  #hourly: Alarm;
+  #stored: StoredFiles;
   #resolverWatch: ResolverWatch;
-  #hasReportedExpiry = false;
+  #hourly: Alarm;
+  #haveServersMoved = false;
 
-  constructor(readonly config: Config, readonly world: World, private setup: DaemonSetup) {
-    this.stored = new StoredFiles(config, world);
-    this.keys = new KeyStore(config);
-    this.gate = new Gate(config, world, () => this.keeper.roster.all);
-    this.keeper = this.#makeKeeper();
-    this.nts = setup.siv && new NtsService(this, setup.siv);
-    this.server = this.#makeServer();
-    this.counters = new Counters(this);
-    this.#control = new Control(this);
+  constructor(config: Config, readonly world: World, private setup: DaemonSetup) {
+    const snapshot = (): Snapshot => this.snapshot;
+    this.#stored = new StoredFiles(config, world);
+    const frequency = this.#stored.readFrequency();
+    this.#system = new System(config, world, { ...setup, frequency, onNotice: (notice) => this.#onNotice(notice) });
+    this.server = new TimeServer(config, world, (buffer, mode, flags) => this.#onOtherPacket(buffer, mode, flags));
+    this.#sources = new AssociationTable(world, this.#host(), snapshot, {
+      onChange: (peer, old) => this.#onChange(peer, old),
+      onReport: (peer, report) => this.#onReport(peer, report),
+      onRemoval: (peer, hasLapsed) => this.#onRemoval(peer, hasLapsed),
+      onSettled: () => this.#onSettled(),
+    });
+    this.counters = new Counters(this.server, world);
+    this.#recorder = new Recorder(world, snapshot);
+    this.#control = new Control({
+      world,
+      snapshot,
+      server: this.server,
+      counters: this.counters,
+      events: this.#recorder.events,
+      configure: (config, resets) => this.configure(config, resets),
+      removeSource: (id) => this.#sources.remove(id),
+    });
+    this.nts = setup.siv && new NtsService(setup.siv, { world, snapshot, server: this.server, stored: this.#stored });
     this.#resolverWatch = new ResolverWatch(world);
     this.#hourly = new Alarm(world.after, () => this.#tend());
   }
 
+  get snapshot(): Snapshot {
+    return this.#system.snapshot;
+  }
+
   start(): void {
-    this.keeper.events.system("restart");
-    this.reload();
-    this.reconcile();
+    this.#recorder.start();
+    this.#readFiles();
+    this.configure(this.snapshot.config);
     this.#hourly.set(HOUR);
   }
 
-  /** Brings everything into line with the configuration. */
-  reconcile(): void {
-    for (const set of this.config.resets.splice(0)) this.counters.reset(set);
+  /** Applies what differs in a new configuration, and clears those sets of counters. */
+  configure(config: Config, resets: readonly CounterSet[] = []): void {
+    const allowsFurther = config.tos.maxdist > this.snapshot.config.tos.maxdist;
+    this.#system.configure(config);
+    this.server.configure(config);
     this.#scanInterfaces();
-    this.keeper.roster.reconcile();
-    this.gate.reconcile();
-    this.keeper.tend();
+    this.#sources.configure(config.sources);
+    if (allowsFurther && !this.snapshot.systemPeer) this.#sources.tellAll({ kind: "start over" });
+    for (const set of resets) this.counters.reset(set);
+    if (resets.includes("allpeers")) this.#sources.tellAll({ kind: "clear counts" });
   }
 
   /** Reads the keys, the cookie keys and the leap file again, and lets go of the files of statistics. */
   reload(): void {
-    this.stored.readKeys(this.keys);
-    this.#readLeapFile();
-    this.nts?.rotate();
-    this.keeper.journal.close();
-    for (const source of this.keeper.roster.all) if (source.isAuthenticated && source.objection) source.hurry();
-    this.keeper.tend();
+    this.#readFiles();
+    this.#recorder.closeFiles();
+    this.#sources.tellAll(
+      { kind: "hurry" },
+      ({ config, rejection }) => isAuthenticated(config) && rejection !== undefined,
+    );
   }
 
-  /** An address or a route has come or gone. */
+  /** The system's clock was set, or the machine has woken. */
+  clockChanged(): void {
+    this.#system.clockChanged();
+    this.#sources.tellAll({ kind: "date changed" });
+  }
+
+  /** A link, an address or a route has changed. */
   networkChanged(): void {
     this.#scanInterfaces();
-    for (const source of this.keeper.roster.all) source.routesChanged();
+    this.#sources.tellAll({ kind: "routes changed" });
     if (!this.#resolverWatch.hasChanged()) return;
-    this.gate.resolverChanged();
-    for (const source of this.keeper.roster.all) source.resolverChanged();
+    this.server.access.resolverChanged();
+    this.#sources.tellAll({ kind: "resolver changed" });
   }
 
   /** Leaves the clock running at its frequency, and that in the drift file. */
   stop(): void {
+    this.#stopKeepingTime();
     this.#hourly.clear();
     this.nts?.stop();
-    this.gate.stop();
-    this.keeper.stop();
+    this.server.access.stop();
     this.#saveFrequency();
   }
 
-  #makeKeeper(): Keeper {
-    const { config, world, setup, gate } = this;
-    return new Keeper(config, world, {
-      ...setup,
-      ntsCounts: this.ntsCounts,
-      frequency: this.stored.readFrequency(),
-      signer: (id, address) => this.keys.find(id, address === undefined ? undefined : wordsOf(address)),
-      objectionTo: (source, packet) =>
-        objectionTo(source, packet, {
-          config,
-          ownAddresses: this.#ownAddresses,
-          listensOn: (address) => this.interfaces.listensOn(address),
-          restrictionsOn: (each) => restrictionsOnReplies(gate.access, each.endpoint!),
-        }),
-      listeningAddressLike: (routed) => this.interfaces.listeningAddressLike(routed),
-      composeBroadcast: (source) => composeBroadcast(source, this.keeper.reference.vouch(world.read())),
-      onRosterChange: () => gate.sourcesChanged(),
-    });
+  #stopKeepingTime(): void {
+    this.#sources.stop();
+    this.#system.stop();
+    this.#recorder.stop();
   }
 
-  #makeServer(): TimeServer {
-    const { config, keys, interfaces, gate, keeper, world } = this;
-    const nts = new NtsReplies(this.ntsCounts);
-    nts.cookies = this.nts?.cookies;
-    return new TimeServer({
-      nts,
-      config,
-      keys,
-      interfaces,
-      gate,
-      vouch: (reading) => keeper.reference.served(reading),
-      random: () => randomShare(world),
-      isConfiguredPeer: (buffer) =>
-        keeper.roster.all.some((each) => each.config.kind === "peer" && each.label === senderOf(buffer)),
-      isManycastGroup: ({ to }) => config.manycastGroups.some((group) => group.split("%")[0] === addressOfWords(to)),
-      onOther: (buffer, mode, flags) => this.#onOther(buffer, mode, flags),
-    });
+  #host(): Host {
+    const { world, server: { keys, access, interfaces } } = this;
+    return {
+      random: world.random,
+      routeTo: world.routeTo,
+      hostsFile: () => readIfPossible(world.files, HOSTS_FILE),
+      signer: (id, address) => keys.find(id, address === undefined ? undefined : wordsOf(address)),
+      restrictionsOn: (endpoint) => restrictionsOnReplies(access.list, endpoint),
+      listensOn: (address) => interfaces.listensOn(address),
+      listeningAddressLike: (routed) => interfaces.listeningAddressLike(routed),
+      addressWithRefid: (refid) => interfaces.addressWithRefid(refid),
+    };
   }
 
-  #onOther(buffer: PacketBuffer, mode: number, flags: number): void {
-    const { counts } = this.server;
-    if (mode === MODE.broadcast) counts[hearBroadcast(buffer, flags, this)]++;
-    else if (mode === MODE.server) counts[hearManycastAnswer(buffer, flags, this)]++;
-    else if (mode !== MODE.control) counts.declined++;
+  #onChange(peer: Peer, old?: Peer): void {
+    this.#system.setPeer(peer);
+    this.#recorder.noteChange(peer, old);
+    this.#haveServersMoved ||= peer.endpoint !== old?.endpoint;
+  }
+
+  #onReport(peer: Peer, report: Report): void {
+    if (report.kind === "sample") this.#system.takeSample(peer.id, report.sample, report.secondsToNext);
+    else if (report.kind === "count") this.counters.count(report.counter);
+    else this.#recorder.noteReport(peer, report);
+  }
+
+  #onRemoval({ id, config: line }: Peer, hasLapsed: boolean): void {
+    this.#system.removePeer(id);
+    this.#recorder.forget(id);
+    this.#haveServersMoved = true;
+    if (!hasLapsed) return;
+    this.configure(revised(this.snapshot.config, ({ sources }) => {
+      sources.splice(sources.findIndex((each) => keyOfSource(each) === keyOfSource(line)), 1);
+    }));
+  }
+
+  #onSettled(): void {
+    this.#system.reviewIfDue();
+    if (!this.#haveServersMoved) return;
+    this.#haveServersMoved = false;
+    const servers = this.snapshot.sources.filter(({ peer }) => peer.role === "server");
+    this.server.access.setSources(servers.flatMap(({ peer }) => peer.endpoint?.address ?? []));
+  }
+
+  #onNotice(notice: Notice): void {
+    const sources = this.#sources;
+    this.#recorder.noteNotice(notice);
+    switch (notice.kind) {
+      case "sampled":
+        return sources.tell(notice.id, { kind: "judged", state: notice.state });
+      case "in doubt":
+        return sources.tellAll({ kind: "hurry" }, isFit);
+      case "suspended":
+        sources.tellAll({ kind: "woken" });
+        return sources.tellAll({ kind: "start over" });
+      case "jumped":
+        sources.tellAll({ kind: "date changed" });
+        return sources.tellAll({ kind: "start over" });
+      case "corrected":
+        if (notice.isFirst) sources.tellAll({ kind: "date changed" });
+        return this.setup.onSynchronized(notice);
+      case "own clock":
+        return this.setup.onSynchronized();
+      case "panic":
+        this.#stopKeepingTime();
+        return this.setup.onPanic(notice.failure);
+    }
+  }
+
+  #onOtherPacket(buffer: PacketBuffer, mode: number, flags: number): void {
+    const { server } = this;
+    if (mode === MODE.broadcast) {
+      server.counts[hearBroadcast(buffer, flags, this.snapshot.config, server, this.#sources)]++;
+    } else if (mode === MODE.server) server.counts[hearManycastAnswer(buffer, flags, this.#sources)]++;
+    else if (mode !== MODE.control) server.counts.declined++;
     else for (const bytes of this.#control.answer(buffer, flags)) this.setup.reply?.(buffer, bytes);
   }
 
   #scanInterfaces(): void {
-    const addresses = this.world.localAddresses();
-    this.interfaces.update(addresses, { ...this.setup, rules: this.config.interfaces }, this.world.read().raw);
-    this.#ownAddresses = new Map(addresses.map(({ address }) => [refidOfAddress(address), address]));
+    const policy = { ...this.setup, rules: this.snapshot.config.interfaces };
+    this.server.interfaces.update(this.world.localAddresses(), policy, this.world.read().raw);
     this.setup.onInterfaces?.();
   }
 
+  #readFiles(): void {
+    this.#stored.readKeys(this.server.keys);
+    this.#readLeapFile();
+    this.nts?.rotate();
+  }
+
   #readLeapFile(): void {
-    const { timekeeper, events } = this.keeper;
-    const { leaps } = timekeeper;
-    leaps.table = this.stored.readLeapTable() ?? leaps.table;
-    const hasExpired = leaps.table !== undefined && !leaps.isTableValid(timekeeper.unixSeconds());
-    if (hasExpired && !this.#hasReportedExpiry) {
-      events.system("stale_leapsecond_values", ["warning", expiryNotice(this.config.paths.leapfile!, leaps.table!)]);
-    }
-    this.#hasReportedExpiry = hasExpired;
+    const table = this.#stored.readLeapTable();
+    if (table) this.#system.setLeapTable(table);
+    this.#recorder.noteLeapTable();
   }
 
   #saveFrequency(): void {
-    const { estimate } = this.keeper.timekeeper.estimator;
-    if (estimate && estimate.frequencyDoubt < SETTLED_FREQUENCY) this.stored.writeFrequency(estimate.frequency);
+    const { estimate } = this.snapshot.clock.state;
+    if (estimate && estimate.frequencyStdDev < SETTLED_FREQUENCY) this.#stored.writeFrequency(estimate.frequency);
   }
 
+  /** The review is for the kernel, whose error bound grows by itself, and for a leap second that draws near. */
   #tend(): void {
     this.#hourly.set(HOUR);
     this.#saveFrequency();
     this.#readLeapFile();
-    this.counters.recordHour();
-    this.keeper.tend();
+    this.#recorder.noteHour(this.counters.takeHour());
+    this.#system.review();
   }
 }

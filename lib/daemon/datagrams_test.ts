@@ -18,10 +18,10 @@ const field = fc.tuple(fc.constantFrom(0x104, 0x204, 0x304, 0x404, 0x2005), fc.c
   .map(([type, bytes]) => Uint8Array.of(type >> 8, type, 0, bytes + 4, ...new Uint8Array(bytes).fill(16)));
 
 function assertHarmless(bytes, how) {
-  const [lines, sources] = [closed.log.length, closed.daemon.keeper.roster.all.length];
+  const [lines, sources] = [closed.log.length, closed.daemon.snapshot.sources.length];
   const replies = closed.deliver(bytes, how);
   assert(concat(...replies).length <= bytes.length, "a stranger got more than it sent");
-  assertEquals([closed.log.length, closed.daemon.keeper.roster.all.length], [lines, sources]);
+  assertEquals([closed.log.length, closed.daemon.snapshot.sources.length], [lines, sources]);
   return replies;
 }
 

@@ -9,9 +9,13 @@ import { COOKIES_WANTED, type Grant, type SessionKeys } from "../protocol/nts/re
 import { KEY_BYTES, type Siv } from "../protocol/nts/siv.ts";
 import type { Config } from "./config/config.ts";
 import { RESTRICT } from "./config/restrict_flags.ts";
-import type { Daemon } from "./daemon.ts";
 import { wordsOf } from "./server/address_words.ts";
+import type { TimeServer } from "./server/time_server.ts";
+import type { Snapshot } from "./snapshot/snapshot.ts";
+import { systemVariablesAt } from "./snapshot/system_variables.ts";
+import type { StoredFiles } from "./stored.ts";
 import { Alarm } from "./world/kernel_clock.ts";
+import type { World } from "./world/world.ts";
 
 export interface KeyVisit {
   from: string;
@@ -35,21 +39,26 @@ export class NtsService {
   #startedAt?: number;
   #alarm: Alarm;
 
-  constructor(private daemon: Daemon, siv: Siv) {
-    const { world, ntsCounts } = daemon;
-    this.cookies = new Cookies(siv, world.random, ntsCounts);
+  constructor(
+    siv: Siv,
+    private parts: { world: World; snapshot(): Snapshot; server: TimeServer; stored: StoredFiles },
+  ) {
+    const { world, server } = parts;
+    this.cookies = server.nts.cookies = new Cookies(siv, world.random, server.ntsCounts);
     this.#alarm = new Alarm(world.after, () => this.rotate());
   }
 
   /** Old keys are destroyed only by a clock that true sources have set, or that has served for a day without any. */
   rotate(): void {
-    const { stored, config, keeper, world } = this.daemon;
-    const now = keeper.timekeeper.unixSeconds();
-    const today = dayOf(now);
+    const { stored, world } = this.parts;
+    const snapshot = this.parts.snapshot();
+    const { config, clock } = snapshot;
     const reading = world.read();
+    const now = clock.unixSecondsAt(reading);
+    const today = dayOf(now);
     this.#startedAt ??= reading.raw;
-    const isProven = !keeper.timekeeper.followsOwnClock || reading.raw - this.#startedAt > DAY_SECONDS;
-    const isSure = isProven && keeper.reference.vouch(reading).stratum > 0;
+    const isProven = !clock.state.followsOwnClock || reading.raw - this.#startedAt > DAY_SECONDS;
+    const isSure = isProven && systemVariablesAt(snapshot, reading).stratum > 0;
     const saved = stored.readSeed(cookieFileOf(config));
     const known = saved ?? this.#seed;
     const isFromFuture = isSure && known !== undefined && known.day > today + DAYS_KEPT;
@@ -70,14 +79,14 @@ export class NtsService {
 
   /** By the same `interface` and `restrict` lines as a time request. */
   welcomes(from: string, to: string): boolean {
-    const { interfaces, gate } = this.daemon;
+    const { interfaces, access } = this.parts.server;
     const local = interfaces.find(wordsOf(to)) ?? interfaces.wildcardFor(wordsOf(to));
     return local.action === "listen" &&
-      !(gate.access.match(wordsOf(from), 0).flags & (RESTRICT.ignore | RESTRICT.noserve));
+      !(access.list.match(wordsOf(from), 0).flags & (RESTRICT.ignore | RESTRICT.noserve));
   }
 
   grant({ toServer, toClient }: SessionKeys): Omit<Grant, "server"> {
-    const { port, extraPort = port } = this.daemon.config;
+    const { port, extraPort = port } = this.parts.snapshot().config;
     const cookies = Array.from({ length: COOKIES_WANTED }, () => new Uint8Array(COOKIE_BYTES));
     for (const cookie of cookies) this.cookies.make(concat(toServer, toClient), cookie);
     return { cookies, port: extraPort === NTP_PORT ? undefined : extraPort };
@@ -85,7 +94,7 @@ export class NtsService {
 
   /** Only when debugging is it logged, so that strangers cannot fill the log. */
   record({ from, outcome, cause, seconds, busySeconds }: KeyVisit): void {
-    const { ntsCounts, world } = this.daemon;
+    const { server: { ntsCounts }, world } = this.parts;
     ntsCounts[`ke_serves_${outcome}`]++;
     ntsCounts[`ke_serves_${outcome}_wall`] += seconds;
     ntsCounts[`ke_serves_${outcome}_cpu`] += busySeconds;
@@ -94,7 +103,7 @@ export class NtsService {
 
   #newSeed(day: number): Seed {
     const secret = new Uint8Array(KEY_BYTES);
-    this.daemon.world.random(secret);
+    this.parts.world.random(secret);
     return { day, secret };
   }
 }

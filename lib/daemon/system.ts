@@ -1,381 +1,365 @@
-/** The timekeeping half of the daemon: sources -> the discipline -> the clock, and what is vouched for. */
-import type { Failure } from "../base/failure.ts";
-import { hex } from "../base/text/bytes.ts";
-import { signed } from "../base/text/printable.ts";
-import { LEAP_UNSYNCHRONIZED } from "../protocol/ntp/packet.ts";
-import type { Config, SourceConfig } from "./config/config.ts";
-import type { Outcome } from "./estimation/estimator.ts";
-import { Pace } from "./estimation/poll_adjustment.ts";
-import type { Measurement } from "./estimation/source_statistics.ts";
-import { Events } from "./monitor/events.ts";
-import { figuresOf, LoopFigures, peerStatusWord } from "./monitor/figures.ts";
-import { reasonFor, troubleWithSources } from "./monitor/reasons.ts";
-import { Journal } from "./monitor/statistics.ts";
-import { TroubleLog } from "./monitor/trouble.ts";
-import { Reference } from "./reference.ts";
-import { Timekeeper, type Update } from "./snapshot/clock_model.ts";
-import { type Association, GRACE_SECONDS, type Surroundings } from "./sources/association.ts";
-import { Roster } from "./sources/association_table.ts";
-import { BroadcastSource } from "./sources/broadcast_source.ts";
-import { Endpoints } from "./sources/endpoints.ts";
-import { momentOf } from "./steering/leaps.ts";
-import { type Authentication, Panic } from "./steering/panic.ts";
+/**
+ * RFC 5905's system process. It alone owns the system peer, the estimate, the leap state and the steering. Each pass goes
+ * one way, selection -> estimate -> clock, and ends in a new snapshot and some notices.
+ */
+import { MAX_STRATUM } from "../protocol/ntp/packet.ts";
+import { authenticationOf, awaitedUntil, bearsOnSelection, candidateOf } from "./candidates.ts";
+import { ClockDiscipline } from "./clock_discipline.ts";
+import type { Config } from "./config/config.ts";
+import { boundAt } from "./estimation/estimate.ts";
+import { Estimator, type Limits } from "./estimation/estimator.ts";
+import { adjustedPoll } from "./estimation/poll_adjustment.ts";
+import { NO_SELECTION, type Selection } from "./selection/candidate.ts";
+import type { Sample } from "./selection/sample.ts";
+import { select } from "./selection/select.ts";
+import { ClockModel } from "./snapshot/clock_model.ts";
+import type { Notice } from "./snapshot/notices.ts";
+import type { Peer } from "./snapshot/peer.ts";
+import { afterUpdate, orphanReference, referenceOf } from "./snapshot/reference.ts";
+import type { LastUpdate, Reference, Snapshot, Source, Timekeeping } from "./snapshot/snapshot.ts";
+import { isLeapDay, secondsToLeapDuty } from "./steering/kernel_status.ts";
+import type { LeapTable } from "./steering/leap_file.ts";
+import { isNearLeap, LEAP_MARGIN_SECONDS, NO_LEAPS, withNextPassed, withNextPlanned } from "./steering/leaps.ts";
+import type { Authentication } from "./steering/panic.ts";
 import type { StepPolicy } from "./steering/steering.ts";
 import { Alarm } from "./world/kernel_clock.ts";
+import { SuspensionWatch } from "./world/suspension.ts";
+import { Timescale } from "./world/timescale.ts";
 import type { World } from "./world/world.ts";
 
-export interface KeeperSetup
-  extends Pick<Surroundings, "signer" | "objectionTo" | "ntsCounts" | "listeningAddressLike"> {
+export interface SystemSetup {
   policy: StepPolicy;
   /** From the drift file. */
   frequency?: number;
-  composeBroadcast(config: SourceConfig): Uint8Array | undefined;
-  /** A source has come, gone or moved. */
-  onRosterChange(): void;
-  /** After each update of the clock. There is none when it follows itself. */
-  onSynchronized(update?: Update): void;
-  onPanic(failure: Failure): void;
+  /** Called only once a pass is over. */
+  onNotice(notice: Notice): void;
 }
 
-const CROWD = { sources: 32, voteSeconds: 2 };
-/** The kernel adds the second at the next midnight, so it is told only on the day. */
-const KERNEL_LEAP_SECONDS = 23 * 3600;
-/** A source on the edge of the majority goes back and forth between the first two. */
-const TROUBLE_BY_STANDING: Partial<Record<string, string>> = {
-  falseticker: "false",
-  outlier: "false",
-  distant: "far",
-  duplicate: "duplicate",
-};
+/** A selection costs as much as there are sources, so in a crowd those that the filter doesn't follow share one. */
+const CROWD = { sources: 32, seconds: 2 };
+/** Beyond this, the epoch is moved, to keep the digits. */
+const MAX_OFFSET_SECONDS = 10_000;
 
-export class Keeper {
-  readonly timekeeper: Timekeeper;
-  readonly reference: Reference;
-  readonly journal: Journal;
-  readonly events: Events;
-  readonly roster: Roster;
-  readonly loop = new LoopFigures();
-  readonly pace = new Pace();
-  /** Of all sources. */
-  polls = 0;
+export class System {
+  #peers = new Map<number, Peer>();
+  #selection: Selection = NO_SELECTION;
+  #estimator: Estimator;
+  #timescale: Timescale;
+  #leaps = NO_LEAPS;
+  #isLeapDay = false;
+  #reference?: Reference;
+  #isOrphan = false;
+  /** When it last had a system peer, in raw time. */
+  #aloneSince: number;
+  #lastUpdate?: LastUpdate;
+  #pollSeconds = 0;
+  /** Left out where the clock is only watched. */
+  #discipline?: ClockDiscipline;
 
-  #reviewAlarm: Alarm;
-  #crowdAlarm: Alarm;
-  #lastComplaints = new WeakMap<Association, string>();
-  #isLeapArmed = false;
-  /** The second that the kernel was last told to add. */
-  #kernelLeap = 0;
-  #troubleLog: TroubleLog;
+  #suspensions: SuspensionWatch;
+  #isReviewDue = false;
+  #alarms: Record<"deadline" | "crowd" | "leap", Alarm>;
+  #notices: Notice[] = [];
+  #snapshot?: Snapshot;
 
-  constructor(readonly config: Config, private world: World, private setup: KeeperSetup) {
-    const { read, after, control } = world;
-    this.timekeeper = new Timekeeper({
-      ...setup,
-      config,
-      read,
-      after,
-      control,
-      onChange: (event) => this.#onTimer(event),
-    });
-    this.reference = new Reference(config, this.timekeeper, world.precision);
-    this.journal = new Journal(config, world, this.timekeeper);
-    this.events = new Events(world, this.journal, this.reference);
-    this.roster = new Roster(this.#surroundings(), setup.composeBroadcast);
-    this.#reviewAlarm = new Alarm(after, () => this.review());
-    this.#crowdAlarm = new Alarm(after, () => this.review());
-    this.#troubleLog = new TroubleLog(world, () => troubleWithSources(this));
+  constructor(
+    private config: Config,
+    private world: Pick<World, "read" | "after" | "control" | "precision">,
+    private setup: SystemSetup,
+  ) {
+    const { control, after } = world;
+    const reading = world.read();
+    this.#timescale = Timescale.near(reading);
+    this.#suspensions = new SuspensionWatch(reading);
+    this.#aloneSince = reading.raw;
+    this.#estimator = new Estimator(setup.frequency);
+    this.#alarms = {
+      deadline: new Alarm(after, () => this.review()),
+      crowd: new Alarm(after, () => this.review()),
+      leap: new Alarm(after, () => this.#attendToLeap()),
+    };
+    this.#discipline = control && new ClockDiscipline(control, world, setup.policy, () => this.#conclude());
+    this.#discipline?.coast(setup.frequency ?? 0);
   }
 
-  /** Those that the estimate comes from, nearest first. */
-  get used(): Association[] {
-    return this.timekeeper.estimator.used.flatMap((track) =>
-      this.roster.all.find((each) => each.track === track) ?? []
-    );
+  get snapshot(): Snapshot {
+    return this.#snapshot ??= this.#makeSnapshot();
   }
 
-  /** After anything but a measurement that may change who is believed. */
+  /** This and the next three only record. `reviewIfDue` then acts on all of them at once. */
+  configure(config: Config): void {
+    this.config = config;
+    this.#callForReview();
+  }
+
+  setLeapTable(table: LeapTable): void {
+    this.#leaps = { ...this.#leaps, table };
+    this.#callForReview();
+  }
+
+  setPeer(peer: Peer): void {
+    const old = this.#peers.get(peer.id);
+    this.#peers.set(peer.id, peer);
+    this.#snapshot = undefined;
+    if (old && old.endpoint !== peer.endpoint) this.#estimator.forget(peer.id);
+    if (bearsOnSelection(old, peer) && !(old && this.#putsOffReview(peer.id))) this.#callForReview();
+  }
+
+  removePeer(id: number): void {
+    this.#peers.delete(id);
+    this.#estimator.forget(id);
+    this.#callForReview();
+  }
+
+  reviewIfDue(): void {
+    if (this.#isReviewDue) this.review();
+  }
+
   review(): void {
-    const { estimator } = this.timekeeper;
-    this.#noticeSuspension();
-    const now = this.world.read().raw;
-    estimator.waitsForMore = this.#awaitsFirstAnswers();
-    estimator.review(now);
-    this.#conclude(estimator.decide(now));
+    this.#catchUp();
+    this.#decide(this.#pollSeconds);
+    this.#conclude();
+  }
+
+  takeSample(id: number, sample: Sample, secondsToNextSample: number): void {
+    const hasSlept = this.#catchUp();
+    const wasFollowed = this.#followed.includes(id);
+    const isVoid = hasSlept || this.#spansLeap(sample);
+    const { raw } = this.world.read();
+    const beginsSpikes = !isVoid && this.#estimator.addSample(id, sample, this.#selection, raw, this.#limits);
+    if (hasSlept || !this.#putsOffReview(id)) this.#decide(secondsToNextSample);
+    if (beginsSpikes && (wasFollowed || !this.#selection.bound)) this.#notices.push({ kind: "in doubt" });
+    this.#notices.push({ kind: "sampled", id, state: this.#selection.states.get(id) ?? "unfit" });
+    this.#conclude();
   }
 
   /** The system's clock was set, or the machine has woken. */
   clockChanged(): void {
-    this.#resetKernelLeap();
-    this.review();
-    if (!this.reference.peer || !this.timekeeper.steering?.hasCorrected) return;
-    if (this.timekeeper.steer(this.pace.seconds, false) === "waiting") this.#hurryAll();
-    this.#tellKernel();
+    this.#catchUp();
+    this.#discipline?.rearmLeap(this.#timekeeping);
+    this.#decide(this.#pollSeconds);
+    const isSteering = this.#selection.systemPeer !== undefined && this.#discipline?.hasCorrected;
+    const action = isSteering ? this.#discipline!.steer(this.#timekeeping, this.#pollSeconds, false) : undefined;
+    if (action === "waiting") this.#notices.push({ kind: "in doubt" });
+    this.#conclude();
   }
 
+  /** Leaves the clock running at its frequency. */
   stop(): void {
-    this.#reviewAlarm.clear();
-    this.#crowdAlarm.clear();
-    this.#troubleLog.stop();
-    for (const association of this.roster.all) association.stop();
-    this.timekeeper.stop();
-    this.journal.close();
+    for (const alarm of Object.values(this.#alarms)) alarm.clear();
+    this.#discipline?.coast();
   }
 
-  #surroundings(): Surroundings {
-    const { world, config, timekeeper, journal, setup } = this;
-    return {
-      world,
-      config,
-      timekeeper,
-      ntsCounts: setup.ntsCounts,
-      endpoints: new Endpoints(),
-      signer: setup.signer,
-      listeningAddressLike: setup.listeningAddressLike,
-      objectionTo: setup.objectionTo,
-      wantedPollSeconds: () => this.pace.seconds,
-      isSynchronized: () => this.#isSynchronized(),
-      hasSystemPeer: () => this.#isSynchronized() && this.reference.peer !== undefined,
-      inDispute: () => this.#isInDispute(),
-      onMeasurement: (source, measurement) => this.#onMeasurement(source, measurement),
-      onChange: (source) => this.#onChange(source),
-      onEvent: (source, event, detail) => {
-        this.events.peer(source, event, detail);
-        if (event.endsWith("mobilize")) this.#reviewAlarm.set(0);
-        if (event === "demobilize") setup.onRosterChange();
-      },
-      onPoll: () => this.polls++,
-      onMove: setup.onRosterChange,
-      onExchange: (source, exchange) => journal.recordExchange(source, exchange),
-      onClockReport: (source, text) => journal.record("clockstats", () => [source.endpoint!.address, text]),
-    };
+  get #limits(): Limits {
+    return { maxDistance: this.config.tos.maxdist, frequencyTolerance: this.config.tinker.dispersion * 1e-6 };
   }
 
-  #isSynchronized(): boolean {
-    return !this.timekeeper.followsOwnClock && this.reference.vouch(this.world.read()).stratum > 0;
+  /** The sources whose samples the filter takes. */
+  get #followed(): number[] {
+    return [...this.#selection.survivors, ...this.#selection.backups];
   }
 
-  /** A broadcast can be replayed, and with `noval` anyone can pose as the server. */
-  #authentication(): Authentication {
-    const authenticated = this.roster.all.filter((each) =>
-      each.measures && each.isAuthenticated && !each.config.noval && !each.config.noselect &&
-      !(each instanceof BroadcastSource) && !each.isDuplicate && each.track.standing !== "duplicate"
-    );
-    if (authenticated.length === 0) return "absent";
-    const believed = new Set(this.timekeeper.estimator.selection?.believed);
-    const agreeing = authenticated.filter(({ track }) => believed.has(track));
-    return agreeing.length > authenticated.length / 2 ? "confirmed" : "unconfirmed";
+  get #followsOwnClock(): boolean {
+    return this.#isOrphan || this.#peers.get(this.#selection.systemPeer ?? 0)?.role === "local clock";
   }
 
-  #awaitsFirstAnswers(): boolean {
-    return !this.timekeeper.estimator.estimate &&
-      this.roster.all.some((each) => each.measures && each.isPromising && !each.track.tightest);
+  /** As things stand, even in the middle of a pass. */
+  get #clock(): ClockModel {
+    const { estimate, bound } = this.#estimator;
+    return new ClockModel({
+      timescale: this.#timescale,
+      estimate,
+      bound,
+      drift: this.#estimator.projectionTo(0, this.#limits),
+      leaps: this.#leaps,
+      followsOwnClock: this.#followsOwnClock,
+      steering: this.#discipline?.stateUnder(this.config),
+    });
   }
 
-  #isInDispute(): boolean {
-    const { tracks, selection, estimate } = this.timekeeper.estimator;
-    const isUnsettled = [...tracks].some(({ standing, surprises }) => standing === "used" && surprises.length > 0);
-    return isUnsettled ||
-      (estimate !== undefined && !selection && [...tracks].some(({ standing }) => standing === "undecided"));
+  get #unixSeconds(): number {
+    return this.#clock.unixSecondsAt(this.world.read());
   }
 
-  #onChange(source: Association): void {
-    this.roster.appraise(source, false);
-    if (!this.#putsOffVote(source)) this.review();
-    this.#logComplaint(source);
+  #callForReview(): void {
+    this.#isReviewDue = true;
+    this.#snapshot = undefined;
   }
 
-  /** A vote costs as much as there are sources, so in a crowd those that aren't used share one. */
-  #putsOffVote({ track }: Association): boolean {
-    if (this.roster.all.length <= CROWD.sources || track.standing === "used") return false;
-    if (!this.#crowdAlarm.isSet) this.#crowdAlarm.set(CROWD.voteSeconds);
+  #putsOffReview(id: number): boolean {
+    if (this.#peers.size <= CROWD.sources || this.#followed.includes(id)) return false;
+    if (!this.#alarms.crowd.isSet) this.#alarms.crowd.set(CROWD.seconds);
     return true;
   }
 
-  #onTimer(event?: "leap" | "slewed"): void {
-    if (event === "leap") this.events.system("leap_event", ["notice", "a leap second has passed"]);
-    if (event !== "slewed") {
-      this.#planLeap();
-      this.#resetKernelLeap();
+  /** With what has happened since the last pass. Says whether the machine has slept. */
+  #catchUp(): boolean {
+    const reading = this.world.read();
+    if (this.#clock.isLeapOverdue(reading)) {
+      this.#estimator.shift(-this.#leaps.next!.seconds);
+      this.#leaps = withNextPassed(this.#leaps);
+      this.#notices.push({ kind: "leap passed" });
     }
-    this.#tellKernel();
+    const sleepStdDev = this.#suspensions.check(reading);
+    if (sleepStdDev === undefined) return false;
+    this.#estimator.loseTrack(reading.raw, sleepStdDev);
+    this.#pollSeconds = 0;
+    this.#notices.push({ kind: "suspended" });
+    return true;
   }
 
-  #onMeasurement(source: Association, measurement: Measurement): void {
-    if (this.#noticeSuspension()) return;
-    const votesLater = this.#putsOffVote(source);
-    if (!votesLater) this.timekeeper.estimator.waitsForMore = this.#awaitsFirstAnswers();
-    const outcome = this.timekeeper.take(source.track, measurement, votesLater);
-    this.#recordSample(source);
-    if (!votesLater || outcome.updated) this.#conclude(outcome, source);
-    if (outcome.doubted) this.#hurryAll();
-    if (source.track.standing === "distant") source.counts.distant++;
-    this.#logComplaint(source);
-    this.roster.appraise(source, true);
+  #spansLeap({ at, offset }: Sample): boolean {
+    const age = this.world.read().raw - at;
+    const sourceTime = this.#timescale.epoch + at + offset;
+    return isNearLeap(this.#leaps, this.#unixSeconds, age + LEAP_MARGIN_SECONDS) || isNearLeap(this.#leaps, sourceTime);
   }
 
-  #conclude(outcome: Omit<Outcome, "doubted">, latest?: Association): void {
-    const { reference, timekeeper } = this;
+  /** One pass. */
+  #decide(secondsToNextSample: number): void {
     const now = this.world.read().raw;
-    const [hadPeer, wasOwn] = [reference.peer, timekeeper.followsOwnClock];
-    const { used } = this;
-    reference.choose(used, this.roster.all, now);
-    if (reference.peer && reference.peer !== hadPeer) this.events.peer(reference.peer, "sys_peer");
-    if (hadPeer && !reference.peer) this.events.system("no_sys_peer", ["warning", "no source is usable now"]);
-    this.#troubleLog.review(used.length > 0);
-    if (timekeeper.followsOwnClock && !wasOwn) this.#turnToOwnClock();
-    if (outcome.updated && !timekeeper.followsOwnClock) this.#update(outcome, used, latest ?? used[0]);
-    else this.#tellKernel();
-    const graces = this.roster.all.map(({ startedAt }) => startedAt + GRACE_SECONDS).filter((at) => at > now);
-    const due = Math.min(reference.orphanAt, ...graces);
-    if (due < Infinity) this.#reviewAlarm.set(due - now + 1e-3);
+    const hadEstimate = this.#estimator.estimate !== undefined;
+    this.#isReviewDue = false;
+    this.#select(now);
+    const { isUpdated, jump } = this.#estimator.update(this.#selection, now, this.#limits);
+    if (isUpdated) this.#moveEpoch();
+    // A leap that the sources have jumped over is in their time already.
+    if (jump !== undefined || (isUpdated && !hadEstimate)) this.#leaps = { ...this.#leaps, next: undefined };
+    const indicators = this.#selection.truechimers.map((id) => this.#peers.get(id)!.header.leap);
+    this.#leaps = withNextPlanned(this.#leaps, this.#unixSeconds, indicators);
+    if (jump !== undefined) this.#notices.push({ kind: "jumped" });
+    if (isUpdated && !this.#followsOwnClock) this.#correctClock(jump, secondsToNextSample);
+    this.#setDeadline(now);
   }
 
-  #turnToOwnClock(): void {
-    this.timekeeper.steering?.coast();
-    this.#planLeap();
-    this.events.system("clock_sync", ["notice", "serving this machine's own clock"]);
-    this.setup.onSynchronized();
-  }
-
-  #update(outcome: Pick<Outcome, "jump">, used: readonly Association[], latest: Association): void {
-    const { timekeeper, reference } = this;
-    const isFirst = reference.updatedAt === undefined;
-    const wasWaiting = timekeeper.steering?.isWaiting;
-    let update: Update;
-    try {
-      update = timekeeper.update(outcome, this.#leapIndicators(), latest.secondsToNextSample, this.#authentication());
-    } catch (error) {
-      if (!(error instanceof Panic)) throw error;
-      this.events.system("panic_stop");
-      this.stop();
-      return this.setup.onPanic(error);
+  #select(now: number): void {
+    const { tos } = this.config;
+    const previous = this.#selection;
+    const wasOnOwnClock = this.#followsOwnClock;
+    this.#selection = select(this.#peers.values().map((peer) => candidateOf(peer, this.#estimator, now)).toArray(), {
+      tos,
+      previous,
+      projection: this.#estimator.projectionTo(now, this.#limits),
+      hasEstimate: this.#estimator.estimate !== undefined,
+      holdover: this.#estimator.bound && boundAt(this.#estimator.bound, now),
+    });
+    const { systemPeer: id } = this.#selection;
+    if (id !== undefined || previous.systemPeer !== undefined) this.#aloneSince = now;
+    this.#isOrphan = id === undefined && now >= this.#orphanAt;
+    if (id !== undefined) this.#reference = referenceOf(this.#peers.get(id)!, this.#estimator.statisticsOf(id).best);
+    if (this.#isOrphan) this.#reference = orphanReference(tos.orphan);
+    if (id !== previous.systemPeer) {
+      this.#notices.push(id === undefined ? { kind: "no system peer" } : { kind: "new system peer", id });
     }
-    if (update.jump !== undefined) { for (const source of this.roster.all) source.startOver(); }
-    if (timekeeper.panicGuard.isHolding) return this.#tellKernel();
-    if (update.action === "stepped") this.#resetKernelLeap();
-    const estimate = timekeeper.estimator.estimate!;
-    reference.noteUpdate(this.world.read());
-    this.loop.update(update.error, estimate.frequency, update.action === "stepped");
-    this.#announce(update, isFirst, wasWaiting);
-    if (update.jump !== undefined || update.action === "waiting") this.pace.restart();
-    if (used.length > 0) this.pace.update(estimate, used);
-    if (update.jump !== undefined || isFirst) { for (const source of this.roster.all) source.dateChanged(); }
-    this.#tellKernel();
-    this.journal.record("loopstats", () => [
-      update.error.toFixed(9),
-      (estimate.frequency * 1e6).toFixed(3),
-      this.loop.jitter.toFixed(9),
-      (this.loop.wander * 1e6).toFixed(6),
-      Math.round(Math.log2(this.pace.seconds || 1)),
-    ]);
-    this.setup.onSynchronized(update);
-  }
-
-  #announce({ error, action }: Update, isFirst: boolean, wasWaiting = false): void {
-    const size = `${signed(error, 6)} s`;
-    if (action === "stepped") this.events.system("clock_step", ["notice", `stepped the clock by ${size}`], size);
-    if (action === "waiting" && !wasWaiting) {
-      this.events.system("spike_detect", ["notice", `the clock is off by ${size}; waiting to see if that lasts`], size);
+    if (this.#followsOwnClock && !wasOnOwnClock) {
+      this.#discipline?.coast();
+      this.#notices.push({ kind: "own clock" });
     }
-    if (isFirst || action === "stepped") {
-      this.events.system("clock_sync", isFirst ? ["notice", `synchronized, from an offset of ${size}`] : undefined);
-    }
+    this.#notices.push({ kind: "selected", hasSurvivor: this.#selection.survivors.length > 0 });
   }
 
-  #leapIndicators(): number[] {
-    const believed = new Set(this.timekeeper.estimator.selection?.believed);
-    return this.roster.all.filter(({ track }) => believed.has(track)).map(({ claims }) => claims.leap);
+  /** In raw time, unless a source comes first. */
+  get #orphanAt(): number {
+    const { orphan, orphanwait } = this.config.tos;
+    return orphan > MAX_STRATUM ? Infinity : this.#aloneSince + orphanwait;
   }
 
-  #planLeap(): void {
-    this.timekeeper.planLeap(this.#leapIndicators());
+  /** The next moment at which the selection changes with no news from any source. */
+  #setDeadline(now: number): void {
+    const orphanAt = this.#selection.systemPeer === undefined ? [this.#orphanAt] : [];
+    const due = Math.min(...[...orphanAt, ...this.#peers.values().map(awaitedUntil)].filter((at) => at > now));
+    if (due < Infinity) this.#alarms.deadline.set(due - now + 1e-3);
+    else this.#alarms.deadline.clear();
   }
 
-  /** Hourly too, since the kernel's bound grows by itself, and a leap second draws near. */
-  tend(): void {
-    this.#planLeap();
+  #moveEpoch(): void {
+    const whole = Math.round(this.#estimator.estimate!.offset);
+    if (Math.abs(whole) < MAX_OFFSET_SECONDS) return;
+    this.#timescale = new Timescale(this.#timescale.epoch + whole);
+    this.#estimator.shift(-whole);
+  }
+
+  #correctClock(jump: number | undefined, secondsToNextSample: number): void {
+    const discipline = this.#discipline;
+    const reading = this.world.read();
+    const clock = this.#clock;
+    const error = clock.errorAt(reading);
+    const authentication = (): Authentication => authenticationOf([...this.#peers.values()], this.#selection);
+    const failure = discipline?.guard({ now: reading.raw, error, jump, authentication }, this.config);
+    if (failure) this.#notices.push({ kind: "panic", failure });
+    const waitedFor = discipline?.waitsFor;
+    if (waitedFor === "authentication") return;
+
+    const action = discipline?.steer(this.#timekeeping, secondsToNextSample, true);
+    const isFirst = this.#lastUpdate === undefined;
+    this.#lastUpdate = afterUpdate(this.#lastUpdate, {
+      epoch: clock.timescale.epoch,
+      time: clock.timeAt(reading),
+      offset: action === "stepped" ? 0 : error,
+      frequency: clock.state.drift.frequency,
+    });
+    this.#adjustPoll(jump !== undefined || action === "waiting");
+    this.#notices.push({
+      kind: "corrected",
+      error,
+      action,
+      isFirst,
+      beginsStepout: action === "waiting" && !waitedFor,
+    });
+  }
+
+  #adjustPoll(startsAgain: boolean): void {
+    const followed = this.#followed.map((id) => {
+      const { minpoll, maxpoll } = this.#peers.get(id)!.config;
+      return { minpoll, maxpoll, jitter: this.#estimator.statisticsOf(id).jitter };
+    });
+    this.#pollSeconds = adjustedPoll(startsAgain ? 0 : this.#pollSeconds, this.#estimator.estimate!.wander, followed);
+  }
+
+  #attendToLeap(): void {
+    this.#catchUp();
+    this.#discipline?.rearmLeap(this.#timekeeping);
     this.review();
   }
 
-  /** The kernel needs a whole second to arm itself. Its own leap is a step too, and must be left to finish. */
-  #resetKernelLeap(): void {
-    const { next } = this.timekeeper.leaps;
-    const isInTime = next !== undefined && momentOf(next) - this.timekeeper.unixSeconds() > 1;
-    if (this.#kernelLeap !== 0 && isInTime && this.config.enabled.ntp) this.world.control?.resetLeap();
+  /** Tells the kernel, and then everyone else. */
+  #conclude(): void {
+    const timekeeping = this.#timekeeping;
+    const now = timekeeping.clock.unixSecondsAt(this.world.read());
+    const wasLeapDay = this.#isLeapDay;
+    this.#isLeapDay = isLeapDay(this.#leaps, now);
+    if (this.#isLeapDay && !wasLeapDay) this.#notices.push({ kind: "leap armed" });
+    this.#alarms.leap.approach(secondsToLeapDuty(this.#leaps, now));
+    const step = this.#discipline?.makeUpForLeap(timekeeping);
+    if (step !== undefined) this.#notices.push({ kind: "leap missed", step });
+    this.#discipline?.tellKernel(timekeeping);
+    this.#snapshot = undefined;
+    for (const notice of this.#notices.splice(0)) this.setup.onNotice(notice);
   }
 
-  /** The kernel leaps at a tick after midnight, and adds to TAI itself, so around then neither is touched. */
-  #leapForKernel(now: number, isLeapDay: boolean, isNearLeap: boolean): number {
-    const { timekeeper } = this;
-    const { next, last } = timekeeper.leaps;
-    if (isNearLeap) return this.#kernelLeap;
-    const isJustOver = this.#kernelLeap !== 0 && last !== undefined && Math.abs(now - last.at) < KERNEL_LEAP_SECONDS;
-    const step = isJustOver ? timekeeper.makeUpForLeap(last.seconds) : undefined;
-    if (step !== undefined) {
-      const size = `${signed(step, 6)} s`;
-      this.events.system("clock_step", ["warning", `the kernel missed the leap second; stepped by ${size}`], size);
-    }
-    return this.#kernelLeap = isLeapDay && timekeeper.kernelLeaps ? next!.seconds : 0;
+  get #timekeeping(): Timekeeping {
+    const { config, world: { precision } } = this;
+    return { config, precision, clock: this.#clock, reference: this.#reference, lastUpdate: this.#lastUpdate };
   }
 
-  #tellKernel(): void {
-    const { timekeeper, world } = this;
-    const reading = world.read();
-    const now = timekeeper.unixSeconds(reading);
-    const { next } = timekeeper.leaps;
-    const isLeapDay = next !== undefined && next.at - now < KERNEL_LEAP_SECONDS;
-    if (isLeapDay && !this.#isLeapArmed) {
-      this.events.system("leap_armed", ["notice", "this day ends with a leap second"]);
-    }
-    this.#isLeapArmed = isLeapDay;
-    if (!world.control || !this.config.enabled.ntp) return;
-    const isNearLeap = timekeeper.isNearLeap(reading);
-    const kernelLeap = this.#leapForKernel(now, isLeapDay, isNearLeap);
-    const { leap, rootDelay, rootDispersion } = this.reference.vouch(world.read());
-    const synchronized = leap !== LEAP_UNSYNCHRONIZED && !timekeeper.followsOwnClock;
-    const doubt = timekeeper.estimator.estimate?.offsetDoubt ?? Infinity;
-    world.control.setStatus({
-      synchronized,
-      leap: kernelLeap,
-      maxError: synchronized ? rootDelay / 2 + rootDispersion : Infinity,
-      estimatedError: synchronized ? Math.hypot(doubt, timekeeper.errorAt(world.read())) : Infinity,
-      tai: synchronized && !isNearLeap ? timekeeper.leaps.tai(now) : undefined,
+  #makeSnapshot(): Snapshot {
+    const { states, systemPeer } = this.#selection;
+    const sources = [...this.#peers.values()].map((peer): Source => {
+      const { recent, usableCount, best, path } = this.#estimator.statisticsOf(peer.id);
+      const state = states.get(peer.id) ?? "unfit";
+      return { peer, state, samples: recent, usableSamples: usableCount, best, usualDelay: path.floor + path.jitter };
     });
-  }
-
-  #noticeSuspension(): boolean {
-    if (!this.timekeeper.noticeSuspension()) return false;
-    this.world.log("clock", "notice", "the machine has been suspended; measuring the time afresh");
-    this.pace.restart();
-    for (const source of this.roster.all) source.startOver();
-    return true;
-  }
-
-  #hurryAll(): void {
-    for (const source of this.roster.all) if (source.track.fit) source.hurry();
-  }
-
-  #recordSample(source: Association): void {
-    this.journal.record("peerstats", () => {
-      const { samples: [latest], jitter } = figuresOf(source, this.timekeeper);
-      const figures = [latest?.offset ?? 0, latest?.delay ?? 0, latest?.dispersion ?? 0, jitter];
-      return [
-        source.endpoint!.address,
-        hex(peerStatusWord(source, this.reference.peer)),
-        ...figures.map((each) => each.toFixed(9)),
-      ];
-    });
-  }
-
-  /** Once for each spell of one trouble. */
-  #logComplaint(source: Association): void {
-    const { standing } = source.track;
-    const kind = source.objection?.reason ?? TROUBLE_BY_STANDING[standing] ?? "";
-    if (kind === (this.#lastComplaints.get(source) ?? "")) return;
-    this.#lastComplaints.set(source, kind);
-    // A name that doesn't resolve has been reported by its lookup.
-    if (kind && (source.endpoint || source.config.nts || source.isDuplicate)) {
-      this.world.log("clock", "warning", `${source.label} is not used: ${reasonFor(source, this)}`);
-    }
+    const isSpiking = this.#followed.some((id) =>
+      this.#peers.has(id) && this.#estimator.statisticsOf(id).spikes.length > 0
+    );
+    const isDeadlocked = this.#estimator.estimate !== undefined && sources.some(({ state }) => state === "undecided");
+    return {
+      ...this.#timekeeping,
+      sources,
+      systemPeer: sources.find(({ peer }) => peer.id === systemPeer),
+      isOrphan: this.#isOrphan,
+      waitsFor: this.#selection.isWaiting ? "first answers" : this.#discipline?.waitsFor,
+      pollSeconds: this.#pollSeconds,
+      isDisputed: isSpiking || isDeadlocked,
+    };
   }
 }

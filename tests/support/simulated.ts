@@ -1,5 +1,6 @@
 /** Simulated runs, and what holds in all of them. */
 import { assert, assertEquals } from "@std/assert";
+import { survivorsOf } from "../../lib/daemon/snapshot/snapshot.ts";
 import { CAMPUS } from "../../tools/simulation/days.ts";
 import { Simulation } from "../../tools/simulation/simulation.ts";
 
@@ -41,7 +42,7 @@ export function assertBelow(value, limit, what = "") {
   assert(Math.abs(value) < limit, `${what} ${value} is not below ${limit}`);
 }
 
-export const standings = ({ daemon }) => daemon.keeper.roster.all.map(({ track }) => track.standing);
+export const statesOf = ({ daemon }) => daemon.snapshot.sources.map(({ state }) => state);
 
 export const address = (number) => `192.0.2.${number}`;
 export const address6 = (number) => `2001:db8::${number}`;
@@ -72,7 +73,7 @@ export function ntsGrant(server, cookieKey = 0) {
 
 export const grantsItself = ({ endpoint }) => ntsGrant(endpoint.address);
 
-export const usedAddresses = ({ daemon }) => daemon.keeper.used.map(({ label }) => label).sort();
+export const usedAddresses = ({ daemon }) => survivorsOf(daemon.snapshot).map(({ peer }) => peer.label).sort();
 export const answersWhile = (isUp, path = CAMPUS) => ({ out: (now, random) => isUp(now) ? path(now, random) : -1 });
 
 /** What a client reads in a host's reply. */

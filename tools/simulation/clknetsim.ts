@@ -38,7 +38,6 @@ const connect: Connect = (to, listener) => {
       node.send(port, to, bytes);
     },
     sentAt: () => sentAt,
-    localAddress: () => node.address,
     close: () => listeners.delete(port),
   };
 };
@@ -60,7 +59,7 @@ reader.readFile(path);
 for (const { place, text } of reader.findings) console.error(`${place}: ${text}`);
 const has = (option: string): boolean => Deno.args.includes(option);
 if (has("-x")) reader.readDirective(["tinker", "step", "600"], "-x");
-const daemon = new Daemon(reader.config, world, {
+const daemon = new Daemon(reader.finish(), world, {
   policy: { allowsFirstPanic: has("-g"), stepsFirst: has("-G"), slewsGently: has("-x") },
   skipsVirtual: false,
   onSynchronized() {},
@@ -83,7 +82,7 @@ while (true) {
   const event = node.wait(timers.nextAt - node.monotonic);
   if (event === "end") break;
   if (event === "timeout") continue;
-  if (event.port === reader.config.port) serve(event);
+  if (event.port === daemon.snapshot.config.port) serve(event);
   else listeners.get(event.port)?.datagram({ bytes: event.bytes, receivedAt: systemTimestamp(node.reading) });
 }
 node.leave();

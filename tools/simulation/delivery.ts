@@ -27,7 +27,7 @@ export function deliver(
   buffer.from.set(wordsOf(from));
   buffer.to.set(wordsOf(to));
   Object.assign(buffer, { length: bytes.length, port, isToGroup, seconds, fraction });
-  server.begin(reading);
+  server.begin(reading, daemon.snapshot);
   server.take(buffer);
   if (buffer.replyLength === 0) return undefined;
   server.finish(buffer, seconds, fraction);

@@ -47,7 +47,7 @@ export class Host {
     const reader = new ConfigReader({ readLines: (path) => textLines(world.files.read(path)!, path) });
     reader.readFile("ntp.conf");
     if (reader.findings.length > 0) throw new Error(reader.findings[0].text);
-    this.daemon = new Daemon(reader.config, world, {
+    this.daemon = new Daemon(reader.finish(), world, {
       policy: { allowsFirstPanic: false, stepsFirst: false, slewsGently: false, ...scenario.policy },
       ...scenario.setup,
       skipsVirtual: false,
@@ -115,7 +115,6 @@ export class Host {
         this.medium.carry(this, to, request, onReply);
       },
       sentAt: () => sentAt,
-      localAddress: () => this.address,
       close: () => isOpen = false,
     };
   }

@@ -3,6 +3,7 @@ import type { Failure } from "../../lib/base/failure.ts";
 import type { Endpoint } from "../../lib/base/net/address.ts";
 import { Agenda } from "../../lib/base/time/agenda.ts";
 import type { Daemon } from "../../lib/daemon/daemon.ts";
+import { systemVariablesAt } from "../../lib/daemon/snapshot/system_variables.ts";
 import type { SimulatedClock } from "./clock.ts";
 import { Host, type Medium } from "./host.ts";
 import { Random } from "./random.ts";
@@ -141,7 +142,7 @@ export class Simulation {
   /** Its error, and whether the root distance that it gives covers that. */
   #measure(host: Host): { error: number; isHonest: boolean } {
     const { clock, daemon } = host;
-    const served = daemon.keeper.reference.vouch(clock.read());
+    const served = systemVariablesAt(daemon.snapshot, clock.read());
     const servedError = served.epoch - clock.start + served.now - clock.now + this.#leapt;
     const error = daemon.world.control ? this.errorOf(host) : servedError;
     return { error, isHonest: served.stratum === 0 || Math.abs(error) <= served.rootDelay / 2 + served.rootDispersion };

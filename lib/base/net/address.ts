@@ -66,9 +66,9 @@ export function plainAddress(address: string): string {
   return address.replace(/^::ffff:(?=.*\.)/, "");
 }
 
-/** A name with just one address of each family is taken to be one host's. */
-export function isDualStackHost(addresses: readonly string[]): boolean {
-  return addresses.length === 2 && familyOf(addresses[0]) !== familyOf(addresses[1]);
+/** A name with just one address of each family is taken to be one host's. For any other, this is undefined. */
+export function dualStackOf(addresses: readonly string[]): readonly string[] | undefined {
+  return addresses.length === 2 && familyOf(addresses[0]) !== familyOf(addresses[1]) ? addresses : undefined;
 }
 
 export function isLinkLocal(address: string): boolean {

@@ -25,8 +25,6 @@ export interface Link {
   send(bytes: Uint8Array): void;
   /** When the last datagram left. Ask once its answer is in, as the kernel reports it a little later. */
   sentAt(): Timestamp;
-  /** The address that it sends from, where the system tells. */
-  localAddress?(): string | undefined;
   close(): void;
 }
 

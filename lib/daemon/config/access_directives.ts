@@ -5,7 +5,7 @@ import { addressBytes } from "../../base/net/address.ts";
 import { parseHost } from "../../base/net/host.ts";
 import { parseSubnet, type Subnet, subnetOf } from "../../base/net/subnet.ts";
 import { MAX_KEY_ID } from "../../keys/crypto/key_types.ts";
-import type { Config, RestrictRule } from "./config.ts";
+import type { ConfigDraft, RestrictRule } from "./config.ts";
 import {
   type Directive,
   type Directives,
@@ -102,14 +102,14 @@ const restriction = (removes: boolean, help: string): Directive => ({
   },
 });
 
-const rate = (field: keyof Config["limit"], takes: string, help: string): Keyword<Config["limit"]> => ({
-  ...secondsField<Config["limit"]>(field, { min: field === "kod" ? 0 : 1e-6 }, help),
+const rate = (field: keyof ConfigDraft["limit"], takes: string, help: string): Keyword<ConfigDraft["limit"]> => ({
+  ...secondsField<ConfigDraft["limit"]>(field, { min: field === "kod" ? 0 : 1e-6 }, help),
   takes,
 });
 
 const DEPTH = { min: 1, max: LIMITS.clients };
 
-const MRU: Keywords<Config["mru"]> = {
+const MRU: Keywords<ConfigDraft["mru"]> = {
   maxdepth: wholeField("maxdepth", DEPTH, "Keep at most this many clients (default: 13000)"),
   maxmem: {
     takes: "KILOBYTES",
@@ -173,7 +173,7 @@ export const ACCESS_DIRECTIVES: Directives = {
     },
   },
   dscp: {
-    ...wholeField<Config>("dscp", { max: 63 }, "Mark packets with this class of service (default: 46)"),
+    ...wholeField<ConfigDraft>("dscp", { max: 63 }, "Mark packets with this class of service (default: 46)"),
     fileOnly: true,
   },
   keys: pathDirective("keys", "Read symmetric keys from this file, in any daemon's dialect"),
@@ -187,7 +187,7 @@ export const ACCESS_DIRECTIVES: Directives = {
     },
   },
   controlkey: {
-    ...wholeField<Config>("controlKey", {}, "The trusted key with which ntpq may make changes"),
+    ...wholeField<ConfigDraft>("controlKey", {}, "The trusted key with which ntpq may make changes"),
     takes: "ID",
   },
   requestkey: { takes: "ID", ignored: "mode 7 is never answered; give ntpdc the control key" },

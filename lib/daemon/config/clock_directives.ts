@@ -1,5 +1,5 @@
 /** How the clock is kept. */
-import type { Config } from "./config.ts";
+import type { ConfigDraft } from "./config.ts";
 import { type Directive, type Directives, pathDirective, secondsField, settings, wholeField } from "./directive.ts";
 import { alike, type Keywords, readKeywords } from "./keyword.ts";
 
@@ -7,7 +7,7 @@ const STRATUM = { max: 16 };
 const COUNT = { max: 1000 };
 const NO_LOOP = "it tunes classic's phase-locked loop, and this clock discipline tunes itself";
 
-const TOS: Keywords<Config["tos"]> = {
+const TOS: Keywords<ConfigDraft["tos"]> = {
   minsane: wholeField("minsane", COUNT, "Leave the clock alone until this many sources agree (default: 1)"),
   minclock: wholeField("minclock", COUNT, "Let pools find at least this many sources (default: 3)"),
   maxclock: wholeField("maxclock", COUNT, "Let pools fill the list of associations up to this (default: 10)"),
@@ -24,7 +24,7 @@ const TOS: Keywords<Config["tos"]> = {
   basedate: { takes: "DATE", ignored: "dates are taken to be from 2020 on" },
 };
 
-const TINKER: Keywords<Config["tinker"]> = {
+const TINKER: Keywords<ConfigDraft["tinker"]> = {
   step: {
     takes: "SECONDS",
     help: "Step an error above this, and slew a smaller one; 0 never steps (default: 0.128)",
@@ -45,7 +45,7 @@ const TINKER: Keywords<Config["tinker"]> = {
     "Exit if the sources move the time by more than this; 0 never does (default: 1000, unless authenticated sources agree)",
   ),
   dispersion: {
-    ...secondsField<Config["tinker"]>(
+    ...secondsField<ConfigDraft["tinker"]>(
       "dispersion",
       { max: 10_000 },
       "How fast the error bound grows between updates (default: 15)",
@@ -53,7 +53,7 @@ const TINKER: Keywords<Config["tinker"]> = {
     takes: "PPM",
   },
   freq: {
-    ...secondsField<Config["tinker"]>(
+    ...secondsField<ConfigDraft["tinker"]>(
       "freq",
       { min: -500, max: 500 },
       "Start from this frequency, not the drift file's",
@@ -65,9 +65,9 @@ const TINKER: Keywords<Config["tinker"]> = {
   tick: { takes: "N", ignored: "the daemon sets the tick itself" },
 };
 
-type Switching = { enabled: Config["enabled"]; on: boolean };
+type Switching = { enabled: ConfigDraft["enabled"]; on: boolean };
 
-const feature = (name: keyof Config["enabled"], help: string): Keywords<Switching> => ({
+const feature = (name: keyof ConfigDraft["enabled"], help: string): Keywords<Switching> => ({
   [name]: { help, read: (_, { enabled, on }) => Object.assign(enabled, { [name]: on }) },
 });
 

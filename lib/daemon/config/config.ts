@@ -1,10 +1,15 @@
-/** What ntp.conf says, as one plain record. The daemon reads it as it goes, so a change takes effect at once. */
+/** What ntp.conf says, as one plain record. Directives fill in a draft, and the daemon sees only a finished one. */
 import { type Family, NTP_PORT } from "../../base/net/address.ts";
 import type { Host } from "../../base/net/host.ts";
 import type { Subnet } from "../../base/net/subnet.ts";
 import { KEY_EXCHANGE_PORT } from "../../protocol/nts/exchange.ts";
 
-export interface SourceConfig {
+type Immutable<Value> = Value extends Uint8Array ? Value : { readonly [Name in keyof Value]: Immutable<Value[Name]> };
+
+export type Config = Immutable<ConfigDraft>;
+export type SourceConfig = Immutable<SourceDraft>;
+
+export interface SourceDraft {
   kind: "server" | "peer" | "pool" | "broadcast" | "manycastclient" | "refclock";
   /** A reference clock has the address 127.127.DRIVER.UNIT. */
   host: Host;
@@ -60,8 +65,6 @@ export interface NtsConfig extends TlsChoices {
   ca?: string;
 }
 
-export const DRIVER = { local: 1, shm: 28, sock: 47 } as const;
-
 export interface RestrictRule {
   /** A subnet, a name to resolve, every address, or each source's. */
   target: Subnet | { name: string } | "default" | "source";
@@ -96,8 +99,8 @@ export const COUNTER_SETS = ["allpeers", "auth", "ctl", "io", "mem", "sys", "tim
 export type CounterSet = typeof COUNTER_SETS[number];
 
 /** Times are in seconds. For a step or panic threshold, 0 means never. */
-export interface Config {
-  sources: SourceConfig[];
+export interface ConfigDraft {
+  sources: SourceDraft[];
   tos: Record<"minclock" | "maxclock" | "minsane" | "floor" | "ceiling" | "orphan" | "orphanwait", number> & {
     mindist: number;
     maxdist: number;
@@ -138,14 +141,12 @@ export interface Config {
   ttls: number[];
   statsdir: string;
   statistics: Record<Statistic, FileSet>;
-  variables: Map<string, { value: string; isDefault: boolean }>;
-  /** Counters that `reset` has named, until the daemon has cleared them. */
-  resets: CounterSet[];
+  variables: { name: string; value: string; isDefault: boolean }[];
   /** Every line that was taken, for `saveconfig`. */
   lines: string[];
 }
 
-export function defaultConfig(): Config {
+export function defaultConfig(): ConfigDraft {
   const fileSet = (file: Statistic): [Statistic, FileSet] => [file, { enabled: false, file, type: "day", link: true }];
   return {
     sources: [],
@@ -179,14 +180,13 @@ export function defaultConfig(): Config {
     manycastGroups: [],
     ttls: [1, 32, 64, 96, 128, 160, 192, 224],
     statsdir: "/var/NTP/",
-    statistics: Object.fromEntries(STATISTICS.map(fileSet)) as Config["statistics"],
-    variables: new Map(),
-    resets: [],
+    statistics: Object.fromEntries(STATISTICS.map(fileSet)) as ConfigDraft["statistics"],
+    variables: [],
     lines: [],
   };
 }
 
-export function defaultSource(kind: SourceConfig["kind"], host: Host, place: string): SourceConfig {
+export function defaultSource(kind: SourceDraft["kind"], host: Host, place: string): SourceDraft {
   const flags = { iburst: false, burst: false, prefer: false, noselect: false, trusted: false, preempt: false };
   const driver = { mode: 0, limited: false, logsSamples: false };
   return {
@@ -203,4 +203,22 @@ export function defaultSource(kind: SourceConfig["kind"], host: Host, place: str
     version: 4,
     bias: 0,
   };
+}
+
+export function setVariable(draft: ConfigDraft, variable: ConfigDraft["variables"][number]): void {
+  const index = draft.variables.findIndex(({ name }) => name === variable.name);
+  draft.variables[index < 0 ? draft.variables.length : index] = variable;
+}
+
+export const hearsBroadcasts = ({ enabled, multicastGroups }: Config): boolean =>
+  enabled.bclient || multicastGroups.length > 0;
+
+/** Replies to its requests need no port that is served, but these do. */
+export function hearsOnItsPort(config: Config): boolean {
+  return hearsBroadcasts(config) || config.sources.some(({ kind }) => kind === "manycastclient");
+}
+
+/** Of two lines for one server, the higher is harder to fool. */
+export function safetyOf({ key, nts, noval, ca }: SourceConfig): number {
+  return [true, nts && noval, nts && !noval, nts && !noval && ca !== undefined, key !== undefined].lastIndexOf(true);
 }

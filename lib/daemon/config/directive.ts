@@ -1,9 +1,9 @@
 /** A keyword that starts a line. */
-import type { Config } from "./config.ts";
+import type { ConfigDraft } from "./config.ts";
 import { type Keyword, type Keywords, readKeywords } from "./keyword.ts";
 import type { Range } from "./words.ts";
 
-export type Directive = Keyword<Config> & {
+export type Directive = Keyword<ConfigDraft> & {
   /** The keywords that may follow it, for the manual. */
   options?: Keywords<never>;
   /** It names a file or a socket, or is read only at the start, so `:config` may not give it. */
@@ -35,11 +35,11 @@ export function secondsField<Target>(field: NumberField<Target>, range: Range, h
 }
 
 /** A directive that is a list of settings. They are made on a copy, so that a bad one leaves all as they were. */
-export function settings<Part extends keyof Config>(
+export function settings<Part extends keyof ConfigDraft>(
   part: Part,
   help: string,
-  options: Keywords<NonNullable<Config[Part]>>,
-  initial?: Config[Part],
+  options: Keywords<NonNullable<ConfigDraft[Part]>>,
+  initial?: ConfigDraft[Part],
 ): Directive {
   return {
     takes: "OPTION...",
@@ -54,7 +54,7 @@ export function settings<Part extends keyof Config>(
   };
 }
 
-export function pathDirective(name: keyof Config["paths"], help: string): Directive {
+export function pathDirective(name: keyof ConfigDraft["paths"], help: string): Directive {
   return {
     takes: "PATH",
     help,

@@ -1,10 +1,10 @@
 /** Network Time Security, in NTPsec's spelling. */
 import { Failure } from "../../base/failure.ts";
-import type { Config, NtsConfig, SourceConfig } from "./config.ts";
+import type { ConfigDraft, NtsConfig, SourceDraft } from "./config.ts";
 import type { Directives } from "./directive.ts";
 import { alike, type Keyword, type Keywords, readKeywords } from "./keyword.ts";
 
-type Draft = NtsConfig & Pick<Config, "extraPort">;
+type Draft = NtsConfig & Pick<ConfigDraft, "extraPort">;
 const PORT = { min: 1, max: 65_535 };
 
 const textField = <Target>(field: keyof Target, takes: string, help: string): Keyword<Target> => ({
@@ -15,12 +15,12 @@ const textField = <Target>(field: keyof Target, takes: string, help: string): Ke
 
 const ALGORITHM = { takes: "ALGORITHM", ignored: "AES_SIV_CMAC_256, which every peer has, is always used" };
 
-export const NTS_SOURCE_OPTIONS: Keywords<SourceConfig> = {
+export const NTS_SOURCE_OPTIONS: Keywords<SourceDraft> = {
   nts: {
     help: "Authenticate with NTS, or take no time from it. A port is then that of its key exchange (default: 4460)",
     read: (_, source) => Object.assign(source, { nts: true }),
   },
-  ca: textField<SourceConfig>("ca", "PATH", "With nts, trust only the authorities in this file or folder"),
+  ca: textField<SourceDraft>("ca", "PATH", "With nts, trust only the authorities in this file or folder"),
   noval: {
     help: "With nts, take any certificate, and so any impostor",
     read(words, source) {
@@ -77,7 +77,7 @@ const OPTIONS: Keywords<Draft> = {
   aead: ALGORITHM,
 };
 
-export function checkNts({ nts, kind, key, version, ca, noval }: SourceConfig): void {
+export function checkNts({ nts, kind, key, version, ca, noval }: SourceDraft): void {
   if (!nts && (ca !== undefined || noval)) throw new Failure('"ca" and "noval" mean nothing without "nts"');
   if (!nts) return;
   if (!["server", "pool", "peer"].includes(kind)) throw new Failure('only a server or a pool can have "nts"');

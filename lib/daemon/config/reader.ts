@@ -4,9 +4,10 @@ import { LIMITS } from "../../base/limits.ts";
 import { beside, inFolder } from "../../base/path.ts";
 import { type Line, requireKnownEncoding } from "../../base/text/lines.ts";
 import { likelyMeant } from "../../base/text/spelling.ts";
-import { type Config, defaultConfig } from "./config.ts";
+import { type Config, type ConfigDraft, type CounterSet, defaultConfig } from "./config.ts";
 import { DIRECTIVES } from "./directives.ts";
 import { applyKeyword, lookUp } from "./keyword.ts";
+import { draftOf, finished } from "./revision.ts";
 import { joinWords, splitDirectives, Words } from "./words.ts";
 
 export interface Finding {
@@ -25,9 +26,19 @@ export interface ConfigFiles {
 
 export class ConfigReader {
   readonly findings: Finding[] = [];
+  readonly resets: CounterSet[] = [];
+  readonly draft: ConfigDraft;
   #filesRead = 0;
 
-  constructor(private files: ConfigFiles, readonly config: Config = defaultConfig()) {}
+  /** What it reads is added to `base`, which stays as it is. */
+  constructor(private files: ConfigFiles, base?: Config) {
+    this.draft = base ? draftOf(base) : defaultConfig();
+  }
+
+  /** Nothing more can be read after this. */
+  finish(): Config {
+    return finished(this.draft);
+  }
 
   /** Fails only if this file itself cannot be read. */
   readFile(path: string, including: readonly string[] = []): void {
@@ -36,7 +47,7 @@ export class ConfigReader {
       throw new Failure(`files include one another over ${LIMITS.includeDepth} deep`);
     }
     if (++this.#filesRead > LIMITS.configFiles) throw new Failure(`there are more than ${LIMITS.configFiles} files`);
-    this.config.places.file ??= path;
+    this.draft.places.file ??= path;
     for (const line of this.files.readLines(path)) {
       for (const words of splitDirectives(line.text)) {
         if (words[0] === "end") return;
@@ -61,12 +72,13 @@ export class ConfigReader {
       requireKnownEncoding({ place: "it cannot be read", number: 0, text: all.join(" ") });
       const name = words.take("a directive");
       const directive = lookUp(DIRECTIVES, name, "directive");
-      applyKeyword(name, directive, words, this.config);
+      applyKeyword(name, directive, words, this.draft);
       if ("read" in directive && !words.done) {
         words.remarks.push({ level: "error", text: `"${words.peek()}" is one word too many, and was left out` });
       }
-      this.config.places[name] = place;
-      this.config.lines.push(joinWords(all));
+      this.draft.places[name] = place;
+      this.draft.lines.push(joinWords(all));
+      this.resets.push(...words.resets);
       this.findings.push(...words.remarks.map((remark) => ({ place, ...remark })));
     } catch (error) {
       this.#reject(all, place, asFailure(error).message);
@@ -89,7 +101,7 @@ export class ConfigReader {
     const meant = likelyMeant(all[0], Object.keys(DIRECTIVES));
     if (meant === "interface" || meant === "nic") {
       // With any rule, an address that no rule names is not served.
-      this.config.interfaces.push({ action: "ignore", match: "wildcard", place });
+      this.draft.interfaces.push({ action: "ignore", match: "wildcard", place });
     }
     // Without "nts ca", every authority of the system would be trusted.
     const isVital = meant === "restrict" || (meant === "nts" && all.some((word) => /^[ac]{1,3}$/i.test(word)));

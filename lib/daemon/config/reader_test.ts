@@ -27,7 +27,7 @@ property(
   (lines) => {
     const text = lines.map((words) => words.flat().join(" ")).join("\n");
     const reader = orOwnError(() => read((path) => path === "0" ? text : ""));
-    JSON.stringify(reader?.config, (name, value) => (assert(!Number.isNaN(value), name), value));
+    JSON.stringify(reader?.finish(), (name, value) => (assert(!Number.isNaN(value), name), value));
     for (const { place } of reader?.findings ?? []) assertMatch(place, /^0:\d+$/);
   },
 );
@@ -55,12 +55,12 @@ Deno.test("a mistake that would leave the daemon less safe is fatal, or fails cl
   ) {
     assertEquals(read(() => text).findings.map(({ level }) => level), ["fatal"], text);
   }
-  assertEquals(read(() => "interface lisen eth0").config.interfaces, [{
+  assertEquals(read(() => "interface lisen eth0").finish().interfaces, [{
     action: "ignore",
     match: "wildcard",
     place: "0:1",
   }]);
   for (const text of ["server a.test autokey", "server a.test ntss", "server a.test key"]) {
-    assertEquals(read(() => text).config.sources, [], text);
+    assertEquals(read(() => text).finish().sources, [], text);
   }
 });

@@ -1,7 +1,15 @@
 /** What the daemon writes down, and the process itself. */
 import { Failure } from "../../base/failure.ts";
 import { inFolder } from "../../base/path.ts";
-import { type Config, COUNTER_SETS, type FileSet, GENERATIONS, type Statistic, STATISTICS } from "./config.ts";
+import {
+  type ConfigDraft,
+  COUNTER_SETS,
+  type FileSet,
+  GENERATIONS,
+  setVariable,
+  type Statistic,
+  STATISTICS,
+} from "./config.ts";
 import { type Directives, pathDirective } from "./directive.ts";
 import { alike, applyKeyword, type Keyword, type Keywords, lookUp, readKeywords } from "./keyword.ts";
 
@@ -14,8 +22,8 @@ const CONTENTS: Record<Statistic, string> = {
   sysstats: "A line of packet counts each hour",
 };
 
-const FILE_SETS: Keywords<Config["statistics"]> = {
-  ...Object.fromEntries(STATISTICS.map((name): [string, Keyword<Config["statistics"]>] => [name, {
+const FILE_SETS: Keywords<ConfigDraft["statistics"]> = {
+  ...Object.fromEntries(STATISTICS.map((name): [string, Keyword<ConfigDraft["statistics"]>] => [name, {
     help: CONTENTS[name],
     read: (_, sets) => Object.assign(sets[name], { enabled: true }),
   }])),
@@ -87,18 +95,18 @@ export const RECORD_DIRECTIVES: Directives = {
   setvar: {
     takes: "NAME = VALUE [default]",
     help: "Add a variable for ntpq; with default, readvar shows it unasked",
-    read(words, { variables }) {
+    read(words, config) {
       const name = words.take("a name");
       if (!/^[\w.-]+$/.test(name)) throw new Failure(`"${name}" cannot be a variable's name`);
       words.oneOf('"="', ["="]);
-      variables.set(name, { value: words.take("a value"), isDefault: words.accept("default") });
+      setVariable(config, { name, value: words.take("a value"), isDefault: words.accept("default") });
     },
   },
   reset: {
     takes: `${COUNTER_SETS.join("|")}...`,
     help: "Clear these counters",
-    read(words, { resets }) {
-      do resets.push(words.oneOf("set of counters", COUNTER_SETS)); while (!words.done);
+    read(words) {
+      do words.resets.push(words.oneOf("set of counters", COUNTER_SETS)); while (!words.done);
     },
   },
   rlimit: { takes: "[memlock|stacksize|filenum N]...", ignored: "set limits in the service's unit, or with ulimit" },

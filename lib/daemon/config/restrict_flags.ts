@@ -20,3 +20,10 @@ export const RESTRICT = {
 export function flagNames(flags: number): string[] {
   return Object.entries(RESTRICT).filter(([, bit]) => flags & bit).map(([name]) => name);
 }
+
+/** Why those flags rule a server's reply out, if they do. */
+export function restrictionFault(flags: number, isAuthentic: boolean, version: number): string | undefined {
+  if (flags & (RESTRICT.ignore | RESTRICT.noserve)) return "a restrict line shuts it out";
+  if (flags & RESTRICT.notrust && !isAuthentic) return "restrict notrust wants it authenticated";
+  return flags & RESTRICT.version && version < 4 ? "restrict version wants NTPv4 of it" : undefined;
+}

@@ -4,19 +4,19 @@ import { LIMITS } from "../../base/limits.ts";
 import { canonicalAddress, type Family, isMulticast, isRefclock, NTP_PORT } from "../../base/net/address.ts";
 import { type Host, hostLabel, parseHost } from "../../base/net/host.ts";
 import { MAX_KEY_ID } from "../../keys/crypto/key_types.ts";
-import { type Config, defaultSource, DRIVER, type SourceConfig } from "./config.ts";
+import { driverAt, driverNamed, USE_GPSD } from "../refclocks/driver.ts";
+import { type ConfigDraft, defaultSource, safetyOf, type SourceDraft } from "./config.ts";
+import { keyOfSource } from "./difference.ts";
 import { type Directive, type Directives, NO_AUTOKEY, secondsField, wholeField } from "./directive.ts";
 import { alike, type Keyword, type Keywords, readKeywords } from "./keyword.ts";
 import { checkNts, NTS_SOURCE_OPTIONS } from "./nts_directives.ts";
 import type { Words } from "./words.ts";
 
-type Option = Keyword<SourceConfig>;
-type Switch = { [Name in keyof SourceConfig]-?: SourceConfig[Name] extends boolean ? Name : never }[keyof SourceConfig];
+type Option = Keyword<SourceDraft>;
+type Switch = { [Name in keyof SourceDraft]-?: SourceDraft[Name] extends boolean ? Name : never }[keyof SourceDraft];
 
 const POLL = { min: 0, max: 17 };
 const ANY_OFFSET = { min: -(2 ** 31), max: 2 ** 31 };
-const USE_GPSD =
-  "only the local clock, shm and sock are built in; let gpsd read the receiver, and use refclock shm unit 0, and unit 1 for its PPS";
 const NO_DEVICES = "no driver here opens a device";
 
 const flag = (field: Switch, help: string): Option => ({
@@ -45,7 +45,7 @@ const poll = (field: "minpoll" | "maxpoll", help: string): Option => ({
   },
 });
 
-const FUDGE_OPTIONS: Keywords<SourceConfig> = {
+const FUDGE_OPTIONS: Keywords<SourceDraft> = {
   time1: secondsField("bias", ANY_OFFSET, "Add this to the clock's time"),
   time2: secondsField(
     "limit",
@@ -67,12 +67,15 @@ const FUDGE_OPTIONS: Keywords<SourceConfig> = {
   minjitter: { takes: "SECONDS", ignored: "a clock's jitter is measured" },
 };
 
-const SOURCE_OPTIONS: Keywords<SourceConfig> = {
+const SOURCE_OPTIONS: Keywords<SourceDraft> = {
   iburst: flag("iburst", "Ask several times in the first minute, and again after an outage"),
   burst: flag("burst", "Ask four times at each poll"),
   minpoll: poll("minpoll", "Poll at most every 2^N seconds, from 0 to 17 (default: 6)"),
   maxpoll: poll("maxpoll", "Poll at least every 2^N seconds (default: 10)"),
-  prefer: flag("prefer", "While it agrees with the majority, use only sources that have this"),
+  prefer: flag(
+    "prefer",
+    "While it answers and agrees with the majority, let only sources that have this say where the time is",
+  ),
   noselect: flag("noselect", "Watch it, and never use it"),
   true: flag("trusted", "Believe it even against the majority"),
   preempt: flag("preempt", "Drop it once it has stopped answering"),
@@ -113,68 +116,52 @@ function takeHost(words: Words): Host {
 }
 
 /** `NAME [unit N]`, or as chrony has it, `SHM N` and `SOCK PATH`. */
-function takeRefclock(words: Words, config: Config): SourceConfig {
-  const name = words.take("a driver").toLowerCase();
-  if (!Object.hasOwn(DRIVER, name)) throw new Failure(`the driver "${name}" is refused: ${USE_GPSD}`);
+function takeRefclock(words: Words, config: ConfigDraft): SourceDraft {
+  const driver = driverNamed(words.take("a driver"));
   const path = words.peek()?.startsWith("/") ? words.take("a path") : undefined;
-  const prefix = `127.127.${DRIVER[name as keyof typeof DRIVER]}.`;
-  const nextFree = name === "sock" ? config.sources.filter(({ host }) => host.name.startsWith(prefix)).length : 0;
+  const prefix = `127.127.${driver.number}.`;
+  const nextFree = driver.needsPath ? config.sources.filter(({ host }) => host.name.startsWith(prefix)).length : 0;
   const unit = words.accept("unit") || /^\d/.test(words.peek() ?? "") ? words.integer({ max: 255 }) : nextFree;
   return { ...defaultSource("refclock", { name: prefix + unit, port: NTP_PORT }, words.place), path };
 }
 
-export const driverOf = ({ host }: Pick<SourceConfig, "host">): number => Number(host.name.split(".")[2]);
-
-function requireKnownDriver(host: Host): void {
-  const driver = driverOf({ host });
-  if (!Object.values<number>(DRIVER).includes(driver)) throw new Failure(`driver ${driver} is refused: ${USE_GPSD}`);
-}
-
-function checkSource(source: SourceConfig): void {
+function checkSource(source: SourceDraft): void {
   const { kind, host, path } = source;
   if (kind === "manycastclient" && !isMulticast(host.name)) throw new Failure(`${host.name} is no multicast address`);
   if (kind === "broadcast" && !canonicalAddress(host.name)) throw new Failure(`"${host.name}" is no address`);
   if (kind !== "refclock") return;
-  requireKnownDriver(host);
-  if (driverOf(source) === DRIVER.sock && path === undefined) throw new Failure("the sock driver needs a path");
+  const { name, needsPath } = driverAt(host.name);
+  if (needsPath && path === undefined) throw new Failure(`the ${name.toLowerCase()} driver needs a path`);
 }
 
 const isSame = (a: Host, b: Host): boolean => hostLabel(a) === hostLabel(b) && a.family === b.family;
 
-/** Of two lines for one address, the one that is harder to fool holds. */
-export function safetyOf({ key, nts, noval, ca }: SourceConfig): number {
-  return [true, nts && noval, nts && !noval, nts && !noval && ca !== undefined, key !== undefined].lastIndexOf(true);
+function repetition(source: SourceDraft, earlier: SourceDraft): string {
+  return `it repeats ${earlier.place}${keyOfSource(source) === keyOfSource(earlier) ? "" : ", whose options hold"}`;
 }
 
-export function hasSameOptions(a: SourceConfig, b: SourceConfig): boolean {
-  const names = Object.keys({ ...a, ...b }) as (keyof SourceConfig)[];
-  return names.every((name) => name === "place" || name === "host" || a[name] === b[name]);
-}
-
-function repetition(source: SourceConfig, twin: SourceConfig): string {
-  return `it repeats ${twin.place}${hasSameOptions(source, twin) ? "" : ", whose options hold"}`;
-}
-
-function addSource(words: Words, config: Config, source: SourceConfig): void {
+function addSource(words: Words, config: ConfigDraft, source: SourceDraft): void {
   readKeywords(words, SOURCE_OPTIONS, "option of a source", source);
   checkSource(source);
   checkNts(source);
   if (config.sources.length >= LIMITS.sources) throw new Failure(`there are more than ${LIMITS.sources} sources`);
   source.key ||= undefined;
   const isAddress = canonicalAddress(source.host.name) !== undefined;
-  const twin = config.sources.find((other) =>
+  const earlier = config.sources.find((other) =>
     isAddress && other.kind === source.kind && isSame(other.host, source.host)
   );
-  if (!twin) config.sources.push(source);
-  else if (safetyOf(source) === safetyOf(twin)) words.remarks.push({ level: "note", text: repetition(source, twin) });
-  else if (safetyOf(source) < safetyOf(twin)) throw new Failure(`it repeats ${twin.place}, with less authentication`);
-  else {
-    config.sources[config.sources.indexOf(twin)] = source;
-    words.remarks.push({ level: "note", text: `it replaces ${twin.place}, which has less authentication` });
+  if (!earlier) config.sources.push(source);
+  else if (safetyOf(source) === safetyOf(earlier)) {
+    words.remarks.push({ level: "note", text: repetition(source, earlier) });
+  } else if (safetyOf(source) < safetyOf(earlier)) {
+    throw new Failure(`it repeats ${earlier.place}, with less authentication`);
+  } else {
+    config.sources[config.sources.indexOf(earlier)] = source;
+    words.remarks.push({ level: "note", text: `it replaces ${earlier.place}, which has less authentication` });
   }
 }
 
-const sourceDirective = (kind: SourceConfig["kind"], help: string): Directive => ({
+const sourceDirective = (kind: SourceDraft["kind"], help: string): Directive => ({
   takes: "[-4|-6] HOST [OPTION]...",
   help,
   read(words, config) {
@@ -216,7 +203,7 @@ export const SOURCE_DIRECTIVES: Directives = {
     help: "Give options, from time1 on in the list above, to a reference clock of an earlier line",
     read(words, config) {
       const host = takeHost(words);
-      if (isRefclock(host.name)) requireKnownDriver(host);
+      if (isRefclock(host.name)) driverAt(host.name);
       const source = config.sources.find((each) => each.kind === "refclock" && isSame(each.host, host));
       if (!source) throw new Failure(`${host.name} is not a reference clock that an earlier line set up`);
       const draft = { ...source };

@@ -1,6 +1,7 @@
 /** The words of one directive, taken from left to right. A failure says what was expected. */
 import { Failure } from "../../base/failure.ts";
 import { didYouMean } from "../../base/text/spelling.ts";
+import type { CounterSet } from "./config.ts";
 
 export interface Range {
   min?: number;
@@ -11,6 +12,9 @@ export class Words {
   #next = 0;
   /** Things worth saying about a line that is still taken. */
   readonly remarks: { level: "error" | "note"; text: string }[] = [];
+
+  /** Counters that the line asks to have cleared, which is no part of a configuration. */
+  readonly resets: CounterSet[] = [];
 
   constructor(private words: readonly string[], readonly place: string) {}
 

@@ -1,285 +1,193 @@
-/** Measurements -> who is believed -> an estimate of the time, and its bound (docs/timekeeping.md). */
+/** The survivors' samples -> the offset, the frequency and their errors (docs/timekeeping.md). */
 import { median } from "../../base/statistics.ts";
-import type { Config } from "../config/config.ts";
-import { type Interval, overlap } from "../selection/intersection.ts";
-import { distanceOf, intervalOf, type Projection, select, type Selection } from "../selection/select.ts";
-import { type Estimate, Filter, MAX_FREQUENCY, offsetAt } from "./clock_filter.ts";
+import type { Selection, SelectionState } from "../selection/candidate.ts";
+import { type Projection, radiusOf, type Sample } from "../selection/sample.ts";
+import { ClockFilter } from "./clock_filter.ts";
+import { type Bound, type Estimate, MAX_FREQUENCY } from "./estimate.ts";
+import { agreedJump, slopeOfSpikes } from "./jumps.ts";
 import { Outliers } from "./outliers.ts";
-import { Residuals } from "./residuals.ts";
-import { type Measurement, radiusOf, type Surprise, type Track } from "./source_statistics.ts";
+import { SAMPLES_NEEDED, SourceStatistics } from "./source_statistics.ts";
 
-export interface Outcome {
+export interface Limits {
+  /** `tos maxdist` */
+  maxDistance: number;
+  /** RFC 5905's PHI: how far the frequency may stray unseen. */
+  frequencyTolerance: number;
+}
+
+export interface Update {
   /** The estimate has taken in something new. */
-  updated: boolean;
-  /** A source has begun to say something unexpected, so the others should be asked. */
-  doubted: boolean;
+  isUpdated: boolean;
   /** The sources have agreed that the estimate was off by this much. */
   jump?: number;
 }
 
-/** Standard deviations of the frequency at the start: with a drift file, and without. */
-const FREQUENCY_DOUBT = { remembered: 2e-6, unknown: 100e-6 };
-/** Before the first estimate, a drift file may be anyone's. */
-const FIRST_GROWTH = 500e-6;
+/** Of the frequency at the start: with a drift file, and without. */
+const FIRST_FREQUENCY_STD_DEV = { remembered: 2e-6, unknown: 100e-6 };
+/** A drift file may be another machine's. It is then wrong by no more than this, RFC 5905's MAXFREQ. */
+const MAX_DRIFT_FILE_ERROR = 500e-6;
 /** A change of temperature moves a crystal by less than this. A larger jump is one of time, until shown otherwise. */
-const LIKELY_FREQUENCY_JUMP = 30e-6;
-const SURPRISES_KEPT = 4;
-
-/** How fast a source's surprises are growing, beyond what its noise explains. */
-function slopeOfSurprises({ surprises, residuals }: Track): number {
-  const [earlier, later] = surprises.slice(-2);
-  if (!later) return 0;
-  const growth = Math.abs(later.miss - earlier.miss);
-  return growth > residuals.last.tolerance ? growth / (later.measurement.at - earlier.measurement.at) : 0;
-}
-
-/** A source that is nearer to the estimate than to the jump speaks against it, unless it is far too coarse to see it. */
-function agreesOrCannotTell({ miss, tolerance }: Residuals["last"], jump: number): boolean {
-  const apart = Math.abs(miss - jump);
-  return apart <= tolerance + Math.abs(jump) / 2 && (apart < Math.abs(miss) || tolerance > 2 * Math.abs(jump));
-}
+const MAX_THERMAL_STEP = 30e-6;
+/** How far off the frequency is taken to be at most, in standard deviations. */
+const FREQUENCY_SIGMAS = 4;
 
 export class Estimator {
-  readonly tracks = new Set<Track>();
-  /** Left out until the first majority. */
-  estimate?: Estimate;
-  /** Left out while there is no majority. */
-  selection?: Selection;
-  /** Set while the first decision should wait for sources that are yet to be heard. */
-  waitsForMore = false;
-
-  #filter?: Filter;
-  #firstAt = 0;
-  /** How wrong a drift file could still be, for all that the measurements prove. */
-  #unprovenFrequency = 0;
+  #sources = new Map<number, SourceStatistics>();
   #outliers = new Outliers();
-  #lastBound?: Interval & { at: number; frequency: number; growth: number };
+  #filter?: ClockFilter;
+  #estimate?: Estimate;
+  #bound?: Bound;
+  /** Since when majorities have been checking the frequency, and how wrong it could still be for all that they prove. */
+  #verifyingSince = 0;
+  #unprovenFrequency = 0;
 
-  constructor(private config: Pick<Config, "tos" | "tinker">, private rememberedFrequency?: number) {}
+  constructor(private rememberedFrequency?: number) {}
 
-  /** Those that the estimate comes from, nearest first. */
-  get used(): Track[] {
-    return this.selection?.believed.filter(({ standing }) => standing === "used") ?? [];
+  /** Left out until the first majority. */
+  get estimate(): Estimate | undefined {
+    return this.#estimate;
   }
 
-  projectionTo(now: number): Projection {
-    const { estimate } = this;
-    if (!estimate) return { now, frequency: this.rememberedFrequency ?? 0, growth: FIRST_GROWTH };
-    return {
-      now,
-      frequency: estimate.frequency,
-      growth: this.config.tinker.dispersion * 1e-6 + Math.max(4 * estimate.frequencyDoubt, this.#unprovenFrequency),
-    };
+  get bound(): Bound | undefined {
+    return this.#bound;
   }
 
-  /** Where true time less raw time lies, by the last majority. */
-  boundAt(now: number): Interval | undefined {
-    if (!this.#lastBound) return undefined;
-    const { low, high, at, frequency, growth } = this.#lastBound;
-    const age = now - at;
-    return { low: low + (frequency - growth) * age, high: high + (frequency + growth) * age };
+  statisticsOf(id: number): SourceStatistics {
+    if (!this.#sources.has(id)) this.#sources.set(id, new SourceStatistics());
+    return this.#sources.get(id)!;
   }
 
-  remove(track: Track): void {
-    this.tracks.delete(track);
-    this.#release(track);
+  isOutlier(id: number): boolean {
+    return this.#outliers.has(this.statisticsOf(id));
+  }
+
+  projectionTo(now: number, { frequencyTolerance }: Limits): Projection {
+    const estimate = this.#estimate;
+    if (!estimate) return { now, frequency: this.rememberedFrequency ?? 0, growth: MAX_DRIFT_FILE_ERROR };
+    const frequencyError = Math.max(FREQUENCY_SIGMAS * estimate.frequencyStdDev, this.#unprovenFrequency);
+    return { now, frequency: estimate.frequency, growth: frequencyTolerance + frequencyError };
+  }
+
+  /** The source has gone, or is another server from now on. */
+  forget(id: number): void {
+    const source = this.statisticsOf(id);
+    this.#filter?.remove(source);
+    this.#outliers.forget(source);
+    this.#sources.delete(id);
   }
 
   /** Moves the timescale, as a leap second does. */
   shift(seconds: number): void {
     this.#filter?.shift(seconds);
-    for (const track of this.tracks) track.shift(seconds);
-    if (this.estimate) this.estimate.offset += seconds;
-    if (this.#lastBound) {
-      this.#lastBound.low += seconds;
-      this.#lastBound.high += seconds;
-    }
+    for (const source of this.#sources.values()) source.shift(seconds);
+    this.#estimate &&= { ...this.#estimate, offset: this.#estimate.offset + seconds };
+    this.#bound &&= { ...this.#bound, low: this.#bound.low + seconds, high: this.#bound.high + seconds };
   }
 
   /** After a suspension, during which raw time was only guessed at. */
-  loseTrack(now: number, doubtSeconds: number): void {
-    this.#filter?.reopen(now, doubtSeconds, FREQUENCY_DOUBT.remembered);
-    for (const track of this.tracks) track.forgetMeasurements();
-    this.#lastBound = undefined;
-    this.review(now);
+  loseTrack(now: number, offsetStdDev: number): void {
+    this.#filter?.widen(now, offsetStdDev, FIRST_FREQUENCY_STD_DEV.remembered);
+    for (const source of this.#sources.values()) source.forgetSamples();
+    this.#bound = undefined;
   }
 
-  /** Counts the votes again, as when a source has become unfit. */
-  review(now: number): void {
-    const projection = this.projectionTo(now);
-    const last = this.boundAt(now);
-    const holdover = last && (last.high - last.low) / 2 < this.config.tos.maxdist ? last : undefined;
-    this.selection = select([...this.tracks], projection, this.config.tos, holdover);
-    if (
-      !this.#filter && this.waitsForMore && this.selection && this.selection.believed.length <= this.tracks.size / 2
-    ) {
-      for (const track of this.tracks) {
-        if (!["unfit", "new", "duplicate"].includes(track.standing)) track.standing = "undecided";
-      }
-      this.selection = undefined;
-    }
-    if (!this.selection) return;
-    for (const track of this.used) if (this.#outliers.has(track)) track.standing = "outlier";
-    this.#lastBound = { ...this.selection.bound, ...projection, at: now };
-  }
-
-  take(track: Track, measurement: Measurement, now: number, votesLater: boolean): Outcome {
-    if (track.isReplaced) this.#release(track);
-    if (radiusOf(measurement) > this.config.tos.maxdist) return this.#takeUseless(track, measurement, now);
-    const routeChange = track.add(measurement);
-    // A new route may be uneven in a new way. With one source, nothing could tell.
-    if (routeChange !== 0 && this.used.length > 1) this.#filter?.doubtBias(track, routeChange / 4);
-    const isSurprising = this.#compare(track, measurement);
-    this.#keepTightest(track, measurement, now, isSurprising);
-    if (votesLater) return { updated: false, doubted: false };
-    const wasUsed = track.standing === "used";
-    this.review(now);
-    const doubted = isSurprising && track.surprises.length === 1 && (wasUsed || !this.selection);
-    return { ...this.decide(now, track), doubted };
-  }
-
-  /** Acts on the last vote. `latest` has just been heard. */
-  decide(now: number, latest?: Track): Omit<Outcome, "doubted"> {
-    if (this.used.length === 0 && !(this.selection && this.#filter)) return { updated: false };
-    this.#filter ??= this.#firstFilter();
-    const jump = this.#agreedJump();
-    if (jump !== undefined) this.#followJump(jump, now);
-    else if (latest) this.#judge(latest, now);
-    const updated = this.#absorbWaiting();
-    if (!updated) return { updated };
-    this.estimate = this.#filter.estimate(this.used);
-    const { low, high } = this.selection!.bound;
-    const unproven = Math.min(FIRST_GROWTH, (high - low) / (this.estimate.at - this.#firstAt));
-    this.#unprovenFrequency = this.rememberedFrequency === undefined ? 0 : unproven;
-    // The bound is carried forward by the estimate's frequency, which may just have changed.
-    this.review(now);
-    return { updated, jump };
-  }
-
-  /** It would swamp what is known of the path, and the filter's digits. It can only show that its source is distant. */
-  #takeUseless(track: Track, measurement: Measurement, now: number): Outcome {
-    track.note(measurement);
-    this.#keepTightest(track, measurement, now, false);
-    this.review(now);
-    return { ...this.decide(now), doubted: false };
-  }
-
-  #release(track: Track): void {
-    this.#filter?.remove(track);
-    this.#outliers.forget(track);
-    track.isReplaced = false;
-  }
-
-  #firstFilter(): Filter {
-    const [first] = this.used.flatMap(({ waiting }) => waiting).sort((a, b) => a.at - b.at);
-    this.#firstAt = first.at;
-    const doubt = this.rememberedFrequency === undefined ? FREQUENCY_DOUBT.unknown : FREQUENCY_DOUBT.remembered;
-    return new Filter(first, this.rememberedFrequency ?? 0, doubt);
-  }
-
-  /** Says whether the measurement is held back as a surprise. */
-  #compare(track: Track, measurement: Measurement): boolean {
-    if (!this.#filter || !this.estimate || !track.hasEnoughSamples) return false;
-    const { miss, variance, tolerance } = this.#filter.compare(track, measurement);
-    track.residuals.add(miss, variance);
-    track.residuals.last = { miss, tolerance, at: measurement.at };
-    if (track.standing === "used") track.residuals.learnFrom(miss, variance);
-    if (Math.abs(miss) <= tolerance) {
-      // What came before a surprise, or was one, is of no use now.
-      if (track.surprises.length > 0) track.waiting = [measurement];
-      track.surprises = [];
+  /** Only records it. `selection` is the last one. Says whether the sample begins a run of spikes. */
+  addSample(id: number, sample: Sample, selection: Selection, now: number, limits: Limits): boolean {
+    const source = this.statisticsOf(id);
+    const projection = this.projectionTo(now, limits);
+    if (radiusOf(sample) > limits.maxDistance) {
+      source.addUnusable(sample, projection);
       return false;
     }
-    track.surprises = [...track.surprises.slice(1 - SURPRISES_KEPT), { measurement, miss }];
-    track.waiting = [];
-    return true;
+    const routeChange = source.learnPathFrom(sample);
+    // A new route may be uneven in a new way. With one source, nothing could tell.
+    if (routeChange !== 0 && selection.survivors.length > 1) this.#filter?.widenBias(source, routeChange / 4);
+    const canPredict = source.usableCount + 1 >= SAMPLES_NEEDED;
+    const innovation = canPredict ? this.#filter?.innovationOf(source, sample) : undefined;
+    const state = selection.states.get(id);
+    const isFollowed = state === "survivor" || state === "backup";
+    source.add(sample, projection, innovation, isFollowed);
+    if (isFollowed || state === "outlier") this.#judge(source, selection);
+    return source.spikes.length === 1;
   }
 
-  #keepTightest(track: Track, measurement: Measurement, now: number, isSurprising: boolean): void {
-    const projection = this.projectionTo(now);
-    const old = track.tightest;
-    const oldStillServes = old && !isSurprising && distanceOf(old, projection) < distanceOf(measurement, projection) &&
-      overlap(intervalOf(old, projection), intervalOf(measurement, projection));
-    if (!oldStillServes) track.tightest = measurement;
-  }
+  /** Takes in what the survivors and backups have measured since the last call. */
+  update(selection: Selection, now: number, limits: Limits): Update {
+    if (!selection.bound) return { isUpdated: false };
+    const survivors = this.#statisticsOfAll(selection.survivors);
+    const followed = [...survivors, ...this.#statisticsOfAll(selection.backups)];
+    const inState = (state: SelectionState): SourceStatistics[] =>
+      this.#statisticsOfAll(selection.truechimers.filter((id) => selection.states.get(id) === state));
+    const jump = agreedJump([...followed, ...inState("outlier")], followed);
+    if (jump !== undefined) this.#followJump(jump, this.#statisticsOfAll(selection.truechimers), now);
+    for (const source of inState("excess")) this.#filter?.remove(source);
 
-  /** Surprises are believed once there are two, and most sources, asked since, say the same or cannot tell. */
-  #agreedJump(): number | undefined {
-    const voices = this.selection!.believed.filter(({ standing }) => standing === "used" || standing === "outlier");
-    const surprised = voices.filter(({ surprises }) => surprises.length > 0);
-    for (const candidate of surprised) {
-      const { miss } = candidate.surprises.at(-1)!;
-      const since = candidate.surprises[0].measurement.at;
-      const bearsOut = ({ residuals: { last }, surprises }: Track): boolean =>
-        (last.at >= since || surprises.length > 0) && agreesOrCannotTell(last, miss);
-      const witnesses = voices.filter(bearsOut);
-      const likeSurprises = witnesses.filter(({ standing }) => standing === "used").flatMap(({ surprises }) =>
-        surprises
-      ).filter((each) => each.miss * miss > 0);
-      if (witnesses.length <= voices.length / 2 || likeSurprises.length < 2) continue;
-      return median(witnesses.flatMap(({ surprises }) => surprises.at(-1)?.miss ?? []));
+    const isUpdated = this.#absorbPending(followed) || jump !== undefined;
+    if (isUpdated) {
+      this.#estimate = this.#filter!.estimate(survivors);
+      // The frequency is proven to within the bound's width, over the time that it has been watched.
+      const proven = (selection.bound.high - selection.bound.low) / (this.#estimate.at - this.#verifyingSince);
+      this.#unprovenFrequency = Math.min(MAX_DRIFT_FILE_ERROR, proven);
     }
+    this.#bound = { ...selection.bound, ...this.projectionTo(now, limits) };
+    return { isUpdated, jump };
   }
 
-  /** Either the time or the frequency has jumped, and only the next measurements can say which. */
-  #followJump(jump: number, now: number): void {
-    const filter = this.#filter!;
-    const surprised = this.selection!.believed.filter(({ surprises }) => surprises.length > 0);
-    const onset = Math.min(...surprised.map(({ surprises }) => surprises[0].measurement.at));
-    const unseenSeconds = Math.max(1, now - Math.min(onset, filter.updatedAt));
-    const explaining = Math.abs(jump) / unseenSeconds;
-    const shown = Math.min(
-      median(surprised.map(slopeOfSurprises)),
-      Math.max(FIRST_GROWTH, 2 * explaining),
-      MAX_FREQUENCY,
+  #statisticsOfAll(ids: readonly number[]): SourceStatistics[] {
+    return ids.map((id) => this.statisticsOf(id));
+  }
+
+  #judge(source: SourceStatistics, { truechimers }: Selection): void {
+    const filter = this.#filter;
+    if (!filter) return;
+    const others = truechimers.flatMap((id) => this.#sources.get(id) ?? []).filter((other) =>
+      other !== source && filter.has(other)
     );
-    const mayBeDriftFile = this.#unprovenFrequency > LIKELY_FREQUENCY_JUMP;
-    if (mayBeDriftFile) this.#firstAt = onset;
-    const frequencyDoubt = Math.max(shown, Math.min(explaining, mayBeDriftFile ? FIRST_GROWTH : LIKELY_FREQUENCY_JUMP));
-    const leeway = frequencyDoubt * unseenSeconds;
-    filter.shift(jump);
-    filter.reopen(
-      now,
-      leeway + Math.max(...surprised.map(({ residuals }) => residuals.last.tolerance)),
-      frequencyDoubt,
-    );
-    for (const track of this.tracks) {
-      const fits = ({ miss }: Surprise): boolean => Math.abs(miss - jump) <= track.residuals.last.tolerance + leeway;
-      track.waiting = track.surprises.filter(fits).map(({ measurement }) => measurement);
-      track.surprises = [];
-      track.residuals.restart();
-      this.#outliers.forget(track);
-    }
-    this.review(now);
-  }
-
-  #judge(track: Track, now: number): void {
-    if (track.standing !== "used" && track.standing !== "outlier") return;
-    const others = this.selection!.believed.filter((other) => other !== track && this.#filter!.tracks.includes(other));
-    const wasOutlier = this.#outliers.has(track);
-    if (this.#outliers.judge(track, others)) {
-      this.#filter!.doubtBias(track, 10 * Math.abs(track.residuals.mean));
-      track.surprises = [];
-      track.waiting = track.recent.slice(0, 1);
-      track.residuals = new Residuals();
-    }
-    if (wasOutlier !== this.#outliers.has(track)) this.review(now);
+    const hasSettled = this.#outliers.judge(source, others);
+    if (!hasSettled) return;
+    filter.widenBias(source, 10 * Math.abs(source.residuals.mean));
+    source.settle();
   }
 
   /** Says whether there was any. */
-  #absorbWaiting(): boolean {
-    const filter = this.#filter!;
-    const { used } = this;
-    for (const track of filter.tracks.filter(({ standing }) => standing === "excess")) filter.remove(track);
-    const all = used.flatMap((track) => track.waiting.splice(0).map((measurement) => ({ track, measurement })));
-    all.sort((a, b) => a.measurement.at - b.measurement.at);
-    for (const { track, measurement } of all) filter.absorb(track, measurement);
-    return all.length > 0;
+  #absorbPending(sources: readonly SourceStatistics[]): boolean {
+    const pending = sources.flatMap((source) => source.takePending().map((sample) => ({ source, sample })));
+    pending.sort((a, b) => a.sample.at - b.sample.at);
+    for (const { source, sample } of pending) {
+      this.#filter ??= this.#firstFilter(sample);
+      this.#filter.absorb(source, sample);
+    }
+    return pending.length > 0;
   }
-}
 
-/** The most by which the estimate may be off. */
-export function errorBound(estimate: Estimate, { low, high }: Interval, now: number): number {
-  const offset = offsetAt(estimate, now);
-  return Math.max(offset - low, high - offset);
+  #firstFilter(first: Sample): ClockFilter {
+    const { remembered, unknown } = FIRST_FREQUENCY_STD_DEV;
+    const frequency = this.rememberedFrequency;
+    this.#verifyingSince = first.at;
+    return new ClockFilter(first, frequency ?? 0, frequency === undefined ? unknown : remembered);
+  }
+
+  /** An offset jump is a phase step or a frequency step, and only later samples can say which. So both are widened. */
+  #followJump(jump: number, truechimers: readonly SourceStatistics[], now: number): void {
+    const filter = this.#filter!;
+    const spiking = truechimers.filter(({ spikes }) => spikes.length > 0);
+    const onset = Math.min(...spiking.map(({ spikes }) => spikes[0].sample.at));
+    const secondsUnseen = Math.max(1, now - Math.min(onset, filter.updatedAt));
+    const frequencyIfAllDrift = Math.abs(jump) / secondsUnseen;
+    const slopeLimit = Math.min(MAX_FREQUENCY, Math.max(MAX_DRIFT_FILE_ERROR, 2 * frequencyIfAllDrift));
+    const observedSlope = Math.min(median(spiking.map(slopeOfSpikes)), slopeLimit);
+    const isDriftFileUnverified = this.rememberedFrequency !== undefined && this.#unprovenFrequency > MAX_THERMAL_STEP;
+    const plausibleLimit = isDriftFileUnverified ? MAX_DRIFT_FILE_ERROR : MAX_THERMAL_STEP;
+    const frequencyStdDev = Math.max(observedSlope, Math.min(frequencyIfAllDrift, plausibleLimit));
+    const leeway = frequencyStdDev * secondsUnseen;
+    const tolerance = Math.max(...spiking.map(({ spikes }) => spikes.at(-1)!.tolerance));
+
+    if (isDriftFileUnverified) this.#verifyingSince = onset;
+    filter.shift(jump);
+    filter.widen(now, leeway + tolerance, frequencyStdDev);
+    for (const source of this.#sources.values()) {
+      source.followJump(jump, leeway);
+      this.#outliers.forget(source);
+    }
+  }
 }

@@ -1,21 +1,25 @@
 /**
- * Filters for several levels of wander and wobble, side by side, each weighed by how well it has predicted. They
- * interact, because a clock may change its habits (docs/timekeeping.md#the-filter).
+ * An interacting multiple model (IMM) filter: Kalman filters for several levels of wander and of correlated noise, each
+ * weighed by how well it has predicted. They mix, because a clock may change its habits (docs/timekeeping.md#mixing).
  */
-import { biasOf, type Combination, FREQUENCY, Kalman, type Observation, OFFSET, wobbleOf } from "./kalman.ts";
+import { biasOf, type Combination, correlatedNoiseOf, FREQUENCY, Kalman, type Observation, OFFSET } from "./kalman.ts";
 
 /** The frequency's step in one second, from an oven-controlled crystal to one beside a busy processor. */
 const WANDERS = [0.6e-10, 1.8e-10, 5.6e-10, 1.8e-9, 5.6e-9, 1.8e-8, 5.6e-8];
-const WOBBLES = [0, 0.2, 0.6];
+/** Of a source's noise scale. */
+const CORRELATED_SHARES = [0, 0.2, 0.6];
 /** The chance each second of a change to another level. */
-const HOP_RATE = 2e-6;
+const SWITCH_RATE = 2e-6;
 /** Mixing is most of the work, and in less time than this it changes next to nothing. */
 const MIX_SECONDS = 50;
+const MOST_SWITCHING = 0.3;
 const LEAST_LIKELIHOOD = 1e-200;
 
-export class Ensemble {
-  #filters = WOBBLES.flatMap((wobble) => WANDERS.map((step) => new Kalman(step ** 2, wobble)));
-  #weights = this.#filters.map((_, __, all) => 1 / all.length);
+export class InteractingModels {
+  #filters = CORRELATED_SHARES.flatMap((correlatedShare) =>
+    WANDERS.map((step) => new Kalman(step ** 2, correlatedShare))
+  );
+  #probabilities = this.#filters.map((_, __, all) => 1 / all.length);
   #mixedAt: number;
 
   /** `at` is the raw time that the state is for. */
@@ -28,14 +32,14 @@ export class Ensemble {
   addSlot(biasVariance: number): void {
     for (const filter of this.#filters) {
       filter.rearrange(Array.from({ length: filter.size + 2 }, (_, index) => index));
-      filter.doubt(filter.size - 2, biasVariance);
+      filter.addVariance(filter.size - 2, biasVariance);
     }
   }
 
   /** The slots above it move down. */
   removeSlot(slot: number): void {
     const kept = [...this.#filters[0].state.keys()].filter((state) =>
-      state !== biasOf(slot) && state !== wobbleOf(slot)
+      state !== biasOf(slot) && state !== correlatedNoiseOf(slot)
     );
     for (const filter of this.#filters) filter.rearrange(kept);
   }
@@ -44,26 +48,26 @@ export class Ensemble {
     for (const filter of this.#filters) filter.state[state] += amount;
   }
 
-  doubt(state: number, variance: number): void {
-    for (const filter of this.#filters) filter.doubt(state, variance);
+  addVariance(state: number, variance: number): void {
+    for (const filter of this.#filters) filter.addVariance(state, variance);
   }
 
-  advanceTo(raw: number, jitters: readonly number[]): void {
+  predictTo(raw: number, noiseScales: readonly number[]): void {
     if (raw <= this.at) return;
     if (raw - this.#mixedAt >= MIX_SECONDS) {
-      this.#mix(Math.min(0.3, HOP_RATE * (raw - this.#mixedAt)));
+      this.#mix(Math.min(MOST_SWITCHING, SWITCH_RATE * (raw - this.#mixedAt)));
       this.#mixedAt = raw;
     }
-    for (const filter of this.#filters) filter.advance(raw - this.at, jitters);
+    for (const filter of this.#filters) filter.predict(raw - this.at, noiseScales);
     this.at = raw;
   }
 
   observe(observation: Observation): void {
-    const weights = this.#filters.map((filter, i) =>
-      this.#weights[i] * (filter.observe(observation) + LEAST_LIKELIHOOD)
+    const probabilities = this.#filters.map((filter, i) =>
+      this.#probabilities[i] * (filter.observe(observation) + LEAST_LIKELIHOOD)
     );
-    const total = weights.reduce((sum, weight) => sum + weight);
-    this.#weights = weights.map((weight) => weight / total);
+    const total = probabilities.reduce((sum, weight) => sum + weight);
+    this.#probabilities = probabilities.map((weight) => weight / total);
   }
 
   mean(of: Combination): number {
@@ -87,25 +91,25 @@ export class Ensemble {
 
   #average(of: (filter: Kalman) => number): number {
     let sum = 0;
-    for (let i = 0; i < this.#filters.length; i++) sum += this.#weights[i] * of(this.#filters[i]);
+    for (let i = 0; i < this.#filters.length; i++) sum += this.#probabilities[i] * of(this.#filters[i]);
     return sum;
   }
 
-  /** A clock's wander mostly changes by one level at a time, and the sources' wobble changes seldom. */
-  #chanceOfHop(from: number, to: number, chance: number): number {
+  /** A clock's wander mostly changes by one level at a time, and the sources' correlated noise changes seldom. */
+  #transitionProbability(from: number, to: number, chance: number): number {
     if (from === to) return 1 - chance;
-    if (this.#filters[from].wobble !== this.#filters[to].wobble) return chance / 500;
+    if (this.#filters[from].correlatedShare !== this.#filters[to].correlatedShare) return chance / 500;
     return Math.abs(from - to) === 1 ? chance / 2 : chance / 50;
   }
 
   #mix(chance: number): void {
     const mixed = this.#filters.map((_, to) => {
-      const shares = this.#weights.map((weight, from) => weight * this.#chanceOfHop(from, to, chance));
+      const shares = this.#probabilities.map((weight, from) => weight * this.#transitionProbability(from, to, chance));
       const weight = shares.reduce((sum, share) => sum + share);
       return { weight, ...blend(this.#filters, shares.map((share) => share / weight)) };
     });
     mixed.forEach(({ weight, state, covariance }, index) => {
-      this.#weights[index] = weight;
+      this.#probabilities[index] = weight;
       this.#filters[index].state = state;
       this.#filters[index].covariance = covariance;
     });
@@ -130,10 +134,12 @@ function blend(filters: readonly Kalman[], shares: readonly number[]): Pick<Kalm
     const { state: own, covariance: ownCovariance } = filters[k];
     for (let i = 0; i < size; i++) {
       const apart = own[i] - state[i];
-      for (let j = 0; j < size; j++) {
+      for (let j = 0; j <= i; j++) {
         covariance[i * size + j] += share * (ownCovariance[i * size + j] + apart * (own[j] - state[j]));
       }
     }
   }
+  // It is symmetric, so only one half was summed.
+  for (let i = 0; i < size; i++) for (let j = 0; j < i; j++) covariance[j * size + i] = covariance[i * size + j];
   return { state, covariance };
 }

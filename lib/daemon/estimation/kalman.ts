@@ -1,14 +1,15 @@
-/** One Kalman filter over the clock and all sources, for one guess at how restless they are (docs/timekeeping.md#the-filter). */
+/** One Kalman filter over the clock and all sources, for one model of their noise (docs/timekeeping.md#the-filter). */
 import { weighInterval } from "./normal.ts";
 
 /** The state's layout. The offset is true time less raw time, in seconds, and the frequency is its slope. */
 export const OFFSET = 0;
 export const FREQUENCY = 1;
-/** Each source has a lasting bias, as from an uneven path, and a wobble that fades, as from its own clock. */
+/** Each source has a constant bias, as from an uneven path, and a Gauss-Markov state for noise that lasts, as its own clock's. */
 export const biasOf = (slot: number): number => 2 + 2 * slot;
-export const wobbleOf = (slot: number): number => 3 + 2 * slot;
+export const correlatedNoiseOf = (slot: number): number => 3 + 2 * slot;
 
-const WOBBLE_SECONDS = 3000;
+/** A server corrects its own clock over a few of its polls. */
+const CORRELATION_SECONDS = 3000;
 
 /** A sum of states, each with its weight. */
 export type Combination = readonly (readonly [state: number, weight: number])[];
@@ -26,8 +27,8 @@ export class Kalman {
   /** Row after row. */
   covariance = new Float64Array(4);
 
-  /** `wander` is the variance that the frequency gains each second. `wobble` is a share of each source's jitter. */
-  constructor(readonly wander: number, readonly wobble: number) {}
+  /** `wander` is the variance that the frequency gains each second. `correlatedShare` is a share of each source's noise scale. */
+  constructor(readonly wander: number, readonly correlatedShare: number) {}
 
   get size(): number {
     return this.state.length;
@@ -41,12 +42,12 @@ export class Kalman {
     this.covariance = Float64Array.from(kept.flatMap(row));
   }
 
-  doubt(state: number, variance: number): void {
+  addVariance(state: number, variance: number): void {
     this.covariance[state * (this.size + 1)] += variance;
   }
 
-  /** `jitters` has each slot's, in seconds. */
-  advance(seconds: number, jitters: readonly number[]): void {
+  /** x = F x, and P = F P F' + Q. `noiseScales` has each slot's, in seconds. */
+  predict(seconds: number, noiseScales: readonly number[]): void {
     const { state, covariance, size, wander } = this;
     state[OFFSET] += state[FREQUENCY] * seconds;
     for (let j = 0; j < size; j++) covariance[j] += seconds * covariance[size + j];
@@ -56,15 +57,15 @@ export class Kalman {
     covariance[size] += wander * seconds ** 2 / 2;
     covariance[size + 1] += wander * seconds;
 
-    const remaining = Math.exp(-seconds / WOBBLE_SECONDS);
-    for (let slot = 0; slot < jitters.length; slot++) {
-      const k = wobbleOf(slot);
-      state[k] *= remaining;
+    const decay = Math.exp(-seconds / CORRELATION_SECONDS);
+    for (let slot = 0; slot < noiseScales.length; slot++) {
+      const k = correlatedNoiseOf(slot);
+      state[k] *= decay;
       for (let j = 0; j < size; j++) {
-        covariance[k * size + j] *= remaining;
-        covariance[j * size + k] *= remaining;
+        covariance[k * size + j] *= decay;
+        covariance[j * size + k] *= decay;
       }
-      this.doubt(k, (1 - remaining ** 2) * (this.wobble * jitters[slot]) ** 2);
+      this.addVariance(k, (1 - decay ** 2) * (this.correlatedShare * noiseScales[slot]) ** 2);
     }
   }
 
@@ -84,12 +85,14 @@ export class Kalman {
   observe({ of, value, halfWidth, variance }: Observation): number {
     const { state, covariance, size } = this;
     const evidence = weighInterval(value - this.mean(of), this.variance(of) + variance, halfWidth);
-    const link = new Float64Array(size);
-    for (const term of of) for (let j = 0; j < size; j++) link[j] += term[1] * covariance[term[0] * size + j];
+    const crossCovariance = new Float64Array(size);
+    for (const term of of) {
+      for (let j = 0; j < size; j++) crossCovariance[j] += term[1] * covariance[term[0] * size + j];
+    }
     const [shift, shrink] = [evidence.shift / evidence.variance, evidence.shrink / evidence.variance];
     for (let i = 0; i < size; i++) {
-      state[i] += link[i] * shift;
-      for (let j = 0; j < size; j++) covariance[i * size + j] -= link[i] * link[j] * shrink;
+      state[i] += crossCovariance[i] * shift;
+      for (let j = 0; j < size; j++) covariance[i * size + j] -= crossCovariance[i] * crossCovariance[j] * shrink;
     }
     return evidence.likelihood;
   }

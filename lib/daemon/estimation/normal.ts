@@ -1,4 +1,4 @@
-/** The standard normal distribution. */
+/** The standard normal distribution, and the moments of a truncated one. */
 
 const density = (x: number): number => Math.exp(-x * x / 2) / Math.sqrt(2 * Math.PI);
 
@@ -21,7 +21,7 @@ function upperTail(x: number): number {
   return density(x) / fraction;
 }
 
-/** What a measurement says about a normally distributed prediction. */
+/** What a sample says about a normally distributed prediction. */
 export interface Evidence {
   likelihood: number;
   /** The variance that the two figures below are shares of. */
@@ -36,18 +36,23 @@ export interface Evidence {
 const FAR = 8;
 
 /**
- * The measurement lies `miss` from a prediction of that `variance`, and within `halfWidth` of the truth, with any place
- * in between as likely as another. So the prediction is cut to that interval (docs/timekeeping.md#samples).
+ * The sample lies `innovation` from a prediction of that `variance`, and within `halfWidth` of the truth, with any place
+ * in between as likely as another. So the prediction is cut to that interval (docs/timekeeping.md#the-measurement-update).
  */
-export function weighInterval(miss: number, variance: number, halfWidth: number): Evidence {
+export function weighInterval(innovation: number, variance: number, halfWidth: number): Evidence {
   if (halfWidth * halfWidth < 0.01 * variance) {
     const total = variance + halfWidth * halfWidth / 3;
-    return { likelihood: density(miss / Math.sqrt(total)) / Math.sqrt(total), variance: total, shift: miss, shrink: 1 };
+    return {
+      likelihood: density(innovation / Math.sqrt(total)) / Math.sqrt(total),
+      variance: total,
+      shift: innovation,
+      shrink: 1,
+    };
   }
   const deviation = Math.sqrt(variance);
-  const near = (Math.abs(miss) - halfWidth) / deviation;
-  const far = (Math.abs(miss) + halfWidth) / deviation;
-  const toward = Math.sign(miss) * deviation;
+  const near = (Math.abs(innovation) - halfWidth) / deviation;
+  const far = (Math.abs(innovation) + halfWidth) / deviation;
+  const toward = Math.sign(innovation) * deviation;
   if (near >= FAR) {
     return {
       likelihood: density(near) / near / (2 * halfWidth),

@@ -11,8 +11,7 @@ const MEDIAN_OVER_JITTER = 1.68;
 export class Path {
   /** A little below the shortest round trip, since an even shorter one is yet to come. */
   floor = 0;
-  /** How far off that may be. */
-  floorDoubt = 0;
+  floorStdDev = 0;
   /** The mean queueing delay, one way. */
   jitter = 0;
   #delays: number[] = [];
@@ -52,7 +51,7 @@ export class Path {
     if (count >= RECENT) this.jitter = (sorted[count >> 1] - sorted[0]) / MEDIAN_OVER_JITTER;
     else if (count >= 3) this.jitter = (sorted[count - 1] - sorted[0]) / 2.5;
     else this.jitter ||= sorted[0] / 4;
-    this.floorDoubt = this.jitter * Math.sqrt(Math.PI / 2 / count);
-    this.floor = Math.max(sorted[0] / 2, sorted[0] - this.floorDoubt);
+    this.floorStdDev = this.jitter * Math.sqrt(Math.PI / 2 / count);
+    this.floor = Math.max(sorted[0] / 2, sorted[0] - this.floorStdDev);
   }
 }

@@ -1,27 +1,24 @@
-/** How often the discipline wants to be told the time (docs/timekeeping.md#polling). */
+/** How often the filter wants a sample (docs/timekeeping.md#polling). */
 import { clamp } from "../../base/statistics.ts";
-import type { Association } from "../sources/association.ts";
-import type { Estimate } from "./clock_filter.ts";
+
+export interface Polled {
+  jitter: number;
+  /** As powers of two seconds. */
+  minpoll: number;
+  maxpoll: number;
+}
 
 /** Poll when the clock's wander since the last poll reaches this share of the network's jitter. */
 const WANDER_PER_JITTER = 0.35;
 /** The wander is learnt only slowly, so the interval grows by no more than this in a round of polls. */
 const GROWTH = 0.08;
 
-export class Pace {
-  seconds = 0;
-
-  update({ wander }: Estimate, used: readonly Association[]): void {
-    const jitterOf = ({ track }: Association): number =>
-      Math.hypot(track.path.jitter, track.recent[0].noise, Math.sqrt(track.residuals.extraNoise));
-    const jitter = Math.min(...used.map(jitterOf));
-    const wanted = Math.cbrt(3 * (WANDER_PER_JITTER * jitter) ** 2 / wander);
-    const least = 2 ** Math.min(...used.map(({ config }) => config.minpoll));
-    const most = 2 ** Math.max(...used.map(({ config }) => config.maxpoll));
-    this.seconds = clamp(Math.min(wanted, this.seconds * (1 + GROWTH / used.length)), least, most);
-  }
-
-  restart(): void {
-    this.seconds = 0;
-  }
+/** After an update. `seconds` is the interval so far, or 0 to begin again at `minpoll`. */
+export function adjustedPoll(seconds: number, wander: number, sources: readonly Polled[]): number {
+  if (sources.length === 0) return seconds;
+  const jitter = Math.min(...sources.map(({ jitter }) => jitter));
+  const wanted = Math.cbrt(3 * (WANDER_PER_JITTER * jitter) ** 2 / wander);
+  const least = 2 ** Math.min(...sources.map(({ minpoll }) => minpoll));
+  const most = 2 ** Math.max(...sources.map(({ maxpoll }) => maxpoll));
+  return clamp(Math.min(wanted, seconds * (1 + GROWTH / sources.length)), least, most);
 }

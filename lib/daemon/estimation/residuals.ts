@@ -1,17 +1,20 @@
-/** How one source's measurements have differed from the estimate (docs/timekeeping.md#a-server-that-goes-wrong). */
+/** How one source's samples have differed from the estimate (docs/timekeeping.md#residuals). */
+import { clamp } from "../../base/statistics.ts";
 
 /** What remains of a residual's weight at the next one: the short memory is for where the source is now. */
 const SHORT_MEMORY = 0.85;
 const LONG_MEMORY = 0.985;
 /** Correlation counts only beyond this many of its own standard errors. */
 const SIGNIFICANCE = 3;
+/** A wild residual counts as no larger than this. */
+const MOST_SIGMAS = 5;
+/** The extra variance is an integrator: this many times the alternating part goes in, and it leaks as many times more slowly. */
+const GAIN = 4;
 
 export class Residuals {
   count = 0;
-  /** The latest, and how large it could innocently be. */
-  last = { miss: 0, tolerance: Infinity, at: -Infinity };
   /** The variance of errors that neither the delay nor the source's own claims account for. */
-  extraNoise = 0;
+  extraVariance = 0;
   #weight = 0;
   #weightedSum = 0;
   #weightedVariance = 0;
@@ -31,7 +34,7 @@ export class Residuals {
   }
 
   /** The variance of the part that lingers from one residual to the next. */
-  get lingering(): number {
+  get correlatedVariance(): number {
     return Math.max(0, this.#significantProduct) * this.#typicalVariance;
   }
 
@@ -42,30 +45,26 @@ export class Residuals {
 
   /** For when the estimate has jumped. What is known of the source's noise stays. */
   restart(): void {
-    this.count =
-      this.#weight =
-      this.#weightedSum =
-      this.#weightedVariance =
-      this.#previous =
-        0;
+    this.count = this.#previous = 0;
+    this.#weight = this.#weightedSum = this.#weightedVariance = 0;
   }
 
-  add(miss: number, variance: number): void {
+  add(residual: number, variance: number): void {
     this.count++;
     this.#weight = SHORT_MEMORY * this.#weight + 1 / variance;
-    this.#weightedSum = SHORT_MEMORY * this.#weightedSum + miss / variance;
+    this.#weightedSum = SHORT_MEMORY * this.#weightedSum + residual / variance;
     this.#weightedVariance = SHORT_MEMORY ** 2 * this.#weightedVariance + 1 / variance;
   }
 
-  /** For a measurement that the filter takes. Residuals that alternate mean noise, which the filter is chasing. */
-  learnFrom(miss: number, variance: number): void {
-    const normalized = Math.max(-5, Math.min(5, miss / Math.sqrt(variance)));
+  /** For a sample that the filter takes. Residuals that alternate mean noise, which the filter is chasing. */
+  learnFrom(residual: number, variance: number): void {
+    const normalized = clamp(residual / Math.sqrt(variance), -MOST_SIGMAS, MOST_SIGMAS);
     const fresh = 1 - LONG_MEMORY;
     this.#meanProduct += fresh * (normalized * this.#previous - this.#meanProduct);
     this.#meanSquare += fresh * (normalized ** 2 - this.#meanSquare);
     this.#typicalVariance = 1 / (LONG_MEMORY / (this.#typicalVariance || variance) + fresh / variance);
     this.#previous = normalized;
     const alternating = Math.max(0, -this.#significantProduct);
-    this.extraNoise = Math.max(0, this.extraNoise * (1 - fresh / 4) + fresh * 4 * alternating * this.#typicalVariance);
+    this.extraVariance = this.extraVariance * (1 - fresh / GAIN) + fresh * GAIN * alternating * this.#typicalVariance;
   }
 }

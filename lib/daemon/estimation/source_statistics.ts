@@ -1,115 +1,159 @@
-/** What the discipline knows of one source. Times are in seconds, and moments are raw time. */
+/** What is known of one source. It owns that source's samples, and nothing else changes them. */
+import { overlap } from "../selection/intersection.ts";
+import { distanceOf, intervalOf, type Projection, type Sample } from "../selection/sample.ts";
 import { Path } from "./path.ts";
 import { Residuals } from "./residuals.ts";
 
-export interface Measurement {
-  at: number;
-  /** The source's time less raw time. */
-  offset: number;
-  delay: number;
-  /** The standard deviation of errors that the delay doesn't show, such as a coarse clock's. */
-  noise: number;
-  /** How far the source says that it may itself be off. */
-  rootDistance: number;
-  /** Its delay is assumed, and says nothing new about the path. */
-  isOneWay?: boolean;
-}
-
-/** How it stands with the discipline, from worst to best. */
-export type Standing =
-  | "unfit" // its owner says so
-  | "new" // it has too few samples to be used, though one is enough to vote
-  | "distant" // its bound is over `tos maxdist`
-  | "duplicate" // another source has its host's vote
-  | "undecided" // there is no majority, or not yet
-  | "falseticker" // the majority contradicts it
-  | "excess" // there are enough better ones
-  | "backup" // another is preferred
-  | "outlier" // it has moved away from the others
-  | "used";
-
-/** A measurement that the estimate didn't predict, and that is held back until others bear it out. */
-export interface Surprise {
-  measurement: Measurement;
-  miss: number;
+/** A sample less what the filter predicted for it. */
+export interface Innovation {
+  readonly sample: Sample;
+  readonly value: number;
+  readonly variance: number;
+  /** A larger value is no accident. The sample is then a spike, and is held back until others bear it out. */
+  readonly tolerance: number;
 }
 
 /** With fewer, nothing is known of the path, and so of a sample's worth. */
 export const SAMPLES_NEEDED = 3;
+export const SPIKES_KEPT = 4;
+/** As many as RFC 5905's clock filter has. */
 const RECENT_KEPT = 8;
 
-export class Track {
-  /** Its owner sets these three. */
-  fit = false;
-  preferred = false;
-  trusted = false;
-  /** Sources with the same host share a vote, which goes to the one with the highest precedence. */
-  host?: string;
-  precedence = 0;
-
-  standing: Standing = "unfit";
-  path = new Path();
-  residuals = new Residuals();
-  /** Newest first. */
-  recent: Measurement[] = [];
-  /** The measurement that bounds the time most tightly by now. */
-  tightest?: Measurement;
+export class SourceStatistics {
+  #path = new Path();
+  #residuals = new Residuals();
+  #recent: readonly Sample[] = [];
+  #usableCount = 0;
+  #best?: Sample;
   /** Those that the filter is yet to see, oldest first. */
-  waiting: Measurement[] = [];
-  surprises: Surprise[] = [];
-  /** It was outvoted, and hasn't agreed with the estimate since. */
-  discredited = false;
-  /** What the filter has learnt of its bias belongs to another server. */
-  isReplaced = false;
+  #pending: readonly Sample[] = [];
+  #latestInnovation?: Innovation;
+  #spikes: readonly Innovation[] = [];
+  #spikesSince = Infinity;
 
-  get hasEnoughSamples(): boolean {
-    return this.recent.length >= SAMPLES_NEEDED;
+  get path(): Readonly<Omit<Path, "add">> {
+    return this.#path;
   }
 
-  /** By the path, not the latest sample, so that an order by it holds still. */
+  get residuals(): Readonly<Omit<Residuals, "add" | "learnFrom" | "restart">> {
+    return this.#residuals;
+  }
+
+  /** Newest first, with those that were of no use. */
+  get recent(): readonly Sample[] {
+    return this.#recent;
+  }
+
+  get usableCount(): number {
+    return this.#usableCount;
+  }
+
+  /** The sample that bounds the time most tightly by now. */
+  get best(): Sample | undefined {
+    return this.#best;
+  }
+
+  get latestInnovation(): Innovation | undefined {
+    return this.#latestInnovation;
+  }
+
+  /** The last few of an unbroken run, oldest first. */
+  get spikes(): readonly Innovation[] {
+    return this.#spikes;
+  }
+
+  /** When that run began. */
+  get spikesSince(): number {
+    return this.#spikesSince;
+  }
+
   get remoteness(): number {
-    return this.path.floor / 2 + (this.tightest?.rootDistance ?? Infinity);
+    return this.#path.floor / 2 + (this.#best?.rootDistance ?? Infinity);
   }
 
-  /** Only to be shown. */
-  note(measurement: Measurement): void {
-    this.recent = [measurement, ...this.recent.slice(0, RECENT_KEPT - 1)];
+  /** The standard deviation of its samples, from every cause. */
+  get jitter(): number {
+    return Math.hypot(this.#path.jitter, this.#recent[0]?.noiseStdDev ?? 0, Math.sqrt(this.#residuals.extraVariance));
   }
 
-  /** Returns by how much its route has changed. */
-  add(measurement: Measurement): number {
-    this.note(measurement);
-    this.waiting = [...this.waiting.slice(1 - SAMPLES_NEEDED), measurement];
-    return measurement.isOneWay ? 0 : this.path.add(measurement.delay);
+  /** Before `add`, since the prediction rests on the path. Returns by how much the least delay has moved, on a new route. */
+  learnPathFrom({ delay, isOneWay }: Sample): number {
+    return isOneWay ? 0 : this.#path.add(delay);
+  }
+
+  /** `innovation` is left out while there is nothing to predict by. Noise is learnt only from what the filter takes. */
+  add(sample: Sample, projection: Projection, innovation: Innovation | undefined, isFollowed: boolean): void {
+    const isSpike = innovation !== undefined && Math.abs(innovation.value) > innovation.tolerance;
+    this.#usableCount++;
+    this.#remember(sample, projection, isSpike);
+    if (innovation) {
+      this.#latestInnovation = innovation;
+      this.#residuals.add(innovation.value, innovation.variance);
+      if (isFollowed) this.#residuals.learnFrom(innovation.value, innovation.variance);
+    }
+    if (isSpike) {
+      this.#spikes = [...this.#spikes.slice(1 - SPIKES_KEPT), innovation];
+      this.#spikesSince = Math.min(this.#spikesSince, sample.at);
+      this.#pending = [];
+    } else {
+      this.#endSpikes([...this.#pending.slice(1 - SAMPLES_NEEDED), sample]);
+    }
+  }
+
+  /** It would swamp what is known of the path, and the filter's digits. It can only show that its source is distant. */
+  addUnusable(sample: Sample, projection: Projection): void {
+    this.#remember(sample, projection, false);
+  }
+
+  /** Hands over those that the filter is yet to see. */
+  takePending(): readonly Sample[] {
+    const pending = this.#pending;
+    this.#pending = [];
+    return pending;
+  }
+
+  /** The estimate has moved by `jump`, give or take `leeway`. The spikes that agree were true samples. */
+  followJump(jump: number, leeway: number): void {
+    const tolerance = (this.#latestInnovation?.tolerance ?? 0) + leeway;
+    const agreeing = this.#spikes.filter(({ value }) => Math.abs(value - jump) <= tolerance);
+    this.#endSpikes(agreeing.map(({ sample }) => sample));
+    this.#residuals.restart();
+  }
+
+  /** The source has moved for good, and is taken back at its new place. */
+  settle(): void {
+    this.#endSpikes(this.#recent.slice(0, 1));
+    this.#residuals = new Residuals();
   }
 
   /** For when the timescale itself moves. */
   shift(seconds: number): void {
-    const held = this.surprises.map(({ measurement }) => measurement);
-    for (const each of new Set([...this.recent, ...this.waiting, ...held, this.tightest])) {
-      if (each) each.offset += seconds;
-    }
+    const moved = (sample: Sample): Sample => ({ ...sample, offset: sample.offset + seconds });
+    this.#recent = this.#recent.map(moved);
+    this.#pending = this.#pending.map(moved);
+    this.#spikes = this.#spikes.map((spike) => ({ ...spike, sample: moved(spike.sample) }));
+    this.#best &&= moved(this.#best);
   }
 
-  /** For when raw time can no longer be trusted to have run evenly since its measurements. */
-  forgetMeasurements(): void {
-    this.recent = [];
-    this.waiting = [];
-    this.surprises = [];
-    this.tightest = undefined;
-    this.residuals = new Residuals();
+  /** For when raw time can no longer be trusted to have run evenly since its samples. The path is still the same. */
+  forgetSamples(): void {
+    this.#recent = [];
+    this.#usableCount = 0;
+    this.#best = this.#latestInnovation = undefined;
+    this.settle();
   }
 
-  /** For when it is another server from now on. */
-  forgetSource(): void {
-    this.forgetMeasurements();
-    this.path = new Path();
-    this.discredited = false;
-    this.isReplaced = true;
+  #endSpikes(pending: readonly Sample[]): void {
+    this.#spikes = [];
+    this.#spikesSince = Infinity;
+    this.#pending = pending;
   }
-}
 
-/** If the source is honest, the truth was within this of the measurement. */
-export function radiusOf({ delay, rootDistance }: Measurement): number {
-  return delay / 2 + rootDistance;
+  #remember(sample: Sample, projection: Projection, isSpike: boolean): void {
+    const old = this.#best;
+    const oldStillServes = old && !isSpike && distanceOf(old, projection) < distanceOf(sample, projection) &&
+      overlap(intervalOf(old, projection), intervalOf(sample, projection));
+    if (!oldStillServes) this.#best = sample;
+    this.#recent = [sample, ...this.#recent.slice(0, RECENT_KEPT - 1)];
+  }
 }

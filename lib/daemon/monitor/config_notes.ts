@@ -1,31 +1,31 @@
 /** What would keep a configuration from doing what it means, though each of its lines is well formed. */
-import { canonicalAddress, type Family, familyOf, plainAddress } from "../../base/net/address.ts";
+import {
+  canonicalAddress,
+  type Family,
+  familyOf,
+  formatAddress,
+  isLoopback,
+  plainAddress,
+} from "../../base/net/address.ts";
+import { hostLabel } from "../../base/net/host.ts";
 import { formatSubnet } from "../../base/net/subnet.ts";
 import { counted, didYouMean } from "../../base/text/spelling.ts";
 import { MAX_STRATUM } from "../../protocol/ntp/packet.ts";
-import { type Config, DRIVER, type SourceConfig, STATISTICS } from "../config/config.ts";
+import { type Config, hearsBroadcasts, hearsOnItsPort, type SourceConfig, STATISTICS } from "../config/config.ts";
 import type { Finding } from "../config/reader.ts";
-import { driverOf } from "../config/source_directives.ts";
-import { AccessList } from "../server/access.ts";
-import { restrictionsOnReplies } from "../server/access_control.ts";
+import { restrictionFault } from "../config/restrict_flags.ts";
+import { driverAt } from "../refclocks/driver.ts";
+import { AccessList, restrictionsOnReplies } from "../server/access.ts";
 import { matches } from "../server/interfaces.ts";
 import type { KeyStore } from "../server/keys.ts";
-import { restrictionFault } from "../sources/reject_reasons.ts";
 import type { LocalAddress } from "../world/world.ts";
 
 const note = (place: string, text: string): Finding => ({ place, level: "note", text });
 
-const isLocalClock = (source: SourceConfig): boolean => source.kind === "refclock" && driverOf(source) === DRIVER.local;
-const hearsBroadcasts = ({ enabled, multicastGroups }: Config): boolean =>
-  enabled.bclient || multicastGroups.length > 0;
+const isLocalClock = (source: SourceConfig): boolean => source.kind === "refclock" && !driverAt(source.host.name).open;
 const findsSources = ({ kind }: SourceConfig): boolean => kind === "pool" || kind === "manycastclient";
 
-/** Replies to its requests need no port that is served, but these do. */
-export function hearsOnItsPort(config: Config): boolean {
-  return hearsBroadcasts(config) || config.sources.some(({ kind }) => kind === "manycastclient");
-}
-
-function countDoubts(config: Config): Finding[] {
+function countNotes(config: Config): Finding[] {
   const { sources, places, tos: { minsane, minclock, maxclock, orphan } } = config;
   const selectable = sources.filter(({ kind, noselect }) => kind !== "broadcast" && !noselect);
   if (selectable.length === 0 && !hearsBroadcasts(config)) {
@@ -33,52 +33,65 @@ function countDoubts(config: Config): Finding[] {
     return orphan <= MAX_STRATUM ? [] : [note(places.file ?? "ntpd", `${lack}, so the daemon never has the time`)];
   }
   const finders = selectable.filter(findsSources).length;
-  const named = selectable.filter((source) => !findsSources(source) && !isLocalClock(source)).length;
+  const lines = selectable.filter((source) => !findsSources(source) && !isLocalClock(source));
+  // One name on several lines may be several servers, but one address is not.
+  const named = new Set(lines.map(({ host }, index) => canonicalAddress(host.name) ? hostLabel(host) : index)).size;
   const most = finders > 0 || hearsBroadcasts(config) ? Math.max(named, maxclock - finders, minclock) : named;
   if (most === 0 || minsane <= most) return [];
   const text = `tos minsane ${minsane} is never met by ${counted(most, "source")}, so the clock is never set`;
   return [note(places["tos minsane"], text)];
 }
 
-function strataDoubts({ tos: { floor, ceiling, orphan }, places }: Config): Finding[] {
-  if (floor < Math.min(ceiling, orphan + 1)) return [];
+function strataNotes({ tos: { floor, ceiling, orphan }, places, sources }: Config): Finding[] {
+  const asksServers = sources.some(({ kind }) => kind !== "refclock" && kind !== "broadcast");
+  if (!asksServers || Math.max(1, floor) < Math.min(ceiling, orphan + 1)) return [];
   const place = places["tos floor"] ?? places["tos ceiling"];
   return [note(place, "tos floor, ceiling and orphan leave no stratum that a server may have")];
 }
 
-function shutOutDoubts(config: Config, family?: Family): Finding[] {
-  const servers = config.sources.filter(({ kind }) => kind === "server" || kind === "peer").flatMap((source) => {
-    const address = canonicalAddress(source.host.name);
-    return address ? { ...source, address: plainAddress(address) } : [];
-  });
-  const sources = servers.map(({ address }) => address);
+/** A stand-in for the addresses of a name, which no rule for a subnet is likely to cover. */
+const SOME_SERVER = "203.0.113.1";
+
+/** The address by which to try the rules on a server's replies. Undefined where that cannot be told from the file. */
+function addressToTry({ host }: SourceConfig, { restrictions }: Config): string | undefined {
+  const narrow = restrictions.flatMap(({ target }) => typeof target === "object" ? target : []);
+  if (narrow.some((target) => "name" in target && target.name !== "localhost")) return undefined;
+  const literal = canonicalAddress(host.name);
+  if (literal) return plainAddress(literal);
+  const mayBeCovered = narrow.some((target) => "address" in target && !isLoopback(formatAddress(target.address)));
+  return mayBeCovered || host.name === "localhost" ? undefined : SOME_SERVER;
+}
+
+function shutOutNotes(config: Config, family?: Family): Finding[] {
+  const servers = config.sources.filter(({ kind }) => kind === "server" || kind === "peer" || kind === "pool")
+    .map((source) => ({ ...source, address: addressToTry(source, config) }));
+  const sources = servers.flatMap(({ address }) => address ?? []);
   const access = new AccessList(config.restrictions, { named: () => [], sources });
-  // A rule for a name may be the one that lets it in.
-  const isCertain = !config.restrictions.some(({ target }) => typeof target === "object" && "name" in target);
   return servers.flatMap(({ address, host, place, key, nts, version }) => {
-    const wanted = host.family ?? family ?? familyOf(address);
-    if (wanted !== familyOf(address)) return note(place, `${address} is not an IPv${wanted} address`);
-    const flags = restrictionsOnReplies(access, { address, port: host.port });
-    const fault = isCertain ? restrictionFault(flags, nts || key !== undefined, version) : undefined;
-    return fault ? note(place, `${address} is not used: ${fault}`) : [];
+    const wanted = host.family ?? family;
+    const isOfOtherFamily = wanted && canonicalAddress(host.name) && wanted !== familyOf(plainAddress(host.name));
+    if (isOfOtherFamily) return note(place, `${host.name} is not an IPv${wanted} address`);
+    const flags = address === undefined ? 0 : restrictionsOnReplies(access, { address, port: host.port });
+    const fault = restrictionFault(flags, nts || key !== undefined, version);
+    return fault ? note(place, `${host.name} is not used: ${fault}`) : [];
   });
 }
 
-function groupDoubts(config: Config): Finding[] {
+function groupNotes(config: Config): Finding[] {
   const { sources, places, enabled, trustedKeys, port, manycastGroups } = config;
   const listener = places.broadcastclient ?? places.multicastclient ?? places.enable;
-  const doubts = sources.filter(({ kind, key }) => kind === "manycastclient" && key === undefined && enabled.auth)
+  const notes = sources.filter(({ kind, key }) => kind === "manycastclient" && key === undefined && enabled.auth)
     .map(({ place }) => note(place, "it needs a trusted key, unless auth is disabled"));
   if (hearsBroadcasts(config) && enabled.auth && trustedKeys.length === 0) {
-    doubts.push(note(listener, "with no trustedkey no broadcast is believed, unless auth is disabled"));
+    notes.push(note(listener, "with no trustedkey no broadcast is believed, unless auth is disabled"));
   }
   const usesGroups = hearsOnItsPort(config) || manycastGroups.length > 0 ||
     sources.some(({ kind }) => kind === "broadcast");
-  if (port === 0 && usesGroups) doubts.push(note("--port 0", "broadcasts and manycasts need a port"));
-  return doubts;
+  if (port === 0 && usesGroups) notes.push(note("--port 0", "broadcasts and manycasts need a port"));
+  return notes;
 }
 
-function recordDoubts({ statistics, enabled, places }: Config): Finding[] {
+function recordNotes({ statistics, enabled, places }: Config): Finding[] {
   const isAskedFor = STATISTICS.some((name) => statistics[name].enabled);
   return isAskedFor && !enabled.stats
     ? [note(places.disable, "no statistics are written while stats is disabled")]
@@ -86,18 +99,18 @@ function recordDoubts({ statistics, enabled, places }: Config): Finding[] {
 }
 
 /** `family` is the only one that the daemon may use, if it has been told so. */
-export function configurationDoubts(config: Config, family?: Family): Finding[] {
+export function configurationNotes(config: Config, family?: Family): Finding[] {
   return [
-    ...countDoubts(config),
-    ...strataDoubts(config),
-    ...shutOutDoubts(config, family),
-    ...groupDoubts(config),
-    ...recordDoubts(config),
+    ...countNotes(config),
+    ...strataNotes(config),
+    ...shutOutNotes(config, family),
+    ...groupNotes(config),
+    ...recordNotes(config),
   ];
 }
 
 /** A slip in a name is likelier than an address that is yet to come, so only names count in a rule that shuts out. */
-export function interfaceDoubts({ interfaces }: Config, addresses: readonly LocalAddress[]): Finding[] {
+export function interfaceNotes({ interfaces }: Config, addresses: readonly LocalAddress[]): Finding[] {
   return interfaces.flatMap((rule) => {
     const { match, action, place } = rule;
     const isName = typeof match === "string";

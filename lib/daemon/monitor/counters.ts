@@ -1,9 +1,9 @@
 /** The daemon's counts, and when each set was last cleared. */
+import type { NtsCounts } from "../../protocol/nts/counts.ts";
 import { COUNTER_SETS, type CounterSet } from "../config/config.ts";
-import type { Daemon } from "../daemon.ts";
 import { newKeyCounts } from "../server/keys.ts";
-import type { ServerCounts } from "../server/time_server.ts";
-import { newCounts } from "../sources/association.ts";
+import type { ServerCounts, TimeServer } from "../server/time_server.ts";
+import type { World } from "../world/world.ts";
 
 /** What the sockets count. */
 const newIoCounts = (): Record<
@@ -29,45 +29,52 @@ const SYSSTATS_COLUMNS: readonly (keyof ServerCounts)[] = [
 export class Counters {
   readonly io = newIoCounts();
   readonly startedAt: number;
+  /** Of all sources. */
+  polls = 0;
   /** How many packets the sockets take in at once. */
   buffers = 1;
   #clearedAt: Record<CounterSet, number>;
   #atReset: ServerCounts;
   #lastHour: { at: number; counts: ServerCounts };
 
-  constructor(private daemon: Daemon) {
-    const now = this.startedAt = daemon.world.read().raw;
+  constructor(private server: TimeServer, private world: Pick<World, "read">) {
+    const now = this.startedAt = world.read().raw;
     this.#clearedAt = Object.fromEntries(COUNTER_SETS.map((set) => [set, now])) as Record<CounterSet, number>;
-    this.#atReset = { ...daemon.server.counts };
-    this.#lastHour = { at: now, counts: { ...daemon.server.counts } };
+    this.#atReset = { ...server.counts };
+    this.#lastHour = { at: now, counts: { ...server.counts } };
+  }
+
+  count(counter: "polls" | keyof NtsCounts): void {
+    if (counter === "polls") this.polls++;
+    else this.server.ntsCounts[counter]++;
   }
 
   secondsSince(set: CounterSet): number {
-    return Math.floor(this.daemon.world.read().raw - this.#clearedAt[set]);
+    return Math.floor(this.world.read().raw - this.#clearedAt[set]);
   }
 
   sinceReset(name: keyof ServerCounts): number {
-    return this.daemon.server.counts[name] - this.#atReset[name];
+    return this.server.counts[name] - this.#atReset[name];
   }
 
+  /** The sources clear their own. */
   reset(set: CounterSet): void {
-    const { server, keys, keeper, world } = this.daemon;
-    this.#clearedAt[set] = world.read().raw;
+    const { server } = this;
+    this.#clearedAt[set] = this.world.read().raw;
     if (set === "sys") this.#atReset = { ...server.counts };
     if (set === "ctl") this.#atReset.control = server.counts.control;
-    if (set === "auth") keys.counts = newKeyCounts();
-    if (set === "timer") keeper.polls = 0;
-    if (set === "allpeers") { for (const source of keeper.roster.all) source.counts = newCounts(); }
+    if (set === "auth") server.keys.counts = newKeyCounts();
+    if (set === "timer") this.polls = 0;
     if (set !== "io") return;
     Object.assign(this.io, newIoCounts());
     server.ignored = 0;
   }
 
-  recordHour(): void {
-    const { server: { counts }, keeper, world } = this.daemon;
+  /** A row of sysstats, for the time since the last. */
+  takeHour(): number[] {
+    const { counts } = this.server;
     const { at, counts: before } = this.#lastHour;
-    this.#lastHour = { at: world.read().raw, counts: { ...counts } };
-    const seconds = Math.round(this.#lastHour.at - at);
-    keeper.journal.record("sysstats", () => [seconds, ...SYSSTATS_COLUMNS.map((name) => counts[name] - before[name])]);
+    this.#lastHour = { at: this.world.read().raw, counts: { ...counts } };
+    return [Math.round(this.#lastHour.at - at), ...SYSSTATS_COLUMNS.map((name) => counts[name] - before[name])];
   }
 }

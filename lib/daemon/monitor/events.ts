@@ -1,15 +1,14 @@
-/** What happens to the daemon and its sources: into the status words, protostats and the log. */
+/** Classic's events, of the daemon and of its sources: into the status words, protostats and the log. */
 import type { Level } from "../../base/log/channel.ts";
 import { hex } from "../../base/text/bytes.ts";
-import { PEER_EVENTS, SOURCES, SYSTEM_EVENTS } from "../../protocol/mode6/status.ts";
-import { DRIVER } from "../config/config.ts";
-import type { Reference } from "../reference.ts";
+import { PEER_EVENTS, SELECTION, SOURCES, SYSTEM_EVENTS } from "../../protocol/mode6/status.ts";
+import type { SelectionState } from "../selection/candidate.ts";
 import { EventLog } from "../snapshot/event_log.ts";
-import type { Association } from "../sources/association.ts";
-import { Refclock } from "../sources/refclock.ts";
+import { isAuthenticated } from "../snapshot/peer.ts";
+import { type Snapshot, sourceWithId } from "../snapshot/snapshot.ts";
+import { systemVariablesAt } from "../snapshot/system_variables.ts";
 import type { World } from "../world/world.ts";
-import { peerStatusWord } from "./figures.ts";
-import type { Journal } from "./statistics.ts";
+import type { Statistics } from "./statistics.ts";
 
 /** Set in the code of a peer's event, in protostats. */
 const PEER_EVENT_BIT = 0x80;
@@ -21,41 +20,65 @@ const PEER_NEWS = new Map<string, [Level, string]>([
   ["sys_peer", ["notice", "is now the system peer"]],
 ]);
 
-function kindOf(peer?: Association): string {
-  if (!(peer instanceof Refclock)) return peer ? "ntp" : "unspec";
-  return peer.driver === DRIVER.local ? "local" : "uhf_radio";
-}
+const SELECTION_BY_STATE: Partial<Record<SelectionState, number>> = {
+  falseticker: SELECTION.falseticker,
+  excess: SELECTION.excess,
+  backup: SELECTION.backup,
+  outlier: SELECTION.outlier,
+  survivor: SELECTION.candidate,
+};
 
 export class Events {
   #system = new EventLog();
+  #peers = new Map<number, EventLog>();
 
-  constructor(private world: World, private journal: Journal, private reference: Reference) {}
+  constructor(private world: World, private snapshot: () => Snapshot, private statistics: Statistics) {}
 
   get systemStatus(): number {
-    const { leap } = this.reference.vouch(this.world.read());
-    return leap << 14 | SOURCES.indexOf(kindOf(this.reference.peer)) << 8 | this.#system.byte;
+    const snapshot = this.snapshot();
+    const { leap } = systemVariablesAt(snapshot, this.world.read());
+    const peer = snapshot.systemPeer?.peer;
+    const kind = peer ? peer.clock?.driver.statusSource ?? "ntp" : "unspec";
+    return leap << 14 | SOURCES.indexOf(kind) << 8 | this.#system.byte;
+  }
+
+  peerStatus(id: number): number {
+    const snapshot = this.snapshot();
+    const source = sourceWithId(snapshot, id)!;
+    const { foundBy, config, isAuthentic, reach, role } = source.peer;
+    const flags = [foundBy === undefined, isAuthenticated(config), isAuthentic, reach !== 0, role === "broadcaster"];
+    const selection = source === snapshot.systemPeer ? SELECTION.systemPeer : SELECTION_BY_STATE[source.state] ?? 0;
+    const lowBits = selection << 8 | (this.#peers.get(id)?.byte ?? 0);
+    return flags.reduce((word, isSet, index) => isSet ? word | 0x8000 >> index : word, lowBits);
   }
 
   /** `news` is for the log. */
   system(event: string, news?: [Level, string], detail?: string): void {
     const code = SYSTEM_EVENTS.indexOf(event);
     this.#system.record(code);
-    this.journal.record(
+    this.statistics.record(
       "protostats",
       () => ["0.0.0.0", hex(this.systemStatus, 4), hex(code, 2), event, ...detail ? [detail] : []],
     );
     if (news) this.world.log("clock", ...news);
   }
 
-  peer(source: Association, event: string, detail?: string): void {
+  peer(id: number, event: string, detail?: string): void {
+    const label = sourceWithId(this.snapshot(), id)?.peer.label;
+    if (label === undefined) return;
     const code = PEER_EVENTS.indexOf(event);
-    source.events.record(code);
-    const status = (): string => hex(peerStatusWord(source, this.reference.peer), 4);
-    this.journal.record(
+    const log = this.#peers.get(id) ?? new EventLog();
+    this.#peers.set(id, log);
+    log.record(code);
+    this.statistics.record(
       "protostats",
-      () => [source.label, status(), hex(PEER_EVENT_BIT | code, 2), event, ...detail ? [detail] : []],
+      () => [label, hex(this.peerStatus(id), 4), hex(PEER_EVENT_BIT | code, 2), event, ...detail ? [detail] : []],
     );
     const [level, text] = PEER_NEWS.get(event) ?? ["debug", event];
-    this.world.log("net", level, `${source.label} ${text}`);
+    this.world.log("net", level, `${label} ${text}`);
+  }
+
+  forget(id: number): void {
+    this.#peers.delete(id);
   }
 }

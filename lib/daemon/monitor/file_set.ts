@@ -1,8 +1,8 @@
 /** One kind of statistics, in files that follow one another as `filegen` says. */
 import { asFailure } from "../../base/failure.ts";
 import { DAY_SECONDS } from "../../base/time/timestamp.ts";
-import type { Config, FileSet, Statistic } from "../config/config.ts";
-import type { Files, World } from "../world/world.ts";
+import type { FileSet } from "../config/config.ts";
+import type { Files } from "../world/world.ts";
 
 /** After a failure, the file is left alone for this long. */
 const RETRY_SECONDS = 60;
@@ -35,26 +35,16 @@ export class FileSetWriter {
   #open?: { path: string; file: ReturnType<Files["openToAppend"]> };
   #failedAt?: number;
 
-  constructor(
-    private name: Statistic,
-    private config: Config,
-    private world: World,
-    private onFailure: (message: string) => void,
-  ) {}
-
-  get isEnabled(): boolean {
-    return this.config.enabled.stats && this.config.statistics[this.name].enabled;
-  }
+  constructor(private files: Files, private onFailure: (message: string) => void) {}
 
   /** Says whether it was written. */
-  write(line: string, moment: Moment): boolean {
+  write(line: string, moment: Moment, statsdir: string, { file, type, link }: FileSet): boolean {
     if (this.#failedAt !== undefined && moment.uptime - this.#failedAt < RETRY_SECONDS) return false;
-    const { file, type, link } = this.config.statistics[this.name];
-    const plain = this.config.statsdir + file;
+    const plain = statsdir + file;
     const path = plain + SUFFIXES[type](moment);
     try {
       if (this.#open?.path !== path) this.close();
-      this.#open ??= { path, file: this.world.files.openToAppend(path, link && path !== plain ? plain : undefined) };
+      this.#open ??= { path, file: this.files.openToAppend(path, link && path !== plain ? plain : undefined) };
       this.#open.file.write(line);
       this.#failedAt = undefined;
       return true;

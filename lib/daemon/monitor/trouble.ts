@@ -12,10 +12,13 @@ export class TroubleLog {
   /** `trouble` gives the reason, or nothing if all that lacks is a few more samples. */
   constructor(private world: Pick<World, "after" | "log">, private trouble: () => string | undefined) {
     this.#patience = new Alarm(world.after, () => this.#report());
+  }
+
+  start(): void {
     this.#patience.set(PATIENCE_SECONDS);
   }
 
-  /** After each vote. */
+  /** After each selection. */
   review(hasSource: boolean): void {
     if (hasSource) this.stop();
     else if (!this.#patience.isSet) this.#report();

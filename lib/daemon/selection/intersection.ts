@@ -1,14 +1,14 @@
-/** Who is in the majority, by the intervals in which each source puts the time (docs/timekeeping.md#the-vote). */
+/** Marzullo's intersection: where a majority of intervals put the time (docs/timekeeping.md#selection). */
 
 export interface Interval {
-  low: number;
-  high: number;
+  readonly low: number;
+  readonly high: number;
 }
 
 export const overlap = (a: Interval, b: Interval): boolean => a.low <= b.high && b.low <= a.high;
 
 /** From the first point that so many intervals cover, to the last. Undefined if there is none. */
-function coveredBy(count: number, intervals: readonly Interval[]): Interval | undefined {
+export function coveredBy(count: number, intervals: readonly Interval[]): Interval | undefined {
   const edges = intervals.flatMap(({ low, high }) => [{ at: low, step: 1 }, { at: high, step: -1 }])
     .sort((a, b) => a.at - b.at || b.step - a.step);
   let open = 0;
@@ -21,19 +21,19 @@ function coveredBy(count: number, intervals: readonly Interval[]): Interval | un
   return hull;
 }
 
-export interface Verdict {
+export interface Intersection {
   /** For each interval. */
-  agrees: boolean[];
+  isTruechimer: boolean[];
   /** If a majority is honest, the time is in here, whatever the rest say. */
   bound: Interval;
 }
 
 /** Undefined where no point has a majority. */
-export function vote(intervals: readonly Interval[]): Verdict | undefined {
+export function intersect(intervals: readonly Interval[]): Intersection | undefined {
   const majority = (intervals.length >> 1) + 1;
   const bound = coveredBy(majority, intervals);
   if (!bound) return undefined;
-  // Those that share in the widest agreement are believed, which leaves out one that merely touches two others.
+  // Truechimers share in the largest agreement, which leaves out an interval that merely touches two others.
   let [most, tooMany, agreed] = [majority, intervals.length + 1, bound];
   while (tooMany - most > 1) {
     const count = (most + tooMany) >> 1;
@@ -41,5 +41,5 @@ export function vote(intervals: readonly Interval[]): Verdict | undefined {
     if (narrower) [most, agreed] = [count, narrower];
     else tooMany = count;
   }
-  return { agrees: intervals.map((interval) => overlap(interval, agreed)), bound };
+  return { isTruechimer: intervals.map((interval) => overlap(interval, agreed)), bound };
 }

@@ -1,99 +1,120 @@
-/** Gives every source its standing (docs/timekeeping.md#the-vote). */
+/** Candidates -> each one's state, the survivors and the bound. Nothing else decides a state (docs/timekeeping.md#selection). */
 import type { Config } from "../config/config.ts";
-import { type Measurement, radiusOf, type Standing, type Track } from "../estimation/source_statistics.ts";
-import { type Interval, overlap, vote } from "./intersection.ts";
+import type { Candidate, Selection, SelectionState } from "./candidate.ts";
+import { coveredBy, intersect, type Interval, overlap } from "./intersection.ts";
+import { distanceOf, intervalOf, type Projection } from "./sample.ts";
+import { chooseSystemPeer } from "./system_peer.ts";
 
-/** How to carry a measurement forward to now. */
-export interface Projection {
-  now: number;
-  frequency: number;
-  /** How fast the bound on a measurement grows with its age. */
-  growth: number;
+export interface Circumstances {
+  tos: Pick<Config["tos"], "minsane" | "mindist" | "maxdist">;
+  projection: Projection;
+  previous: Selection;
+  hasEstimate: boolean;
+  /** Where the time lies by the last majority. */
+  holdover?: Interval;
 }
 
-export interface Selection {
-  /** Those in the majority, nearest first. */
-  believed: Track[];
-  /** Where true time less raw time lies. */
+interface Majority {
+  truechimers: readonly Candidate[];
   bound: Interval;
 }
 
 /** The filter's work grows with the square of this, and its accuracy hardly at all. */
-const MOST_USED = 10;
+const MOST_FOLLOWED = 10;
 
-export function distanceOf(measurement: Measurement, { now, growth }: Projection): number {
-  return radiusOf(measurement) + growth * Math.abs(now - measurement.at);
+const idsOf = (candidates: readonly Candidate[]): number[] => candidates.map(({ id }) => id);
+
+export function select(candidates: readonly Candidate[], circumstances: Circumstances): Selection {
+  const { tos, projection, previous } = circumstances;
+  const states = new Map<number, SelectionState>();
+  /** One stage. It gives the state to those that `drops` picks, and returns the rest. */
+  const drop = (
+    state: SelectionState,
+    from: readonly Candidate[],
+    drops: (each: Candidate, rank: number) => boolean,
+  ): Candidate[] => from.filter((each, rank) => !(drops(each, rank) && states.set(each.id, state)));
+
+  const fit = drop("unfit", candidates, ({ kind, isFit }) => kind !== "source" || !isFit);
+  const sampled = drop("new", fit, ({ best }) => best === undefined);
+  const near = drop("distant", sampled, ({ best }) => distanceOf(best!, projection) > tos.maxdist);
+  const distinct = oneForEachHost(near);
+  const voters = drop("duplicate", near, (each) => !distinct.has(each));
+
+  const found = findMajority(voters, circumstances);
+  const isWaiting = found !== undefined && shouldWait(found, candidates, circumstances);
+  const liars = found && !isWaiting && onlyOutlives(found, circumstances) ? found.truechimers : [];
+  const majority = isWaiting || liars.length > 0 ? undefined : found;
+  const inMajority = new Set(majority?.truechimers);
+  const decided = drop("undecided", voters, (each) => !majority && !liars.includes(each));
+  const truechimers = drop("falseticker", decided, (each) => !inMajority.has(each));
+
+  const hasInlier = truechimers.some(({ isOutlier }) => !isOutlier);
+  const inliers = drop("outlier", truechimers, ({ isOutlier }) => isOutlier && hasInlier);
+  const known = drop("new", inliers, ({ hasEnoughSamples }) => !hasEnoughSamples);
+  const bestFirst = known.toSorted((a, b) =>
+    Number(b.isPreferred) - Number(a.isPreferred) || a.remoteness - b.remoteness
+  );
+  const followed = drop("excess", bestFirst, (_, rank) => rank >= MOST_FOLLOWED);
+  const hasPreferred = followed.some(({ isPreferred, isAnswering }) => isPreferred && isAnswering);
+  const survivors = drop("backup", followed, ({ isPreferred }) => hasPreferred && !isPreferred);
+  for (const { id } of survivors) states.set(id, "survivor");
+
+  const isOutvoted = ({ id, best }: Candidate): boolean =>
+    states.get(id) === "falseticker" || (best !== undefined && previous.outvoted.has(id));
+  const outvoted = candidates.filter((each) => isOutvoted(each) && !inMajority.has(each));
+  const mayYetServe = candidates.some(({ id, isAwaited }) => isAwaited || states.get(id) === "new");
+  return {
+    states,
+    truechimers: idsOf(truechimers),
+    survivors: idsOf(survivors),
+    backups: idsOf(followed.filter((each) => !survivors.includes(each))),
+    bound: majority?.bound,
+    isWaiting,
+    outvoted: new Set(idsOf(outvoted)),
+    systemPeer: chooseSystemPeer(candidates, survivors, { mayYetServe, current: previous.systemPeer, ...tos })?.id,
+  };
 }
 
-export function intervalOf(measurement: Measurement, projection: Projection, leastRadius = 0): Interval {
-  const centre = measurement.offset + projection.frequency * (projection.now - measurement.at);
-  const radius = Math.max(leastRadius, distanceOf(measurement, projection));
-  return { low: centre - radius, high: centre + radius };
-}
-
-function standingBeforeVote(track: Track, projection: Projection, maxDistance: number): Standing {
-  if (!track.fit) return "unfit";
-  if (!track.tightest) return "new";
-  return distanceOf(track.tightest, projection) > maxDistance ? "distant" : "undecided";
-}
-
-function markDuplicates(tracks: readonly Track[]): void {
-  const candidates = tracks.filter(({ standing, host }) => standing === "undecided" && host !== undefined);
-  for (const twins of Map.groupBy(candidates, ({ host }) => host).values()) {
-    twins.sort((a, b) => b.precedence - a.precedence || Number(b.hasEnoughSamples) - Number(a.hasEnoughSamples));
-    for (const twin of twins.slice(1)) twin.standing = "duplicate";
+function oneForEachHost(candidates: readonly Candidate[]): Set<Candidate> {
+  const taken = new Set<string>();
+  const chosen = new Set<Candidate>();
+  const byRight = (a: Candidate, b: Candidate): number =>
+    b.precedence - a.precedence || Number(b.hasEnoughSamples) - Number(a.hasEnoughSamples);
+  for (const candidate of candidates.toSorted(byRight)) {
+    if (!candidate.aliases.some((alias) => taken.has(alias))) chosen.add(candidate);
+    for (const alias of candidate.aliases) taken.add(alias);
   }
+  return chosen;
 }
 
-/** The hull of those that `true` puts beyond doubt, in place of the majority's. */
-function trustedBound(intervals: readonly Interval[]): Interval {
-  return { low: Math.min(...intervals.map(({ low }) => low)), high: Math.max(...intervals.map(({ high }) => high)) };
+/** Sources that are marked `true` take the place of a majority that contradicts them. */
+function findMajority(voters: readonly Candidate[], { tos, projection }: Circumstances): Majority | undefined {
+  const intervals = voters.map(({ best }) => intervalOf(best!, projection, tos.mindist));
+  const intersection = intersect(intervals);
+  const sparesTrusted = intersection &&
+    voters.every(({ isTrusted }, index) => !isTrusted || intersection.isTruechimer[index]);
+  const trusted = intervals.filter((_, index) => voters[index].isTrusted);
+  const bound = sparesTrusted ? intersection.bound : coveredBy(1, trusted);
+  if (!bound) return undefined;
+  const truechimers = voters.filter((_, index) =>
+    sparesTrusted ? intersection.isTruechimer[index] : overlap(intervals[index], bound)
+  );
+  return truechimers.length >= tos.minsane ? { truechimers, bound } : undefined;
 }
 
-function findMajority(
-  voters: readonly Track[],
-  projection: Projection,
-  { mindist }: Config["tos"],
-): Selection | undefined {
-  const intervals = voters.map((track) => intervalOf(track.tightest!, projection, mindist));
-  const trusted = intervals.filter((_, index) => voters[index].trusted);
-  const verdict = vote(intervals);
-  if (verdict && voters.every(({ trusted }, index) => !trusted || verdict.agrees[index])) {
-    return { believed: voters.filter((_, index) => verdict.agrees[index]), bound: verdict.bound };
-  }
-  if (trusted.length === 0) return undefined;
-  const bound = trustedBound(trusted);
-  return { believed: voters.filter((_, index) => overlap(intervals[index], bound)), bound };
+/** A liar that answers first must set nothing. */
+function shouldWait(
+  { truechimers }: Majority,
+  candidates: readonly Candidate[],
+  { hasEstimate }: Circumstances,
+): boolean {
+  const sources = candidates.filter(({ kind }) => kind === "source");
+  const isAnyUnheard = sources.some(({ isAwaited, isFit, best }) => (isAwaited || isFit) && best === undefined);
+  return !hasEstimate && isAnyUnheard && truechimers.length <= sources.length / 2;
 }
 
-/** `holdover` is where the time lies by the last majority, while that is still worth something. */
-export function select(
-  tracks: readonly Track[],
-  projection: Projection,
-  tos: Config["tos"],
-  holdover?: Interval,
-): Selection | undefined {
-  for (const track of tracks) track.standing = standingBeforeVote(track, projection, tos.maxdist);
-  markDuplicates(tracks);
-  const voters = tracks.filter(({ standing }) => standing === "undecided");
-  const majority = findMajority(voters, projection, tos);
-  if (!majority || majority.believed.length < tos.minsane) return undefined;
-  // A liar doesn't become right by outliving those who outvoted it.
-  const onlyLiarsLeft = majority.believed.every(({ discredited }) => discredited);
-  if (onlyLiarsLeft && holdover && !overlap(holdover, majority.bound)) {
-    for (const track of majority.believed) track.standing = "falseticker";
-    return undefined;
-  }
-  const believed = new Set(majority.believed);
-  for (const track of voters) {
-    track.standing = believed.has(track) ? "used" : "falseticker";
-    track.discredited = !believed.has(track);
-  }
-  majority.believed.sort((a, b) => Number(b.preferred) - Number(a.preferred) || a.remoteness - b.remoteness);
-  for (const [rank, track] of majority.believed.entries()) {
-    if (!track.hasEnoughSamples) track.standing = "new";
-    else if (rank >= MOST_USED) track.standing = "excess";
-    else if (majority.believed[0].preferred && !track.preferred) track.standing = "backup";
-  }
-  return majority;
+/** A liar doesn't become right by outliving those who outvoted it, for as long as their time is worth something. */
+function onlyOutlives({ truechimers, bound }: Majority, { holdover, previous, tos }: Circumstances): boolean {
+  if (!holdover || (holdover.high - holdover.low) / 2 >= tos.maxdist) return false;
+  return truechimers.every(({ id }) => previous.outvoted.has(id)) && !overlap(holdover, bound);
 }

@@ -1,9 +1,9 @@
 /** The `restrict` rules in force. A lookup costs one probe for each distinct mask, however many rules there are. */
-import { addressBytes, type Family, familyOf, WILDCARD } from "../../base/net/address.ts";
+import { addressBytes, type Endpoint, type Family, familyOf, WILDCARD } from "../../base/net/address.ts";
 import { formatSubnet, parseSubnet, type Subnet, subnetOf } from "../../base/net/subnet.ts";
 import type { RestrictRule } from "../config/config.ts";
 import { RESTRICT } from "../config/restrict_flags.ts";
-import { type AddressWords, hashWords, isIpv4, wordsOfBytes } from "./address_words.ts";
+import { type AddressWords, hashWords, isIpv4, wordsOf, wordsOfBytes } from "./address_words.ts";
 
 export interface Rule {
   subnet: Subnet;
@@ -126,4 +126,10 @@ export class AccessList {
     }));
     return levels.sort((a, b) => bitsIn(b.mask) - bitsIn(a.mask));
   }
+}
+
+/** As in NTPsec, `restrict default ignore` is for strangers, and not for the servers that the same file names. */
+export function restrictionsOnReplies(access: AccessList, { address, port }: Endpoint): number {
+  const { flags, isDefault } = access.match(wordsOf(address), port);
+  return isDefault ? flags & ~(RESTRICT.ignore | RESTRICT.noserve) : flags;
 }

@@ -1,66 +1,72 @@
 /** Keeps the access list in step with the configuration, the names in it, and the sources. */
 import { Failure } from "../../base/failure.ts";
-import { type Endpoint, isRefclock } from "../../base/net/address.ts";
 import type { Config } from "../config/config.ts";
-import { RESTRICT } from "../config/restrict_flags.ts";
-import type { Association } from "../sources/association.ts";
-import { Lookup } from "../world/lookup.ts";
+import { isSameValue } from "../config/difference.ts";
+import { Alarm } from "../world/kernel_clock.ts";
+import { Lookup, type LookupStep } from "../world/lookup.ts";
 import type { World } from "../world/world.ts";
 import { AccessList } from "./access.ts";
-import { wordsOf } from "./address_words.ts";
 
-/** As in NTPsec, `restrict default ignore` is for strangers, and not for the servers that the same file names. */
-export function restrictionsOnReplies(access: AccessList, { address, port }: Endpoint): number {
-  const { flags, isDefault } = access.match(wordsOf(address), port);
-  return isDefault ? flags & ~(RESTRICT.ignore | RESTRICT.noserve) : flags;
-}
+/** The addresses of one name in a `restrict` line. */
+class RuleName {
+  addresses: readonly string[] = [];
+  readonly lookup: Lookup;
+  readonly alarm: Alarm;
 
-export class Gate {
-  access: AccessList;
-  #names = new Map<string, { lookup: Lookup; addresses: string[] }>([]);
-
-  constructor(private config: Config, private world: World, private sources: () => readonly Association[]) {
-    this.access = new AccessList(config.restrictions, { named: () => [], sources: [] });
+  constructor(name: string, private world: World, private onChange: () => void) {
+    this.lookup = new Lookup(name, (step) => this.#carryOut(step));
+    this.alarm = new Alarm(world.after, () => this.lookup.start());
   }
 
-  /** After the configuration has changed. */
-  reconcile(): void {
-    for (const { target } of this.config.restrictions) {
-      if (typeof target === "object" && "name" in target && !this.#names.has(target.name)) this.#resolve(target.name);
+  #carryOut(step: LookupStep): void {
+    if (step.kind === "set timer") this.alarm.set(step.seconds);
+    else if (step.kind === "lookup failed") this.world.log("dns", "warning", step.message);
+    else this.world.resolve(step.name, undefined, (result) => this.#take(this.lookup.finish(result, false)));
+  }
+
+  #take(result: string[] | Failure): void {
+    if (result instanceof Failure) return;
+    this.addresses = result;
+    this.onChange();
+  }
+}
+
+export class AccessControl {
+  list = new AccessList([], { named: () => [], sources: [] });
+  #rules: Config["restrictions"] = [];
+  #names = new Map<string, RuleName>();
+  #sources: readonly string[] = [];
+
+  constructor(private world: World) {}
+
+  configure(rules: Config["restrictions"]): void {
+    if (isSameValue(rules, this.#rules)) return;
+    this.#rules = rules;
+    for (const { target } of rules) {
+      if (typeof target !== "object" || !("name" in target) || this.#names.has(target.name)) continue;
+      const name = new RuleName(target.name, this.world, () => this.#rebuild());
+      this.#names.set(target.name, name);
+      name.lookup.start();
     }
     this.#rebuild();
   }
 
-  sourcesChanged(): void {
-    if (this.config.restrictions.some(({ target }) => target === "source")) this.#rebuild();
+  /** The addresses that `restrict source` stands for. */
+  setSources(addresses: readonly string[]): void {
+    this.#sources = addresses;
+    if (this.#rules.some(({ target }) => target === "source")) this.#rebuild();
   }
 
   resolverChanged(): void {
-    for (const { lookup } of this.#names.values()) lookup.retrySoon();
+    for (const { lookup } of this.#names.values()) lookup.retrySoon(this.world.read().raw);
   }
 
   stop(): void {
-    for (const { lookup } of this.#names.values()) lookup.stop();
-  }
-
-  #resolve(name: string): void {
-    const entry = {
-      addresses: [] as string[],
-      lookup: new Lookup({ world: this.world }, { name }, (result) => {
-        if (result instanceof Failure) return;
-        entry.addresses = result;
-        this.#rebuild();
-      }),
-    };
-    this.#names.set(name, entry);
-    entry.lookup.start();
+    for (const { alarm } of this.#names.values()) alarm.clear();
   }
 
   #rebuild(): void {
-    const sources = this.sources().flatMap(({ endpoint, measures }) =>
-      endpoint && measures && !isRefclock(endpoint.address) ? endpoint.address : []
-    );
-    const named = (name: string): string[] => this.#names.get(name)?.addresses ?? [];
-    this.access = new AccessList(this.config.restrictions, { named, sources }, this.access);
+    const named = (name: string): readonly string[] => this.#names.get(name)?.addresses ?? [];
+    this.list = new AccessList(this.#rules, { named, sources: this.#sources }, this.list);
   }
 }

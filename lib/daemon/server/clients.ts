@@ -21,7 +21,7 @@ export class ClientList {
   #figures = new Float64Array(0);
   #buckets = new Int32Array([NONE]);
 
-  constructor(private limits: Config["mru"], private seed: number) {}
+  constructor(public limits: Config["mru"], private seed: number) {}
 
   get bytes(): number {
     return this.#fields.byteLength + this.#figures.byteLength + this.#buckets.byteLength;

@@ -1,6 +1,7 @@
 /** The machine's addresses, what `interface` says of each, and their counts. */
 import { familyOf, isLinkLocal, isLoopback, isUnspecified, WILDCARD } from "../../base/net/address.ts";
 import { contains } from "../../base/net/subnet.ts";
+import { refidOfAddress } from "../../protocol/ntp/refid.ts";
 import type { InterfaceRule } from "../config/config.ts";
 import type { LocalAddress } from "../world/world.ts";
 import { type AddressWords, hashWords, isIpv4, wordsOf } from "./address_words.ts";
@@ -23,12 +24,6 @@ export interface InterfacePolicy {
   skipsVirtual: boolean;
   /** `-4` or `-6` */
   family?: 4 | 6;
-}
-
-export interface ListeningAddress {
-  address: string;
-  /** It belongs to the link that the request leaves by. */
-  isOnRoutedLink: boolean;
 }
 
 const ADDRESS_BITS = 128;
@@ -66,10 +61,10 @@ const hashOf = (words: AddressWords): number => hashWords(words[0], words[1], wo
 export class Interfaces {
   all: Interface[] = [];
   #byHash = new Map<number, Interface[]>();
+  #byRefid = new Map<number, string>();
   #nextNumber = 0;
 
-  /** Returns those that are new. */
-  update(addresses: readonly LocalAddress[], policy: InterfacePolicy, now: number): Interface[] {
+  update(addresses: readonly LocalAddress[], policy: InterfacePolicy, now: number): void {
     const keyOf = ({ address, index }: LocalAddress): string => `${address} ${index}`;
     const known = new Map(this.all.map((each) => [keyOf(each), each]));
     const fresh = (local: LocalAddress): Interface => {
@@ -86,7 +81,11 @@ export class Interfaces {
     this.all = [...WILDCARDS, ...addresses].map((local) => known.get(keyOf(local)) ?? fresh(local));
     for (const each of this.all) each.action = actionFor(each, policy);
     this.#byHash = Map.groupBy(this.all, ({ words }) => hashOf(words));
-    return this.all.filter((each) => !known.has(keyOf(each)));
+    this.#byRefid = new Map(addresses.map(({ address }) => [refidOfAddress(address), address]));
+  }
+
+  addressWithRefid(refid: number): string | undefined {
+    return this.#byRefid.get(refid);
   }
 
   /** Undefined for an address that isn't listed, such as a group's, or 127.0.0.2. Several links may have the same. */
@@ -111,7 +110,7 @@ export class Interfaces {
   }
 
   /** If the kernel would send from `routed` and that isn't served: the served address that is most like it, if any. */
-  listeningAddressLike(routed: string): ListeningAddress | undefined {
+  listeningAddressLike(routed: string): string | undefined {
     const own = this.find(wordsOf(routed));
     if (!own || own.action === "listen" || isLinkLocal(routed)) return undefined;
     const candidates = this.all.filter(({ address, action }) =>
@@ -121,7 +120,7 @@ export class Interfaces {
     const likeness = ({ index, words }: Interface): number =>
       (index === own.index ? ADDRESS_BITS : 0) + sharedPrefixBits(words, own.words);
     const [best] = candidates.sort((a, b) => likeness(b) - likeness(a));
-    return best && { address: best.address, isOnRoutedLink: best.index === own.index };
+    return best?.address;
   }
 
   wildcardFor(words: AddressWords): Interface {

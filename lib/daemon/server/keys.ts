@@ -87,7 +87,7 @@ export class KeyStore {
   counts = newKeyCounts();
   #keys = new Map<number, ReadyKey>();
 
-  constructor(private config: Pick<Config, "trustedKeys">) {}
+  constructor(public trusted: Config["trustedKeys"]) {}
 
   get size(): number {
     return this.#keys.size;
@@ -137,7 +137,7 @@ export class KeyStore {
   }
 
   #isTrusted(id: number): boolean {
-    for (const range of this.config.trustedKeys) if (id >= range[0] && id <= range[1]) return true;
+    for (const range of this.trusted) if (id >= range[0] && id <= range[1]) return true;
     return false;
   }
 }

@@ -1,34 +1,26 @@
-/** Request bytes -> reply bytes. This is the path of every client's packet, so it makes no object, string or bigint. */
-import { AT, copyTime, refidOfText, type Vouch, writeHeader, writeTime } from "../../protocol/ntp/header.ts";
+/** A request and the snapshot -> a reply. This is the path of every client's packet, so it makes no object, string or bigint. */
+import { AT, copyTime, refidOfText, type SystemVariables, writeHeader, writeTime } from "../../protocol/ntp/header.ts";
 import { HEADER_BYTES, LEAP_UNSYNCHRONIZED, MODE } from "../../protocol/ntp/packet.ts";
+import { newNtsCounts } from "../../protocol/nts/counts.ts";
 import type { Config } from "../config/config.ts";
 import { RESTRICT } from "../config/restrict_flags.ts";
+import type { Snapshot } from "../snapshot/snapshot.ts";
+import { servedVariablesAt } from "../snapshot/system_variables.ts";
 import type { Reading } from "../world/kernel_clock.ts";
-import type { AccessList } from "./access.ts";
-import { isLoopbackWords } from "./address_words.ts";
+import { randomShare, type World } from "../world/world.ts";
+import { AccessControl } from "./access_control.ts";
+import { addressOfWords, isLoopbackWords } from "./address_words.ts";
 import { ClientList, FIELD, FIGURE, NONE } from "./clients.ts";
 import { Departures } from "./departures.ts";
-import type { Interfaces } from "./interfaces.ts";
-import type { KeyStore } from "./keys.ts";
-import type { NtsReplies } from "./nts_replies.ts";
-import type { PacketBuffer } from "./packet_buffer.ts";
+import { Interfaces } from "./interfaces.ts";
+import { KeyStore } from "./keys.ts";
+import { NtsReplies } from "./nts_replies.ts";
+import { type PacketBuffer, senderOf } from "./packet_buffer.ts";
 import { judgeByDiscard, judgeByLimit, type Rate } from "./rate_limit.ts";
 import { findMac, MALFORMED } from "./trailer.ts";
 
-export interface ServerParts {
-  config: Config;
-  keys: KeyStore;
-  nts: NtsReplies;
-  interfaces: Interfaces;
-  gate: { access: AccessList };
-  vouch(reading: Reading): Vouch;
-  /** From 0 up to 1. */
-  random(): number;
-  isConfiguredPeer(buffer: PacketBuffer): boolean;
-  isManycastGroup(buffer: PacketBuffer): boolean;
-  /** For mode 6, broadcasts, and answers to manycasts. `flags` are the sender's restrictions. */
-  onOther(buffer: PacketBuffer, mode: number, flags: number): void;
-}
+/** For mode 6, broadcasts, and answers to manycasts. `flags` are the sender's restrictions. */
+export type OtherPackets = (buffer: PacketBuffer, mode: number, flags: number) => void;
 
 const COUNTERS = [
   "received",
@@ -61,18 +53,34 @@ export class TimeServer {
   readonly clients: ClientList;
   /** Packets for an address that `interface` rules out. */
   ignored = 0;
+  readonly keys: KeyStore;
+  readonly interfaces = new Interfaces();
+  readonly access: AccessControl;
+  readonly ntsCounts = newNtsCounts();
+  readonly nts = new NtsReplies(this.ntsCounts);
   #departures = new Departures();
+  /** Of the batch in hand. */
   #reading!: Reading;
-  #vouch!: Vouch;
+  #snapshot!: Snapshot;
+  #variables!: SystemVariables;
 
-  constructor(private parts: ServerParts) {
-    this.clients = new ClientList(parts.config.mru, parts.random() * 2 ** 32 | 0);
+  constructor({ mru, trustedKeys }: Config, private world: World, private onOther: OtherPackets) {
+    this.clients = new ClientList(mru, randomShare(world) * 2 ** 32 | 0);
+    this.keys = new KeyStore(trustedKeys);
+    this.access = new AccessControl(world);
+  }
+
+  configure({ mru, trustedKeys, restrictions }: Config): void {
+    this.clients.limits = mru;
+    this.keys.trusted = trustedKeys;
+    this.access.configure(restrictions);
   }
 
   /** Before each batch of packets. */
-  begin(reading: Reading): void {
+  begin(reading: Reading, snapshot: Snapshot): void {
     this.#reading = reading;
-    this.#vouch = this.parts.vouch(reading);
+    this.#snapshot = snapshot;
+    this.#variables = servedVariablesAt(snapshot, reading);
   }
 
   /** Leaves a reply in the buffer, if one is due. `finish` completes it. */
@@ -84,30 +92,33 @@ export class TimeServer {
     const { counts } = this;
     counts.received++;
     const flags = this.#restrictionsOn(buffer);
-    if (flags & RESTRICT.ignore || (flags & RESTRICT.flake && this.parts.random() < FLAKE_SHARE)) counts.restricted++;
-    else if (buffer.length === 0 || buffer.port === 0) counts.badFormat++;
+    if (flags & RESTRICT.ignore || (flags & RESTRICT.flake && randomShare(this.world) < FLAKE_SHARE)) {
+      counts.restricted++;
+    } else if (buffer.length === 0 || buffer.port === 0) counts.badFormat++;
     else this.#sort(buffer, flags);
   }
 
   /** As late as can be. The two times are the system's, and say when the reply is expected to leave. */
   finish(buffer: PacketBuffer, seconds: number, fraction: number): void {
-    if (buffer.needsStamp) writeTime(buffer.view, AT.transmit, this.#vouch.epoch, this.#served(seconds, fraction), 0);
-    if (buffer.key) this.parts.keys.sign(buffer.key, buffer.bytes, HEADER_BYTES, buffer.replyLength - HEADER_BYTES);
-    if (buffer.sealAt > 0) this.parts.nts.finish(buffer);
+    if (buffer.needsStamp) {
+      writeTime(buffer.view, AT.transmit, this.#variables.epoch, this.#served(seconds, fraction), 0);
+    }
+    if (buffer.key) this.keys.sign(buffer.key, buffer.bytes, HEADER_BYTES, buffer.replyLength - HEADER_BYTES);
+    if (buffer.sealAt > 0) this.nts.finish(buffer);
   }
 
   /** For a buffer that wanted this, once it has gone. */
   departed(buffer: PacketBuffer, seconds: number, fraction: number): void {
-    writeTime(buffer.view, AT.transmit, this.#vouch.epoch, this.#served(seconds, fraction), 0);
+    writeTime(buffer.view, AT.transmit, this.#variables.epoch, this.#served(seconds, fraction), 0);
     this.#departures.remember(buffer.from, buffer.view, AT.receive, AT.transmit);
   }
 
   #served(seconds: number, fraction: number): number {
-    return this.#vouch.now + (seconds - this.#reading.seconds + (fraction - this.#reading.fraction));
+    return this.#variables.now + (seconds - this.#reading.seconds + (fraction - this.#reading.fraction));
   }
 
   #isListenedTo(buffer: PacketBuffer): boolean {
-    const { interfaces } = this.parts;
+    const { interfaces } = this;
     const listed = buffer.isToGroup
       ? interfaces.onLink(buffer.interfaceIndex, buffer.to)
       : interfaces.find(buffer.to, buffer.interfaceIndex);
@@ -118,7 +129,7 @@ export class TimeServer {
   }
 
   #restrictionsOn({ from, port, to }: PacketBuffer): number {
-    const { access } = this.parts.gate;
+    const access = this.access.list;
     // With route_localnet, as Kubernetes sets it, the kernel lets a neighbour claim to be loopback.
     const rule = isLoopbackWords(from) && !isLoopbackWords(to) ? access.defaultFor(from) : access.match(from, port);
     rule.hits++;
@@ -130,7 +141,7 @@ export class TimeServer {
     const version = buffer.bytes[0] >> 3 & 7;
     const mode = buffer.bytes[0] & 7;
     if (version < 1 || version > 4) counts.badFormat++;
-    else if (mode === MODE.control) this.parts.onOther(buffer, mode, flags);
+    else if (mode === MODE.control) this.onOther(buffer, mode, flags);
     else if (mode > MODE.control || flags & RESTRICT.noserve || (version < 4 && flags & RESTRICT.version)) {
       counts.restricted++;
     } else if (buffer.length < HEADER_BYTES) counts.badFormat++;
@@ -140,7 +151,7 @@ export class TimeServer {
       const isRequest = mode === MODE.client || mode === MODE.active ||
         (mode === 0 && version === 1 && buffer.port !== 123);
       if (isRequest) this.#serve(buffer, flags, version, mode);
-      else this.parts.onOther(buffer, mode, flags);
+      else this.onOther(buffer, mode, flags);
     }
   }
 
@@ -172,12 +183,12 @@ export class TimeServer {
 
   /** Says whether the request was one of NTS. */
   #serveNts(buffer: PacketBuffer, flags: number, fieldsEnd: number, rate: Rate): boolean {
-    const outcome = this.parts.nts.take(buffer, fieldsEnd);
+    const outcome = this.nts.take(buffer, fieldsEnd);
     if (outcome === "absent") return false;
     if (outcome !== "genuine") this.counts[outcome === "refused" ? "badAuth" : "badFormat"]++;
     if (outcome === "malformed" || buffer.isToGroup) return true;
     buffer.replyLength = buffer.trailerEnd;
-    writeHeader(buffer.view, this.#vouch, 4, MODE.server);
+    writeHeader(buffer.view, this.#variables, 4, MODE.server);
     if (outcome === "refused") this.#kiss(buffer, NTS_KISS);
     else this.#giveTime(buffer, flags, rate);
     return true;
@@ -189,14 +200,14 @@ export class TimeServer {
     const version = buffer.bytes[0] >> 3 & 7;
     const mode = buffer.bytes[0] & 7;
     const hasMac = macAt < buffer.length;
-    buffer.key = hasMac ? this.parts.keys.verify(buffer.bytes, macAt, buffer.length, buffer.from) : undefined;
+    buffer.key = hasMac ? this.keys.verify(buffer.bytes, macAt, buffer.length, buffer.from) : undefined;
     if (hasMac && !buffer.key) counts.badAuth++;
     if (!this.#isWelcome(buffer, flags, mode) || (hasMac && !buffer.key && (rate === "over" || mode !== MODE.client))) {
       return;
     }
 
     buffer.replyLength = HEADER_BYTES + (buffer.key ? buffer.length - macAt : 0);
-    writeHeader(buffer.view, this.#vouch, version, mode === MODE.active ? MODE.passive : MODE.server);
+    writeHeader(buffer.view, this.#variables, version, mode === MODE.active ? MODE.passive : MODE.server);
     this.#giveTime(buffer, flags, rate);
     if (!hasMac || buffer.key) return;
     buffer.view.setUint32(HEADER_BYTES, 0);
@@ -208,21 +219,29 @@ export class TimeServer {
     // Classic's noepeer drops only what would have made an association. Windows asks in this mode too, with no key.
     const wouldPeer = mode === MODE.active && buffer.key !== undefined && !(flags & RESTRICT.nopeer);
     const isRestricted = (flags & RESTRICT.notrust && !buffer.key) ||
-      (wouldPeer && flags & RESTRICT.noepeer && !this.parts.isConfiguredPeer(buffer));
+      (wouldPeer && flags & RESTRICT.noepeer && !this.#isConfiguredPeer(buffer));
     if (isRestricted) {
       this.counts.restricted++;
       return false;
     }
     if (!buffer.isToGroup) return true;
-    const isManycast = mode === MODE.client && this.#vouch.leap !== LEAP_UNSYNCHRONIZED &&
-      (buffer.key !== undefined || !this.parts.config.enabled.auth) && this.parts.isManycastGroup(buffer);
+    const isManycast = mode === MODE.client && this.#variables.leap !== LEAP_UNSYNCHRONIZED &&
+      (buffer.key !== undefined || !this.#snapshot.config.enabled.auth) && this.#isManycastGroup(buffer);
     if (!isManycast) this.counts.declined++;
     return isManycast;
   }
 
+  #isConfiguredPeer(buffer: PacketBuffer): boolean {
+    return this.#snapshot.sources.some(({ peer }) => peer.config.kind === "peer" && peer.label === senderOf(buffer));
+  }
+
+  #isManycastGroup({ to }: PacketBuffer): boolean {
+    return this.#snapshot.config.manycastGroups.some((group) => group.split("%")[0] === addressOfWords(to));
+  }
+
   #record(buffer: PacketBuffer, flags: number): Rate {
     const { clients } = this;
-    const { enabled, limit, discard } = this.parts.config;
+    const { enabled, limit, discard } = this.#snapshot.config;
     const isLimited = (flags & RESTRICT.limited) !== 0;
     if (!enabled.monitor && !isLimited) return "within";
     const now = this.#reading.raw;
@@ -251,10 +270,10 @@ export class TimeServer {
       (view.getInt32(AT.receive) !== high || view.getInt32(AT.receive + 4) !== low);
     const isInterleaved = buffer.wantsDeparture && this.#departures.recall(buffer.from, view, AT.origin, AT.transmit);
     copyTime(view, isInterleaved ? AT.receive : AT.transmit, AT.origin);
-    writeTime(view, AT.receive, this.#vouch.epoch, this.#served(buffer.seconds, buffer.fraction), 1);
+    writeTime(view, AT.receive, this.#variables.epoch, this.#served(buffer.seconds, buffer.fraction), 1);
     buffer.needsStamp = !isInterleaved;
-    if (flags & RESTRICT.fuzz && this.#vouch.updatedAt !== undefined) {
-      writeTime(view, AT.reference, this.#vouch.epoch, this.#vouch.updatedAt - this.parts.random(), 0);
+    if (flags & RESTRICT.fuzz && this.#variables.referenceTime !== undefined) {
+      writeTime(view, AT.reference, this.#variables.epoch, this.#variables.referenceTime - randomShare(this.world), 0);
     }
   }
 
@@ -263,7 +282,7 @@ export class TimeServer {
     this.counts.kisses++;
     view.setUint8(0, view.getUint8(0) | LEAP_UNSYNCHRONIZED << 6);
     view.setUint8(1, 0);
-    view.setInt8(2, Math.max(view.getInt8(2), this.parts.config.discard?.average ?? KISS_POLL));
+    view.setInt8(2, Math.max(view.getInt8(2), this.#snapshot.config.discard?.average ?? KISS_POLL));
     view.setInt32(AT.refid, code);
     view.setFloat64(AT.reference, 0);
     copyTime(view, AT.transmit, AT.origin);

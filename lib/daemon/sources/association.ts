@@ -1,79 +1,23 @@
 /** A row of ntpq's list of peers: a source of time, or something that finds sources or sends time. */
-import type { Endpoint } from "../../base/net/address.ts";
 import { type Duration, NEVER } from "../../base/time/timestamp.ts";
 import type { Signer } from "../../keys/crypto/signer.ts";
-import { LEAP_UNSYNCHRONIZED, type Packet } from "../../protocol/ntp/packet.ts";
-import type { Exchange } from "../../protocol/ntp/sample.ts";
-import type { NtsCounts } from "../../protocol/nts/counts.ts";
-import type { Config, SourceConfig } from "../config/config.ts";
-import { type Measurement, Track } from "../estimation/source_statistics.ts";
-import type { ListeningAddress } from "../server/interfaces.ts";
-import type { Timekeeper } from "../snapshot/clock_model.ts";
-import { EventLog } from "../snapshot/event_log.ts";
-import { Alarm } from "../world/kernel_clock.ts";
-import type { World } from "../world/world.ts";
-import type { Endpoints } from "./endpoints.ts";
+import { LEAP_UNSYNCHRONIZED } from "../../protocol/ntp/packet.ts";
+import type { SourceConfig } from "../config/config.ts";
+import type { SelectionState } from "../selection/candidate.ts";
+import type { Sample } from "../selection/sample.ts";
+import { FLASH, type Peer, type PeerCounts, type PeerHeader } from "../snapshot/peer.ts";
+import { isSynchronizedAt } from "../snapshot/system_variables.ts";
+import type { Action, Situation, SourceEvent } from "./messages.ts";
 
-/** What associations need of the daemon. */
-export interface Surroundings {
-  world: World;
-  config: Config;
-  timekeeper: Timekeeper;
-  ntsCounts: NtsCounts;
-  endpoints: Endpoints;
-  /** Undefined unless the key is both known and trusted, and may be used by that address. */
-  signer(id: number, address?: string): Signer | undefined;
-  /** Why the daemon takes no time from a sender of this packet, if it doesn't: a loop, say, or `restrict`. */
-  objectionTo(source: Association, packet: Packet): Objection | undefined;
-  listeningAddressLike(routed: string): ListeningAddress | undefined;
-  /** How often the discipline would like to be told the time. */
-  wantedPollSeconds(): number;
-  /** It has the time from true sources, and vouches for it. */
-  isSynchronized(): boolean;
-  /** A true source is being followed at this moment. */
-  hasSystemPeer(): boolean;
-  /** Sources disagree, so it matters soon whether a silent one is gone. */
-  inDispute(): boolean;
-  onMeasurement(source: Association, measurement: Measurement): void;
-  /** Its fitness or its reach may have changed. */
-  onChange(source: Association): void;
-  onPoll(): void;
-  /** It has a new address. */
-  onMove(): void;
-  onEvent(source: Association, event: string, detail?: string): void;
-  onExchange(source: Association, exchange: Exchange): void;
-  onClockReport(source: Association, text: string): void;
-}
+/** Each association's own, to change as it goes. */
+type Variables = { -readonly [Name in keyof Omit<Peer, "label" | "counts">]: Peer[Name] } & { counts: PeerCounts };
 
-export interface Objection {
-  /** Bits of `FLASH`. */
-  flash: number;
-  /** All that the source leads to is asked by others. */
-  isDuplicate?: true;
-  reason: string;
-}
+/** What an association is made from. */
+export type Origin = Pick<Peer, "id" | "config" | "foundBy" | "dualStack" | "startedAt">;
 
-/** Classic's bits for what is wrong with a source. */
-export const FLASH = {
-  denied: 0x8,
-  auth: 0x10,
-  header: 0x40,
-  stratum: 0x200,
-  distance: 0x400,
-  loop: 0x800,
-  unreachable: 0x1000,
-};
+const USELESS_STATES: readonly SelectionState[] = ["unfit", "distant", "duplicate", "falseticker", "outlier"];
 
-/** A source that hasn't answered in this time is not waited for. */
-export const GRACE_SECONDS = 10;
-
-/** What a source says of itself. */
-export type Claims = Pick<
-  Packet,
-  "leap" | "mode" | "stratum" | "poll" | "precision" | "rootDelay" | "rootDispersion" | "referenceId" | "reference"
->;
-
-export const unheard = (referenceId: string): Claims => ({
+export const unheard = (referenceId: string): PeerHeader => ({
   leap: LEAP_UNSYNCHRONIZED,
   mode: 0,
   stratum: 0,
@@ -85,158 +29,136 @@ export const unheard = (referenceId: string): Claims => ({
   reference: NEVER,
 });
 
-export const newCounts = (): Record<
-  "sent" | "received" | "badAuth" | "bogus" | "duplicate" | "distant" | "broken",
-  number
-> => (
-  { sent: 0, received: 0, badAuth: 0, bogus: 0, duplicate: 0, distant: 0, broken: 0 }
-);
+const noCounts = (): PeerCounts => ({
+  sent: 0,
+  received: 0,
+  badAuth: 0,
+  bogus: 0,
+  duplicate: 0,
+  distant: 0,
+  broken: 0,
+});
 
 export abstract class Association {
-  /** The roster gives it one. */
-  id = 0;
-  readonly track = new Track();
-  readonly events = new EventLog();
-  /** Left out while a name is unresolved, and for a pool. */
-  endpoint?: Endpoint;
-  localAddress?: string;
-  claims = unheard("INIT");
-  counts = newCounts();
-  /** One bit for each of the last eight polls. */
-  reach = 0;
-  /** Polls since it last answered. */
-  misses = 0;
-  /** Its latest reply was authenticated. */
-  isAuthentic = false;
-  pollSeconds: number;
-  /** In raw time. */
-  readonly startedAt: number;
-  heardAt?: number;
-  askedAt = -Infinity;
-  reachChangedAt: number;
-  nextPollAt = Infinity;
-  /** Why it cannot be used, apart from silence and the vote. */
-  objection?: Objection;
-  /** Why the last poll gave nothing, where that is known. */
-  silenceCause?: string;
+  protected readonly peer: Variables;
+  /** That of the event in hand. */
+  protected situation!: Situation;
+  #actions: Action[] = [];
 
-  /** As ntpq's `hmode`. */
-  abstract readonly mode: number;
-  /** It has been removed, and must do nothing more. */
-  isGone = false;
-  #alarm: Alarm;
-
-  /** `finder` is the pool or the like that found it, if it has no line of its own. */
-  constructor(
-    readonly config: SourceConfig,
-    protected around: Surroundings,
-    readonly finder?: Association | "broadcast",
-  ) {
-    this.startedAt = this.reachChangedAt = this.now;
-    this.pollSeconds = 2 ** config.minpoll;
-    this.track.preferred = config.prefer;
-    this.track.trusted = config.trusted;
-    this.#alarm = new Alarm(around.world.after, () => this.poll());
+  constructor(origin: Origin, role: Peer["role"], mode: number) {
+    this.peer = {
+      ...origin,
+      role,
+      mode,
+      header: unheard("INIT"),
+      counts: noCounts(),
+      reach: 0,
+      unreach: 0,
+      isAuthentic: false,
+      isDenied: false,
+      uselessSamples: 0,
+      pollSeconds: 2 ** origin.config.minpoll,
+      askedAt: -Infinity,
+      reachChangedAt: origin.startedAt,
+      nextPollAt: Infinity,
+    };
   }
 
-  /** It can be a source of time. */
-  get measures(): boolean {
-    return true;
+  /** The only way in. */
+  handle(event: SourceEvent, situation: Situation): Action[] {
+    this.situation = situation;
+    this.on(event);
+    return this.#actions.splice(0);
   }
 
-  /** All that it leads to is asked by other sources. */
-  get isDuplicate(): boolean {
-    return this.objection?.isDuplicate ?? false;
+  /** A copy, which later events leave alone. */
+  variables(): Peer {
+    const { peer } = this;
+    return { ...peer, counts: { ...peer.counts }, label: peer.endpoint?.address ?? peer.config.host.name };
   }
 
-  /** It is too early to say that it will give no time. */
-  get isPromising(): boolean {
-    if (this.isDuplicate || this.config.noselect || !(this.measures || this.config.kind === "pool")) return false;
-    return this.track.standing === "new" || (this.heardAt === undefined && this.now - this.startedAt < GRACE_SECONDS);
+  protected abstract start(): void;
+  protected abstract poll(): void;
+
+  /** Each kind of association takes the events that are its own, and passes the rest on to here. */
+  protected on(event: SourceEvent): void {
+    switch (event.kind) {
+      case "start":
+        return this.start();
+      case "timer":
+        return event.timer === "poll" ? this.poll() : undefined;
+      case "judged":
+        return this.#noteVerdict(event.state);
+      case "woken":
+        return this.peer.nextPollAt < Infinity ? this.pollIn(Math.max(0, this.peer.nextPollAt - this.now)) : undefined;
+      case "clear counts":
+        this.peer.counts = noCounts();
+    }
   }
 
-  /** It is meant to be. */
-  get isAuthenticated(): boolean {
-    return this.config.key !== undefined || this.config.nts;
-  }
-
-  get secondsToNextSample(): number {
-    return this.nextPollAt - this.now;
-  }
-
-  /** For messages. */
-  get label(): string {
-    return this.endpoint?.address ?? this.config.host.name;
-  }
-
-  /** ntpq's `srchost`. */
-  get shownName(): string | undefined {
-    return undefined;
+  protected get config(): SourceConfig {
+    return this.peer.config;
   }
 
   protected get now(): number {
-    return this.around.world.read().raw;
+    return this.situation.reading.raw;
   }
 
-  abstract start(): void;
-  protected abstract poll(): void;
-
-  stop(): void {
-    this.#alarm.clear();
-    this.nextPollAt = Infinity;
+  protected get isSynchronized(): boolean {
+    return isSynchronizedAt(this.situation.snapshot, this.situation.reading);
   }
 
-  /** Something is in doubt that a new measurement would settle. */
-  hurry(): void {}
-
-  /** What the discipline knew is void: it has jumped, or the machine has slept. */
-  startOver(): void {}
-
-  /** The clock has been corrected by much. */
-  dateChanged(): void {}
-
-  /** Some link, address or route has changed, which most often doesn't concern this one. */
-  routesChanged(): void {}
-
-  /** The name servers, or the routes to them, have changed. */
-  resolverChanged(): void {}
+  protected act(action: Action): void {
+    this.#actions.push(action);
+  }
 
   protected pollIn(seconds: number): void {
-    if (this.isGone) return;
-    this.nextPollAt = this.now + seconds;
-    this.#alarm.set(seconds);
+    this.peer.nextPollAt = this.now + seconds;
+    this.act({ kind: "set timer", timer: "poll", seconds });
+  }
+
+  protected stopPolling(): void {
+    this.peer.nextPollAt = Infinity;
+    this.act({ kind: "clear timer", timer: "poll" });
   }
 
   protected beginPoll(): void {
-    const wasReachable = this.reach !== 0;
-    this.around.onPoll();
-    this.reach = this.reach << 1 & 0xff;
-    if (wasReachable && this.reach === 0) this.#reachChanged("unreachable");
+    const wasReachable = this.peer.reach !== 0;
+    this.act({ kind: "count", counter: "polls" });
+    this.peer.reach = this.peer.reach << 1 & 0xff;
+    if (wasReachable && this.peer.reach === 0) this.#reachChanged("unreachable");
   }
 
   protected markReached(): void {
-    const wasReachable = this.reach !== 0;
-    this.reach |= 1;
-    this.misses = 0;
-    this.heardAt = this.now;
+    const wasReachable = this.peer.reach !== 0;
+    this.peer.reach |= 1;
+    this.peer.unreach = 0;
+    this.peer.heardAt = this.now;
     if (!wasReachable) this.#reachChanged("reachable");
   }
 
-  protected object(objection: Objection | undefined): void {
-    const hasChanged = objection?.reason !== this.objection?.reason;
-    this.objection = objection;
-    this.#updateFitness();
-    if (hasChanged) this.around.onChange(this);
+  protected reportSample(sample: Sample, secondsToNext: number = this.peer.nextPollAt - this.now): void {
+    this.act({ kind: "sample", sample, secondsToNext });
   }
 
-  #reachChanged(event: string): void {
-    this.reachChangedAt = this.now;
-    this.#updateFitness();
-    this.around.onEvent(this, event);
-    this.around.onChange(this);
+  /** Null, with the rejection set, if its line has a key that the daemon lacks. */
+  protected signerFor(address?: string): Signer | undefined | null {
+    const { key } = this.config;
+    if (key === undefined) return undefined;
+    const signer = this.situation.host.signer(key, address);
+    if (signer) return signer;
+    this.peer.rejection = { flash: FLASH.auth, reason: `its key ${key} is not in the key file, or not in trustedkey` };
+    return null;
   }
 
-  #updateFitness(): void {
-    this.track.fit = this.measures && this.reach !== 0 && !this.objection && !this.config.noselect;
+  #noteVerdict(state: SelectionState): void {
+    const isUseless = USELESS_STATES.includes(state) && !this.config.noselect;
+    this.peer.uselessSamples = isUseless ? this.peer.uselessSamples + 1 : 0;
+    if (state === "distant") this.peer.counts.distant++;
+  }
+
+  #reachChanged(name: string): void {
+    this.peer.reachChangedAt = this.now;
+    this.act({ kind: "event", name });
   }
 }

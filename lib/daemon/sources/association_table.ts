@@ -1,172 +1,245 @@
-/** The daemon's associations: those of the configuration, and those that pools and broadcasts bring. */
-import { LIMITS } from "../../base/limits.ts";
-import type { Endpoint } from "../../base/net/address.ts";
+/** The daemon's associations. It hands each its events, one at a time, and passes on the actions that come back. */
+import { dualStackOf, type Endpoint } from "../../base/net/address.ts";
 import type { Timestamp } from "../../base/time/timestamp.ts";
-import { defaultSource, DRIVER, type SourceConfig } from "../config/config.ts";
-import { driverOf } from "../config/source_directives.ts";
-import { type Association, FLASH, type Surroundings } from "./association.ts";
+import type { Packet } from "../../protocol/ntp/packet.ts";
+import { defaultSource, type SourceConfig } from "../config/config.ts";
+import { differenceOfSources } from "../config/difference.ts";
+import { driverAt } from "../refclocks/driver.ts";
+import { FLASH, givesSamples, isAuthenticated, isDuplicate, type Peer } from "../snapshot/peer.ts";
+import type { Snapshot } from "../snapshot/snapshot.ts";
+import type { World } from "../world/world.ts";
+import type { Association, Origin } from "./association.ts";
 import { BroadcastSource } from "./broadcast_source.ts";
 import { Broadcaster } from "./broadcaster.ts";
-import { Finder, ManycastClient, Pool } from "./finder.ts";
+import { Endpoints } from "./endpoints.ts";
+import { LocalClock } from "./local_clock.ts";
+import { ManycastClient } from "./manycast_client.ts";
+import { hasLapsed, isWorthReplacing, Membership } from "./membership.ts";
+import type { Action, Host, Report, SourceEvent } from "./messages.ts";
+import { NamedSource } from "./named_source.ts";
 import { NtsSource } from "./nts_source.ts";
-import { FedClock, LocalClock } from "./refclock.ts";
-import { ServerSource } from "./server_source.ts";
+import { Pool } from "./pool.ts";
+import { ReferenceClock } from "./reference_clock.ts";
+import { SourceIo } from "./source_io.ts";
+
+/** The rest of the daemon. It may tell the table more from inside any of these, which then waits its turn. */
+export interface TableListener {
+  /** After each of its events. `old` is left out for a new association. */
+  onChange(peer: Peer, old?: Peer): void;
+  onReport(peer: Peer, report: Report): void;
+  /** `hasLapsed` says that it went by itself, though it has a line. */
+  onRemoval(peer: Peer, hasLapsed: boolean): void;
+  /** No event is left. */
+  onSettled(): void;
+}
+
+interface Entry {
+  association: Association;
+  io: SourceIo;
+  peer: Peer;
+}
 
 const LONGEST_FLIGHT_SECONDS = 0.1;
-/** A source that a finder found is replaced after so many polls unanswered, or samples of no use. */
-const DEAD_AFTER = { unproven: 4, proven: 8 };
-const USELESS_AFTER = 8;
-/** It is then passed over, unless a pool has nothing else. */
-const SHUNNED_SECONDS = 4 * 3600;
+const LAST_ID = 0xffff;
 
-export class Roster {
-  readonly all: Association[] = [];
+function create(origin: Origin): Association {
+  const { kind, host, nts } = origin.config;
+  if (origin.foundBy === "broadcast") return new BroadcastSource(origin);
+  if (kind === "pool") return new Pool(origin);
+  if (kind === "manycastclient") return new ManycastClient(origin);
+  if (kind === "broadcast") return new Broadcaster(origin);
+  if (kind === "refclock") return driverAt(host.name).open ? new ReferenceClock(origin) : new LocalClock(origin);
+  return nts ? new NtsSource(origin) : new NamedSource(origin);
+}
+
+export class AssociationTable {
+  #entries = new Map<number, Entry>();
+  #endpoints = new Endpoints();
+  #membership = new Membership();
   #lastId = 0;
-  #uselessSamples = new WeakMap<Association, number>();
-  #shunnedUntil = new Map<string, number>();
+  #queue: (() => void)[] = [];
+  #isWorking = false;
 
   constructor(
-    private around: Surroundings,
-    private composeBroadcast: (config: SourceConfig) => Uint8Array | undefined,
+    private world: World,
+    private host: Host,
+    private snapshot: () => Snapshot,
+    private listener: TableListener,
   ) {}
 
-  withId(id: number): Association | undefined {
-    return this.all.find((association) => association.id === id);
+  /** Starts, changes and stops associations until those with a line are the configuration's. */
+  configure(sources: readonly SourceConfig[]): void {
+    this.#enqueue(() => {
+      const ids = new Map(
+        this.#peers.filter(({ foundBy }) => foundBy === undefined).map(({ config, id }) => [config, id]),
+      );
+      const { added, removed, changed } = differenceOfSources([...ids.keys()], sources);
+      for (const config of removed) this.#remove(ids.get(config)!);
+      for (const [old, config] of changed) this.tell(ids.get(old)!, { kind: "reconfigure", config });
+      for (const config of added) this.#add({ config });
+    });
   }
 
-  /** Starts and stops associations until they are those of the configuration. */
-  reconcile(): void {
-    const { sources } = this.around.config;
-    const wanted = new Set(sources);
-    for (const old of this.all.filter(({ config, finder }) => !finder && !wanted.has(config))) this.remove(old);
-    const present = new Set(this.all.map(({ config }) => config));
-    for (const config of sources) if (!present.has(config)) this.#add(this.#create(config));
+  remove(id: number): void {
+    this.#enqueue(() => this.#remove(id));
   }
 
-  remove(association: Association): void {
-    if (!this.all.includes(association)) return;
-    for (const member of this.all.filter(({ finder }) => finder === association)) this.remove(member);
-    association.isGone = true;
-    association.stop();
-    this.all.splice(this.all.indexOf(association), 1);
-    this.around.endpoints.forget(association);
-    this.around.timekeeper.estimator.remove(association.track);
-    this.around.onEvent(association, "demobilize", `assoc ${association.id}`);
+  tell(id: number, event: SourceEvent): void {
+    this.#enqueue(() => this.#deliver(id, event));
   }
 
-  /** After each sample of a source, or poll without one. */
-  appraise(source: Association, wasSampled: boolean): void {
-    if (wasSampled) {
-      const isUseless = ["unfit", "distant", "duplicate", "falseticker", "outlier"].includes(source.track.standing) &&
-        !source.config.noselect;
-      this.#uselessSamples.set(source, isUseless ? (this.#uselessSamples.get(source) ?? 0) + 1 : 0);
-    }
-    if (source.finder instanceof Finder) {
-      if (this.#isWorthReplacing(source)) this.#finders.forEach((finder) => finder.search());
-    } else if (source.finder && source.isDuplicate) {
-      this.remove(source);
-    } else if ((source.finder || source.config.preempt) && source.misses > DEAD_AFTER.proven) {
-      this.around.config.sources = this.around.config.sources.filter((config) => config !== source.config);
-      this.remove(source);
-    }
+  tellAll(event: SourceEvent, isMeant: (peer: Peer) => boolean = () => true): void {
+    this.#enqueue(() => {
+      for (const { id } of this.#peers.filter(isMeant)) this.tell(id, event);
+    });
   }
 
-  /** Undefined if there is no room for another, or it would begin with a broadcast that was `sent` long ago. */
-  broadcastSourceAt(endpoint: Endpoint, sent: Timestamp, key?: number): BroadcastSource | undefined {
+  /** Says whether it was taken. It isn't where there is no room for its sender, or it would begin with an old one. */
+  hearBroadcast(from: Endpoint, packet: Packet, receivedAt: Timestamp, key?: number): boolean {
+    const peers = this.#peers;
+    const event = { kind: "broadcast", packet, receivedAt } as const;
     // By address alone, or one host could have a vote for each of its ports.
-    const known = this.all.find((each) => each.endpoint?.address === endpoint.address && each.measures);
-    if (known) return known instanceof BroadcastSource && known.config.key === key ? known : undefined;
-    if (this.all.length >= this.around.config.tos.maxclock || this.#isStale(sent)) return undefined;
+    const known = peers.find((peer) => peer.endpoint?.address === from.address && givesSamples(peer));
+    if (known && (known.foundBy !== "broadcast" || known.config.key !== key)) return false;
+    if (!known && (peers.length >= this.snapshot().config.tos.maxclock || this.#isStale(packet))) return false;
     const config = {
-      ...defaultSource("server", { name: endpoint.address, port: endpoint.port }, "a broadcast"),
+      ...defaultSource("server", { name: from.address, port: from.port }, "a broadcast"),
       iburst: true,
       key,
     };
-    return this.#add(new BroadcastSource(config, this.around, "broadcast"));
+    this.#enqueue(() => this.tell(known?.id ?? this.#add({ config, foundBy: "broadcast" }), event));
+    return true;
+  }
+
+  /** Says whether it answered a request of ours. */
+  hearManycastAnswer(bytes: Uint8Array, address: string, needsKey: boolean): boolean {
+    const askers = this.#peers.filter(({ config }) =>
+      config.kind === "manycastclient" && (isAuthenticated(config) || !needsKey)
+    );
+    return askers.some(({ id, counts }) => {
+      this.tell(id, { kind: "manycast answer", bytes, address });
+      return this.#entries.get(id)!.peer.counts.received > counts.received;
+    });
+  }
+
+  stop(): void {
+    for (const { io } of this.#entries.values()) io.close();
+    this.#entries.clear();
+  }
+
+  get #peers(): Peer[] {
+    return [...this.#entries.values()].map(({ peer }) => peer);
+  }
+
+  /** Work that comes up during other work waits for it, so nothing here is ever entered twice. */
+  #enqueue(work: () => void): void {
+    this.#queue.push(work);
+    if (this.#isWorking) return;
+    this.#isWorking = true;
+    while (this.#queue.length > 0) {
+      for (const each of this.#queue.splice(0)) each();
+      if (this.#queue.length === 0) this.listener.onSettled();
+    }
+    this.#isWorking = false;
+  }
+
+  #add(origin: Omit<Origin, "id" | "startedAt">): number {
+    do this.#lastId = this.#lastId % LAST_ID + 1; while (this.#entries.has(this.#lastId));
+    const id = this.#lastId;
+    const association = create({ ...origin, id, startedAt: this.world.read().raw });
+    const tell = (event: SourceEvent): void => {
+      // A lookup may end after its association has, and the ID may be another's by then.
+      if (this.#entries.get(id)?.association === association) this.tell(id, event);
+    };
+    const io = new SourceIo(
+      origin.config,
+      this.world,
+      tell,
+      () => this.snapshot().clock.unixSecondsAt(this.world.read()),
+    );
+    const peer = association.variables();
+    this.#entries.set(id, { association, io, peer });
+    this.listener.onChange(peer);
+    this.listener.onReport(peer, { kind: "event", name: "mobilize", detail: `assoc ${id}` });
+    this.tell(id, { kind: "start" });
+    return id;
+  }
+
+  #remove(id: number, hasLapsed = false): void {
+    const entry = this.#entries.get(id);
+    if (!entry) return;
+    for (const member of this.#peers.filter(({ foundBy }) => foundBy === id)) this.#remove(member.id);
+    entry.io.close();
+    this.#entries.delete(id);
+    this.#followEndpoints(entry.peer);
+    this.listener.onReport(entry.peer, { kind: "event", name: "demobilize", detail: `assoc ${id}` });
+    this.listener.onRemoval(entry.peer, hasLapsed);
+  }
+
+  #deliver(id: number, event: SourceEvent): void {
+    const entry = this.#entries.get(id);
+    if (!entry) return;
+    const { association, peer: old } = entry;
+    const actions = association.handle(event, {
+      reading: this.world.read(),
+      snapshot: this.snapshot(),
+      host: this.host,
+      obstacleTo: (endpoint) => this.#endpoints.obstacleTo(old, endpoint),
+    });
+    const peer = entry.peer = association.variables();
+    this.#followEndpoints(old, peer);
+    this.listener.onChange(peer, old);
+    // A sample may end in a panic, which stops the table.
+    for (const action of actions) if (this.#entries.has(id)) this.#carryOut(action, entry);
+    if (peer.isDenied && !old.isDenied) this.tell(id, { kind: "denied" });
+    if (hasLapsed(peer)) this.#remove(id, peer.foundBy === undefined);
+    else if (isWorthReplacing(peer)) this.tellAll({ kind: "search" }, ({ role }) => role === "finder");
+  }
+
+  #carryOut(action: Action, { io, peer }: Entry): void {
+    switch (action.kind) {
+      case "offer":
+        return this.#consider(peer, action.addresses);
+      case "sample":
+      case "event":
+      case "exchange":
+      case "clock statistics":
+      case "count":
+        return this.listener.onReport(peer, action);
+      default:
+        return io.carryOut(action);
+    }
+  }
+
+  #followEndpoints(old: Peer, peer?: Peer): void {
+    const { loser, hasFreed } = this.#endpoints.update(old, peer);
+    if (loser) this.tell(loser.id, { kind: "endpoint lost", rejection: loser.rejection });
+    if (hasFreed) this.tellAll({ kind: "endpoint freed" }, isDuplicate);
+  }
+
+  #consider(finder: Peer, addresses: readonly string[]): void {
+    const { port } = finder.config.host;
+    const offered = addresses.filter((address) =>
+      this.#endpoints.obstacleTo(finder, { address, port })?.flash !== FLASH.denied
+    );
+    const { tos } = this.snapshot().config;
+    const { retired, admitted, wantsMore } = this.#membership.consider(
+      finder,
+      offered,
+      this.#peers,
+      tos,
+      this.world.read().raw,
+    );
+    for (const id of retired) this.#remove(id);
+    for (const config of admitted) this.#add({ config, foundBy: finder.id, dualStack: dualStackOf(addresses) });
+    if (wantsMore) this.tell(finder.id, { kind: "search" });
   }
 
   /** A MAC doesn't cover the sender's address, so a recording could be played from many, with a vote for each. */
-  #isStale(sent: Timestamp): boolean {
-    const { timekeeper, config } = this.around;
-    const reading = timekeeper.read();
-    const earliestNow = reading.raw + (timekeeper.estimator.boundAt(reading.raw)?.low ?? -Infinity);
-    return timekeeper.timeOf(sent, reading) < earliestNow - (config.broadcastDelay ?? 0) - LONGEST_FLIGHT_SECONDS;
-  }
-
-  get #finders(): Finder[] {
-    return this.all.filter((association) => association instanceof Finder);
-  }
-
-  #create(config: SourceConfig): Association {
-    const offer = (finder: Finder, addresses: string[]): void => this.#consider(finder, addresses);
-    if (config.kind === "pool") return new Pool(config, this.around, offer);
-    if (config.kind === "manycastclient") return new ManycastClient(config, this.around, offer);
-    if (config.kind === "broadcast") return new Broadcaster(config, this.around, this.composeBroadcast);
-    if (config.kind !== "refclock") return this.#newServer(config);
-    return new (driverOf(config) === DRIVER.local ? LocalClock : FedClock)(config, this.around);
-  }
-
-  #newServer(config: SourceConfig, finder?: Finder): ServerSource {
-    return new (config.nts ? NtsSource : ServerSource)(config, this.around, finder);
-  }
-
-  #add<Kind extends Association>(association: Kind): Kind {
-    do this.#lastId = this.#lastId % 0xffff + 1; while (this.withId(this.#lastId));
-    association.id = this.#lastId;
-    this.all.push(association);
-    if (association.measures) this.around.timekeeper.estimator.tracks.add(association.track);
-    this.around.onEvent(association, "mobilize", `assoc ${association.id}`);
-    association.start();
-    return association;
-  }
-
-  #isWorthReplacing(source: Association): boolean {
-    const patience = source.heardAt === undefined ? DEAD_AFTER.unproven : DEAD_AFTER.proven;
-    const givesNothing = source.reach === 0 && source.counts.sent >= patience;
-    const isDenied = source.objection?.flash === FLASH.denied && source.reach === 0;
-    return isDenied || source.isDuplicate || givesNothing || source.misses >= patience ||
-      (this.#uselessSamples.get(source) ?? 0) >= USELESS_AFTER;
-  }
-
-  /** As in classic, the finders themselves count toward `maxclock`. */
-  get #vacancies(): number {
-    const { maxclock, minclock } = this.around.config.tos;
-    const sources = this.all.filter(({ measures }) => measures).length;
-    return Math.min(LIMITS.sources - this.all.length, Math.max(maxclock - this.all.length, minclock - sources));
-  }
-
-  /** A bad source goes only once there is another for its place: it may be the network that is down. */
-  #consider(finder: Finder, addresses: readonly string[]): void {
-    const now = this.around.world.read().raw;
-    for (const [address, until] of this.#shunnedUntil) if (until < now) this.#shunnedUntil.delete(address);
-    const bad = this.all.filter((source) => source.finder instanceof Finder && this.#isWorthReplacing(source));
-    // No one name may fill the list at the first go, or its operator would have the majority.
-    const share = Math.ceil(
-      (this.all.filter((each) => each.finder instanceof Finder).length + this.#vacancies) / this.#finders.length,
-    );
-    const { port } = finder.config.host;
-    // A source without NTS doesn't keep out one with it.
-    const rivals = this.all.filter(({ config, measures }) => measures && (config.nts || !finder.config.nts));
-    const isTaken = (address: string): boolean =>
-      rivals.some(({ config: { host }, endpoint }) =>
-        host.port === port && [host.name, endpoint?.address].includes(address)
-      );
-    const refusesUs = (address: string): boolean =>
-      this.around.endpoints.obstacleTo(finder, { address, port })?.flash === FLASH.denied;
-    const fresh = addresses.filter((each) => !this.#shunnedUntil.has(each) && !isTaken(each) && !refusesUs(each));
-    for (const address of fresh.slice(0, Math.max(1, share))) {
-      const replaced = bad.shift();
-      if (replaced) {
-        this.#shunnedUntil.set(replaced.config.host.name, now + SHUNNED_SECONDS);
-        this.remove(replaced);
-      } else if (this.#vacancies <= 0) break;
-      const member = {
-        kind: "server",
-        host: { name: address, port },
-        certificateName: finder.config.host.name,
-      } as const;
-      this.#add(this.#newServer({ ...finder.config, ...member }, finder));
-    }
-    if (this.#vacancies > 0 || bad.length > 0) finder.search();
+  #isStale({ transmit }: Packet): boolean {
+    const { clock, config } = this.snapshot();
+    const reading = this.world.read();
+    const earliestNow = reading.raw + (clock.intervalAt(reading)?.low ?? -Infinity);
+    return clock.timeOf(transmit, reading) < earliestNow - (config.broadcastDelay ?? 0) - LONGEST_FLIGHT_SECONDS;
   }
 }

@@ -1,46 +1,43 @@
 /** `broadcast`: sends the time to a broadcast or multicast address, while there is any to send. */
 import { isMulticast } from "../../base/net/address.ts";
+import { viewOf } from "../../base/text/bytes.ts";
 import { withTimeMac } from "../../protocol/ntp/authentication.ts";
-import { MODE } from "../../protocol/ntp/packet.ts";
-import type { SourceConfig } from "../config/config.ts";
-import { Association, FLASH, type Surroundings, unheard } from "./association.ts";
+import { AT, writeHeader, writeTime } from "../../protocol/ntp/header.ts";
+import { HEADER_BYTES, LEAP_UNSYNCHRONIZED, MODE } from "../../protocol/ntp/packet.ts";
+import { systemVariablesAt } from "../snapshot/system_variables.ts";
+import { Association, type Origin, unheard } from "./association.ts";
+import type { SourceEvent } from "./messages.ts";
+import { sendingFault } from "./reject_reasons.ts";
 
 const DEFAULT_TTL = 127;
 
 export class Broadcaster extends Association {
-  readonly mode = MODE.broadcast;
-
-  /** `compose` gives the packet, or nothing while the daemon isn't synchronized. */
-  constructor(
-    config: SourceConfig,
-    around: Surroundings,
-    private compose: (config: SourceConfig) => Uint8Array | undefined,
-  ) {
-    super(config, around);
+  constructor(origin: Origin) {
+    super(origin, "broadcaster", MODE.broadcast);
   }
 
-  override get measures(): boolean {
-    return false;
-  }
-
-  start(): void {
+  protected start(): void {
     const { name, port } = this.config.host;
-    this.endpoint = { address: name, port };
-    this.claims = unheard(isMulticast(name) ? "MCST" : "BCST");
+    this.peer.endpoint = { address: name, port };
+    this.peer.header = unheard(isMulticast(name) ? "MCST" : "BCST");
     this.pollIn(1);
   }
 
+  protected override on(event: SourceEvent): void {
+    if (event.kind !== "sent to group") return super.on(event);
+    this.peer.rejection = sendingFault(event.fault);
+    if (event.fault === undefined) this.peer.counts.sent++;
+  }
+
   protected poll(): void {
-    const { key, ttl = DEFAULT_TTL } = this.config;
-    const signer = key === undefined ? undefined : this.around.signer(key);
-    this.pollIn(this.pollSeconds);
-    if (key !== undefined && !signer) {
-      return this.object({ flash: FLASH.auth, reason: `its key ${key} is not in the key file, or not in trustedkey` });
-    }
-    const packet = this.compose(this.config);
-    if (!packet) return;
-    const fault = this.around.world.send(this.endpoint!, withTimeMac(packet, signer), ttl);
-    if (fault === undefined) this.counts.sent++;
-    this.object(fault === undefined ? undefined : { flash: 0, reason: `cannot send: ${fault}` });
+    const { version, minpoll, ttl = DEFAULT_TTL } = this.config;
+    const variables = systemVariablesAt(this.situation.snapshot, this.situation.reading);
+    const signer = this.signerFor();
+    this.pollIn(this.peer.pollSeconds);
+    if (signer === null || variables.leap === LEAP_UNSYNCHRONIZED) return;
+    const header = new Uint8Array(HEADER_BYTES).fill(minpoll, 2, 3);
+    writeHeader(viewOf(header), variables, version, MODE.broadcast);
+    writeTime(viewOf(header), AT.transmit, variables.epoch, variables.now, 0);
+    this.act({ kind: "send to group", to: this.peer.endpoint!, bytes: withTimeMac(header, signer), hops: ttl });
   }
 }

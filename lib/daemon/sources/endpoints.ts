@@ -1,105 +1,67 @@
-/** Which source asks which address and port. However many lines lead to a server, one asks it, and it has one vote. */
-import { type Endpoint, formatEndpoint, isDualStackHost } from "../../base/net/address.ts";
-import { safetyOf } from "../config/source_directives.ts";
-import { type Association, FLASH, type Objection } from "./association.ts";
+/** Which source asks which address and port. However many lines lead to a server, only one asks it. */
+import { type Endpoint, formatEndpoint } from "../../base/net/address.ts";
+import { FLASH, isAuthenticated, type Peer, precedenceOf, type Rejection } from "../snapshot/peer.ts";
 
-export interface Claimant extends Association {
-  /** A source with a better right has taken its endpoint. */
-  loseEndpoint(): void;
-  /** An endpoint has become free, and it has none. */
-  claimAgain(): void;
+/** What follows from a change of one source. */
+export interface Consequences {
+  /** It, or the source that had its endpoint. */
+  loser?: { id: number; rejection: Rejection };
+  /** Its old endpoint is now free. */
+  hasFreed: boolean;
 }
 
 /** A pool has no end of addresses. */
 const DENIALS_KEPT = 4096;
 
-/** The higher holds an endpoint that two lead to: the one that is harder to fool, and then the one that is meant more. */
-function precedenceOf({ config, finder }: Association): number {
-  const merits = [finder === undefined, !config.noselect, config.trusted, config.prefer];
-  return merits.reduce((rank, hasIt) => 2 * rank + Number(hasIt), safetyOf(config));
+function heldBy(peer?: Peer): Endpoint | undefined {
+  if (peer?.role !== "server" || peer.isDenied) return undefined;
+  const lacksItsKey = peer.config.key !== undefined && peer.rejection?.flash === FLASH.auth;
+  return lacksItsKey ? undefined : peer.endpoint;
+}
+
+function takenBy({ config }: Peer, key: string): Rejection {
+  return { flash: FLASH.unreachable, isDuplicate: true, reason: `${key} is asked already, by ${config.place}` };
 }
 
 export class Endpoints {
-  #holders = new Map<string, Claimant>();
-  #held = new Map<Association, Endpoint>();
-  #waiting = new Set<Claimant>();
+  #holders = new Map<string, Peer>();
   /** Each with the line that was told to go away. It is forgotten only with that line. */
-  #denials = new Map<string, { line: Association; objection: Objection }>();
-  /** The IPv4 address and the IPv6 address of each line whose name is one host's. */
-  #dualStackHosts = new Map<Association, readonly string[]>();
+  #denials = new Map<string, { line: number; isAuthentic: boolean; rejection: Rejection }>();
 
-  /** Why the source may not ask there. */
-  obstacleTo(source: Association, endpoint: Endpoint): Objection | undefined {
+  /** Why that source may not ask there. */
+  obstacleTo(asker: Pick<Peer, "id" | "config" | "foundBy">, endpoint: Endpoint): Rejection | undefined {
     const key = formatEndpoint(endpoint);
     const denial = this.#denials.get(key);
     // Whoever is on the path can forge a plain denial.
-    if (denial && (denial.line.isAuthenticated || !source.isAuthenticated)) return denial.objection;
+    if (denial && (denial.isAuthentic || !isAuthenticated(asker.config))) return denial.rejection;
     const holder = this.#holders.get(key);
-    if (!holder || holder === source || precedenceOf(source) > precedenceOf(holder)) return undefined;
-    return {
-      flash: FLASH.unreachable,
-      isDuplicate: true,
-      reason: `${key} is asked already, by ${holder.config.place}`,
-    };
+    const isFree = !holder || holder.id === asker.id || precedenceOf(asker) > precedenceOf(holder);
+    return isFree ? undefined : takenBy(holder, key);
   }
 
-  /** There must be no obstacle. */
-  take(source: Claimant, endpoint: Endpoint): void {
+  /** After each event of a source. `peer` is left out once it has gone. */
+  update(old: Peer, peer?: Peer): Consequences {
+    if (!peer) { for (const [key, { line }] of this.#denials) if (line === old.id) this.#denials.delete(key); }
+    if (peer?.isDenied && !old.isDenied) this.#recordDenial(peer);
+    const [had, has] = [heldBy(old), heldBy(peer)];
+    if (had === has) return { hasFreed: false };
+    const oldKey = had && formatEndpoint(had);
+    const hasFreed = oldKey !== undefined && this.#holders.get(oldKey)?.id === old.id && this.#holders.delete(oldKey);
+    return { hasFreed, loser: has && this.#claim(peer!, has) };
+  }
+
+  #claim(peer: Peer, endpoint: Endpoint): Consequences["loser"] {
+    const rejection = this.obstacleTo(peer, endpoint);
+    if (rejection) return { id: peer.id, rejection };
     const key = formatEndpoint(endpoint);
     const rival = this.#holders.get(key);
-    if (rival === source) return;
-    const hasFreed = this.#letGo(source);
-    if (rival) this.#letGo(rival);
-    this.#holders.set(key, source);
-    this.#held.set(source, endpoint);
-    this.#identify(source, endpoint);
-    rival?.loseEndpoint();
-    if (hasFreed) this.#offerToWaiting();
+    this.#holders.set(key, peer);
+    return rival && { id: rival.id, rejection: takenBy(peer, key) };
   }
 
-  /** For a source that has found all of its addresses taken. */
-  wait(source: Claimant): void {
-    this.#waiting.add(source);
-  }
-
-  /** The source's server has told it to go away. */
-  deny(source: Claimant, objection: Objection): void {
-    const line = typeof source.finder === "object" ? source.finder : source;
-    this.#denials.set(formatEndpoint(source.endpoint!), { line, objection });
+  #recordDenial({ id, foundBy, endpoint, isAuthentic, rejection }: Peer): void {
+    const line = typeof foundBy === "number" ? foundBy : id;
+    this.#denials.set(formatEndpoint(endpoint!), { line, isAuthentic, rejection: rejection! });
     if (this.#denials.size > DENIALS_KEPT) this.#denials.delete(this.#denials.keys().next().value!);
-    this.#letGo(source);
-  }
-
-  /** The addresses that a line's name has now. */
-  learnName(line: Association, addresses: readonly string[]): void {
-    const wasDualStack = this.#dualStackHosts.delete(line);
-    if (isDualStackHost(addresses)) this.#dualStackHosts.set(line, addresses.toSorted());
-    else if (!wasDualStack) return;
-    for (const [source, endpoint] of this.#held) this.#identify(source, endpoint);
-  }
-
-  forget(association: Association): void {
-    for (const [key, { line }] of this.#denials) if (line === association) this.#denials.delete(key);
-    this.learnName(association, []);
-    if (this.#letGo(association)) this.#offerToWaiting();
-  }
-
-  /** Says whether it held one. */
-  #letGo(source: Association): boolean {
-    this.#waiting.delete(source as Claimant);
-    const endpoint = this.#held.get(source);
-    this.#held.delete(source);
-    return endpoint !== undefined && this.#holders.delete(formatEndpoint(endpoint));
-  }
-
-  #offerToWaiting(): void {
-    for (const source of [...this.#waiting]) if (this.#waiting.delete(source)) source.claimAgain();
-  }
-
-  /** Both addresses of a host may be asked, since either may be filtered, but the vote counts them as one. */
-  #identify(source: Association, { address, port }: Endpoint): void {
-    const pair = this.#dualStackHosts.values().find((addresses) => addresses.includes(address));
-    source.track.host = formatEndpoint({ address: pair?.[0] ?? address, port });
-    source.track.precedence = precedenceOf(source);
   }
 }

@@ -1,39 +1,39 @@
 /** Why a server's good reply is still not used. */
 import { isLoopback } from "../../base/net/address.ts";
+import { between, NEVER, toSeconds } from "../../base/time/timestamp.ts";
 import { refidOfText } from "../../protocol/ntp/header.ts";
 import { MAX_STRATUM, type Packet } from "../../protocol/ntp/packet.ts";
 import { refidOfAddress } from "../../protocol/ntp/refid.ts";
 import type { Config } from "../config/config.ts";
-import { RESTRICT } from "../config/restrict_flags.ts";
-import { type Association, FLASH, type Objection } from "./association.ts";
+import { restrictionFault } from "../config/restrict_flags.ts";
+import { FLASH, type Peer, type Rejection } from "../snapshot/peer.ts";
+import type { Situation } from "./messages.ts";
 
-export interface Self {
-  config: Config;
-  /** This machine's addresses, by the reference ID that each would be. */
-  ownAddresses: ReadonlyMap<number, string>;
-  listensOn(address: string): boolean;
-  /** The `restrict` flags that hold for replies from there. */
-  restrictionsOn(source: Association): number;
+type Asker = Pick<Peer, "endpoint" | "localAddress" | "isAuthentic">;
+
+function headerFault({ reference, transmit }: Packet): string | undefined {
+  const isSane = reference === NEVER || toSeconds(between(reference, transmit)) > -1;
+  return isSane ? undefined : "its reference time is in its future";
 }
 
 function loop(
-  { endpoint, localAddress }: Association,
+  { endpoint, localAddress }: Asker,
   { stratum, referenceId }: Packet,
-  self: Self,
+  { host, snapshot }: Situation,
 ): string | undefined {
-  const { address, port } = endpoint!;
-  if ([self.config.port, self.config.extraPort].includes(port) && self.listensOn(address)) {
+  const { port, extraPort } = snapshot.config;
+  if ([port, extraPort].includes(endpoint!.port) && host.listensOn(endpoint!.address)) {
     return "it is this daemon itself";
   }
   const refid = refidOfText(referenceId);
-  const followed = localAddress && refid === refidOfAddress(localAddress) ? localAddress : self.ownAddresses.get(refid);
+  const followed = localAddress && refid === refidOfAddress(localAddress) ? localAddress : host.addressWithRefid(refid);
   // Loopback is every machine's, and an orphan's too.
   return stratum > 1 && followed && !isLoopback(followed) ? "it takes its time from this daemon" : undefined;
 }
 
 /** Orphans that see one another follow the one with the lowest address. */
 function stratumFault(
-  { endpoint, localAddress }: Association,
+  { endpoint, localAddress }: Asker,
   stratum: number,
   { floor, ceiling, orphan }: Config["tos"],
 ): string | undefined {
@@ -45,18 +45,17 @@ function stratumFault(
   return yieldsToUs ? "it is an orphan too, with a higher address" : undefined;
 }
 
-export function restrictionFault(flags: number, isAuthentic: boolean, version: number): string | undefined {
-  if (flags & (RESTRICT.ignore | RESTRICT.noserve)) return "a restrict line shuts it out";
-  if (flags & RESTRICT.notrust && !isAuthentic) return "restrict notrust wants it authenticated";
-  return flags & RESTRICT.version && version < 4 ? "restrict version wants NTPv4 of it" : undefined;
-}
-
-export function objectionTo(source: Association, packet: Packet, self: Self): Objection | undefined {
+export function rejectionOf(asker: Asker, packet: Packet, situation: Situation): Rejection | undefined {
   const checks = [
-    [FLASH.denied, restrictionFault(self.restrictionsOn(source), source.isAuthentic, packet.version)],
-    [FLASH.loop, loop(source, packet, self)],
-    [FLASH.stratum, stratumFault(source, packet.stratum, self.config.tos)],
+    [FLASH.header, headerFault(packet)],
+    [FLASH.denied, restrictionFault(situation.host.restrictionsOn(asker.endpoint!), asker.isAuthentic, packet.version)],
+    [FLASH.loop, loop(asker, packet, situation)],
+    [FLASH.stratum, stratumFault(asker, packet.stratum, situation.snapshot.config.tos)],
   ] as const;
   const [flash, reason] = checks.find(([, reason]) => reason) ?? [];
   return reason ? { flash: flash!, reason } : undefined;
+}
+
+export function sendingFault(cause?: string): Rejection | undefined {
+  return cause === undefined ? undefined : { flash: 0, reason: `cannot send: ${cause}` };
 }

@@ -1,7 +1,7 @@
 /** Classic's drift file: the frequency in parts per million, on one line. */
 import { Failure } from "../../base/failure.ts";
 import { type Line, statements } from "../../base/text/lines.ts";
-import { MAX_FREQUENCY } from "../estimation/clock_filter.ts";
+import { MAX_FREQUENCY } from "../estimation/estimate.ts";
 
 /** chronyd's has a second number, and the opposite sign, so it is refused. */
 export function parseDriftFile(lines: readonly Line[], path: string): number {

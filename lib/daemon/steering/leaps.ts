@@ -3,10 +3,13 @@ import type { LeapTable } from "./leap_file.ts";
 
 export interface Leap {
   /** The midnight, in Unix seconds. */
-  at: number;
+  readonly at: number;
   /** 1 if a second is added before it, and -1 if one is left out. */
-  seconds: number;
+  readonly seconds: number;
 }
+
+/** Servers and the kernel don't all leap at the same instant, so nothing is measured or corrected this close to it. */
+export const LEAP_MARGIN_SECONDS = 3;
 
 /** By a packet's leap indicator. */
 const SECONDS_BY_INDICATOR = [0, 1, -1, 0];
@@ -18,54 +21,55 @@ export const indicatorOf = (leap?: Leap): number => Math.max(0, SECONDS_BY_INDIC
 /** When the count of Unix seconds jumps. */
 export const momentOf = ({ at, seconds }: Leap): number => seconds > 0 ? at : at - 1;
 
-export class Leaps {
-  table?: LeapTable;
-  next?: Leap;
-  last?: Leap;
-  /** Those that the table doesn't know of. */
-  #addedByVote = 0;
-
-  /** `indicators` are those of the sources in the majority. */
-  update(unixSeconds: number, indicators: readonly number[]): void {
-    // During an added second, the count is back before the midnight.
-    const now = this.last && Math.abs(unixSeconds - this.last.at) < 2 ? this.last.at : unixSeconds;
-    if (this.isTableValid(now)) this.next = this.#fromTable(now);
-    else if (indicators.length > 0) this.next = fromVotes(now, indicators);
-    else if (this.next && now >= this.next.at) this.next = undefined;
-  }
-
-  /** The next one has happened. */
-  pass(): void {
-    this.last = this.next;
-    if (!this.table?.entries.some(({ at }) => at === this.next!.at)) this.#addedByVote += this.next!.seconds;
-    this.next = undefined;
-  }
-
-  isNear(unixSeconds: number, marginSeconds: number): boolean {
-    return [this.next, this.last].some((leap) => leap && Math.abs(unixSeconds - leap.at) <= marginSeconds);
-  }
-
-  isTableValid(unixSeconds: number): boolean {
-    return this.table !== undefined && unixSeconds < this.table.expires;
-  }
-
-  tai(unixSeconds: number): number | undefined {
-    const now = Math.max(unixSeconds, this.last?.at ?? -Infinity);
-    const listed = this.table?.entries.findLast(({ at }) => at <= now)?.tai;
-    return listed === undefined || this.isTableValid(now) ? listed : listed + this.#addedByVote;
-  }
-
-  #fromTable(unixSeconds: number): Leap | undefined {
-    const { entries } = this.table!;
-    const index = entries.findIndex(({ at }) => at > unixSeconds);
-    return index > 0 ? { at: entries[index].at, seconds: entries[index].tai - entries[index - 1].tai } : undefined;
-  }
+/** Times are Unix seconds. A change gives a new one. */
+export interface Leaps {
+  readonly table?: LeapTable;
+  readonly next?: Leap;
+  readonly last?: Leap;
+  /** The sum of those that the table doesn't know of. */
+  readonly addedByVote: number;
 }
 
-function fromVotes(unixSeconds: number, indicators: readonly number[]): Leap | undefined {
+export const NO_LEAPS: Leaps = { addedByVote: 0 };
+
+export const isTableValid = ({ table }: Leaps, now: number): boolean => table !== undefined && now < table.expires;
+
+export function isNearLeap({ next, last }: Leaps, now: number, marginSeconds = LEAP_MARGIN_SECONDS): boolean {
+  return [next, last].some((leap) => leap && Math.abs(now - leap.at) <= marginSeconds);
+}
+
+/** `indicators` are those of the truechimers. */
+export function withNextPlanned(leaps: Leaps, unixSeconds: number, indicators: readonly number[]): Leaps {
+  const { table, next, last } = leaps;
+  // During an added second, the count is back before the midnight.
+  const now = last && Math.abs(unixSeconds - last.at) < 2 ? last.at : unixSeconds;
+  if (isTableValid(leaps, now)) return { ...leaps, next: nextInTable(table!, now) };
+  if (indicators.length > 0) return { ...leaps, next: nextByVote(now, indicators) };
+  return next && now >= next.at ? { ...leaps, next: undefined } : leaps;
+}
+
+export function withNextPassed({ table, next, addedByVote }: Leaps): Leaps {
+  const isListed = table?.entries.some(({ at }) => at === next!.at);
+  return { table, last: next, addedByVote: addedByVote + (isListed ? 0 : next!.seconds) };
+}
+
+/** TAI less UTC, where there is a table. */
+export function taiAt(leaps: Leaps, unixSeconds: number): number | undefined {
+  const now = Math.max(unixSeconds, leaps.last?.at ?? -Infinity);
+  const listed = leaps.table?.entries.findLast(({ at }) => at <= now)?.tai;
+  return listed === undefined || isTableValid(leaps, now) ? listed : listed + leaps.addedByVote;
+}
+
+function nextInTable({ entries }: LeapTable, now: number): Leap | undefined {
+  const index = entries.findIndex(({ at }) => at > now);
+  return index > 0 ? { at: entries[index].at, seconds: entries[index].tai - entries[index - 1].tai } : undefined;
+}
+
+function nextByVote(now: number, indicators: readonly number[]): Leap | undefined {
   const agreed = [1, 2].find((one) => indicators.filter((other) => other === one).length > indicators.length / 2);
-  const today = new Date(unixSeconds * 1000);
-  if (!agreed || !JUNE_AND_DECEMBER.includes(today.getUTCMonth())) return undefined;
+  if (!agreed) return undefined;
+  const today = new Date(now * 1000);
+  if (!JUNE_AND_DECEMBER.includes(today.getUTCMonth())) return undefined;
   return {
     at: Date.UTC(today.getUTCFullYear(), today.getUTCMonth() + 1) / 1000,
     seconds: SECONDS_BY_INDICATOR[agreed],

@@ -1,9 +1,6 @@
 /** Keeps sources from moving the clock absurdly far. Someone who sets the clock on this machine doesn't trip it. */
 import { Failure } from "../../base/failure.ts";
 import { signed } from "../../base/text/printable.ts";
-import type { Config } from "../config/config.ts";
-
-export class Panic extends Failure {}
 
 /** Whether there are authenticated sources, and whether most of them agree with the estimate. */
 export type Authentication = "absent" | "unconfirmed" | "confirmed";
@@ -11,10 +8,10 @@ export type Authentication = "absent" | "unconfirmed" | "confirmed";
 export interface Move {
   /** In raw time. */
   now: number;
-  /** How far the sources have just moved the time, if they have. */
-  seconds?: number;
-  isFirst: boolean;
-  authentication: Authentication;
+  /** The clock's error, which counts at the first update, and the estimate's jump, which counts after that. */
+  error: number;
+  jump?: number;
+  authentication(): Authentication;
 }
 
 /** RFC 5905's PANICT. */
@@ -26,34 +23,50 @@ const CONFIRMATION_SECONDS = 300;
 
 export class PanicGuard {
   #jumps: { at: number; seconds: number }[] = [];
+  #hasChecked = false;
+  #hasLetThrough = false;
   #exceededAt?: number;
 
-  constructor(private tinker: Config["tinker"]) {}
+  /** `excusesFirst` is `-g`. */
+  constructor(private excusesFirst: boolean) {}
 
-  /** The clock must be left alone until authenticated sources have spoken. */
+  /** The clock must be left alone. */
   get isHolding(): boolean {
     return this.#exceededAt !== undefined;
   }
 
-  /** After each update of the estimate. Fails with a `Panic`. */
-  check({ now, seconds, isFirst, authentication }: Move): void {
+  /** After each update of the estimate. `limit` is the file's own. Returns the panic, if the daemon must end. */
+  check({ now, error, jump, authentication }: Move, limit: number | undefined): Failure | undefined {
+    const first = this.excusesFirst ? undefined : error;
+    const seconds = this.#hasChecked ? jump : first;
+    this.#hasChecked = true;
+    if (seconds === undefined && !this.isHolding) return this.#letThrough();
     this.#jumps = this.#jumps.filter(({ at }) => now - at < MEMORY_SECONDS);
     if (seconds !== undefined) this.#jumps.push({ at: now, seconds });
-    else if (!this.isHolding) return;
-    const total = this.#jumps.reduce((sum, jump) => sum + jump.seconds, 0);
-    const threshold = this.tinker.panic ?? DEFAULT_THRESHOLD_SECONDS;
-    const exceededAt = this.#exceededAt ?? now;
-    this.#exceededAt = undefined;
-    if (threshold === 0 || Math.abs(total) <= threshold) return;
-    const mayBeExcused = this.tinker.panic === undefined && authentication !== "absent";
-    if (mayBeExcused && authentication === "confirmed") this.#jumps = [];
-    else if (mayBeExcused && now - exceededAt < CONFIRMATION_SECONDS) this.#exceededAt = exceededAt;
-    else throw new Panic(describe(total, threshold, isFirst));
-  }
-}
+    const total = this.#jumps.reduce((sum, each) => sum + each.seconds, 0);
+    const threshold = limit ?? DEFAULT_THRESHOLD_SECONDS;
+    if (threshold === 0 || Math.abs(total) <= threshold) return this.#letThrough();
 
-function describe(seconds: number, threshold: number, isFirst: boolean): string {
-  const wayOut = isFirst ? "start with -g, or use" : "or on a machine that is paused for long, use";
-  return `the sources would move the clock by ${signed(seconds, 0)} s, over the panic threshold of ${threshold} s; ` +
-    `set it by hand, ${wayOut} "tinker panic 0"`;
+    const excuse = limit === undefined ? authentication() : "absent";
+    if (excuse === "confirmed") {
+      this.#jumps = [];
+      return this.#letThrough();
+    }
+    this.#exceededAt ??= now;
+    const mayYetBeConfirmed = excuse === "unconfirmed" && now - this.#exceededAt < CONFIRMATION_SECONDS;
+    return mayYetBeConfirmed ? undefined : this.#panic(total, threshold);
+  }
+
+  #letThrough(): undefined {
+    this.#exceededAt = undefined;
+    this.#hasLetThrough = true;
+  }
+
+  #panic(seconds: number, threshold: number): Failure {
+    const wayOut = this.#hasLetThrough ? "or on a machine that is paused for long, use" : "start with -g, or use";
+    return new Failure(
+      `the sources would move the clock by ${signed(seconds, 0)} s, over the panic threshold of ${threshold} s; ` +
+        `set it by hand, ${wayOut} "tinker panic 0"`,
+    );
+  }
 }

@@ -1,7 +1,7 @@
 /** An error -> a step or a rate, by classic's rules (docs/timekeeping.md#steering). */
 import { clamp } from "../../base/statistics.ts";
 import type { Config } from "../config/config.ts";
-import type { Estimate } from "../estimation/clock_filter.ts";
+import type { Estimate } from "../estimation/estimate.ts";
 import { type After, Alarm, type ClockControl } from "../world/kernel_clock.ts";
 
 export interface StepPolicy {
@@ -13,7 +13,7 @@ export interface StepPolicy {
   slewsGently: boolean;
 }
 
-export interface Correction {
+export interface ClockError {
   now: number;
   /** What must be added to the system's clock. */
   error: number;
@@ -24,14 +24,14 @@ export interface Correction {
   isMeasured: boolean;
 }
 
-export type Action = "slewed" | "stepped" | "waiting";
+export type SteeringAction = "slewed" | "stepped" | "waiting";
 
 /** A rate that is left behind by a killed daemon stays, so with the frequency's own error it is under 500 ppm. */
 const SLEW = { most: 480e-6, least: 100e-6 };
 /** The kernel's tick allows a tenth. */
 const FAST_SLEW = { rate: 0.08, leastSeconds: 1, mostError: 1 };
 /** An error that may be noise is spread over nearly the whole poll, which keeps the rate smooth. */
-const SHARE_OF_POLL = { doubtful: 0.9, certain: 0.15 };
+const SHARE_OF_POLL = { uncertain: 0.9, certain: 0.15 };
 const LONGEST_GROWTH_SECONDS = 1024;
 
 export class Steering {
@@ -48,7 +48,6 @@ export class Steering {
 
   constructor(
     private clock: ClockControl,
-    private tinker: Config["tinker"],
     private policy: StepPolicy,
     after: After,
     onSlewed: () => void,
@@ -71,26 +70,26 @@ export class Steering {
     this.#setRate(frequency);
   }
 
-  wouldStep(error: number): boolean {
-    const threshold = error > 0 ? this.tinker.stepfwd : this.tinker.stepback;
+  #wouldStep(error: number, tinker: Config["tinker"]): boolean {
+    const threshold = error > 0 ? tinker.stepfwd : tinker.stepback;
     return (threshold > 0 && Math.abs(error) > threshold) || (!this.hasCorrected && this.policy.stepsFirst);
   }
 
-  correct(correction: Correction): Action {
-    const { now, error, estimate, isMeasured } = correction;
+  correct(clockError: ClockError, tinker: Config["tinker"]): SteeringAction {
+    const { now, error, estimate, isMeasured } = clockError;
     const isFirst = !this.hasCorrected;
-    const isLarge = this.wouldStep(error);
+    const isLarge = this.#wouldStep(error, tinker);
     this.hasCorrected = true;
     if (!isLarge) {
       this.#largeSince = undefined;
       if (isFirst && !this.policy.slewsGently && Math.abs(error) <= FAST_SLEW.mostError) {
         this.unevenUntil = now + Math.max(FAST_SLEW.leastSeconds, Math.abs(error) / FAST_SLEW.rate);
       }
-      this.#slew(correction);
+      this.#slew(clockError);
       return "slewed";
     }
     this.#largeSince ??= now;
-    if (!isFirst && !(isMeasured && now - this.#largeSince >= this.tinker.stepout)) {
+    if (!isFirst && !(isMeasured && now - this.#largeSince >= tinker.stepout)) {
       // It may be a spike, so not even its frequency is taken.
       this.coast();
       return "waiting";
@@ -108,8 +107,8 @@ export class Steering {
   }
 
   /** An error that is certain is taken out in a small share of the time that it took to grow. */
-  #secondsToSpend({ now, error, estimate, pollSeconds, isMeasured }: Correction): number {
-    if (Math.abs(error) <= 3 * estimate.offsetDoubt) return Math.max(1, SHARE_OF_POLL.doubtful * pollSeconds);
+  #secondsToSpend({ now, error, estimate, pollSeconds, isMeasured }: ClockError): number {
+    if (Math.abs(error) <= 3 * estimate.offsetStdDev) return Math.max(1, SHARE_OF_POLL.uncertain * pollSeconds);
     const grownOver = isMeasured ? Math.min(now - this.#slewedAt, LONGEST_GROWTH_SECONDS) : 0;
     const planned = isMeasured ? this.#slewEndsAt - now : 0;
     const seconds = Math.max(1, SHARE_OF_POLL.certain * Math.max(pollSeconds, grownOver), planned);
@@ -117,11 +116,11 @@ export class Steering {
     return seconds;
   }
 
-  #slew(correction: Correction): void {
-    const { now, error, estimate } = correction;
+  #slew(clockError: ClockError): void {
+    const { now, error, estimate } = clockError;
     const isFast = now < this.unevenUntil;
-    const fastest = isFast ? FAST_SLEW.rate : clamp(SLEW.most - 3 * estimate.frequencyDoubt, SLEW.least, SLEW.most);
-    const unhurried = isFast ? this.unevenUntil - now : this.#secondsToSpend(correction);
+    const fastest = isFast ? FAST_SLEW.rate : clamp(SLEW.most - 3 * estimate.frequencyStdDev, SLEW.least, SLEW.most);
+    const unhurried = isFast ? this.unevenUntil - now : this.#secondsToSpend(clockError);
     this.#slewedAt = now;
     const seconds = Math.max(unhurried, Math.abs(error) / fastest);
     this.#frequency = estimate.frequency;

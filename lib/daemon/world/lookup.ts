@@ -1,53 +1,52 @@
-/** Resolves one name in the background, and keeps trying, ever more slowly, until that works. */
+/** When to look one name up: at once, and then ever more slowly until that leads somewhere. Its owner does the asking. */
 import { Failure } from "../../base/failure.ts";
 import { plainAddress } from "../../base/net/address.ts";
-import type { Host } from "../../base/net/host.ts";
 import { TokenBucket } from "../../base/token_bucket.ts";
-import { Alarm } from "./kernel_clock.ts";
-import type { World } from "./world.ts";
 
 /** While the daemon has no time, the wait stops growing at the default `minpoll`. */
-export const LOOKUP_WAIT_SECONDS = { first: 2, unsynchronized: 64, longest: 1024 };
+export const LOOKUP_WAIT_SECONDS = { first: 2, urgent: 64, longest: 1024 };
 /** A new address is seldom of use before its route and its name server have come too. */
 const SETTLING_SECONDS = 1;
 /** Changes of the network may start the back-off afresh twice at once, and then once in ten minutes. */
 const RESTARTS = { atOnce: 2, everySeconds: 600 };
 
-export interface LookupContext {
-  world: World;
-  /** Left out where the answer doesn't lead to the time. */
-  isSynchronized?(): boolean;
-}
+/** The answer to the first goes to `finish`, and the end of the second to `start`. */
+export type LookupStep =
+  | { kind: "resolve"; name: string }
+  | { kind: "set timer"; timer: "lookup"; seconds: number }
+  | { kind: "lookup failed"; message: string };
 
 export class Lookup {
-  #state: "idle" | "waiting" | "asking" | "stopped" = "idle";
+  #state: "idle" | "waiting" | "asking" = "idle";
   #waitSeconds = LOOKUP_WAIT_SECONDS.first;
   #restarts = new TokenBucket(RESTARTS.atOnce, RESTARTS.everySeconds);
   #lastComplaint?: string;
-  #alarm: Alarm;
 
-  constructor(
-    private context: LookupContext,
-    private host: Pick<Host, "name" | "family">,
-    private done: (result: string[] | Failure) => void,
-  ) {
-    this.#alarm = new Alarm(context.world.after, () => this.start());
-  }
+  constructor(private name: string, private act: (step: LookupStep) => void) {}
 
   start(): void {
-    this.#alarm.clear();
-    if (this.#state === "asking" || this.#state === "stopped") return;
     this.#state = "asking";
-    this.context.world.resolve(this.host.name, this.host.family, (result) => this.#finish(result));
+    this.act({ kind: "resolve", name: this.name });
+  }
+
+  /** Returns the addresses, each once. After a failure it tries again by itself. */
+  finish(result: readonly string[] | Failure, isUrgent: boolean): string[] | Failure {
+    this.#state = "idle";
+    const complaint = result instanceof Failure ? result.message : undefined;
+    if (complaint && complaint !== this.#lastComplaint) {
+      this.act({ kind: "lookup failed", message: `${complaint}; will keep trying` });
+    }
+    this.#lastComplaint = complaint;
+    if (!(result instanceof Failure)) return [...new Set(result.map(plainAddress))];
+    this.retryInTime(isUrgent);
+    return result;
   }
 
   /** For when the last answer wasn't enough. Each such try waits longer. */
-  retryInTime(): void {
+  retryInTime(isUrgent: boolean): void {
     if (this.#state !== "idle") return;
-    const { unsynchronized, longest } = LOOKUP_WAIT_SECONDS;
-    const isUrgent = this.context.isSynchronized?.() === false;
-    this.#state = "waiting";
-    this.#alarm.set(Math.min(this.#waitSeconds, isUrgent ? unsynchronized : longest));
+    const { urgent, longest } = LOOKUP_WAIT_SECONDS;
+    this.#wait(Math.min(this.#waitSeconds, isUrgent ? urgent : longest));
     this.#waitSeconds = Math.min(longest, 2 * this.#waitSeconds);
   }
 
@@ -57,26 +56,14 @@ export class Lookup {
   }
 
   /** The name servers, or the routes to them, have changed. */
-  retrySoon(): void {
-    if (this.#state === "idle" || !this.#restarts.take(this.context.world.read().raw)) return;
+  retrySoon(now: number): void {
+    if (this.#state === "idle" || !this.#restarts.take(now)) return;
     this.resetBackOff();
-    if (this.#state === "waiting") this.#alarm.set(SETTLING_SECONDS);
+    if (this.#state === "waiting") this.#wait(SETTLING_SECONDS);
   }
 
-  stop(): void {
-    this.#state = "stopped";
-    this.#alarm.clear();
-  }
-
-  #finish(result: string[] | Failure): void {
-    if (this.#state === "stopped") return;
-    this.#state = "idle";
-    const complaint = result instanceof Failure ? result.message : undefined;
-    if (complaint && complaint !== this.#lastComplaint) {
-      this.context.world.log("dns", "warning", `${complaint}; will keep trying`);
-    }
-    this.#lastComplaint = complaint;
-    if (complaint) this.retryInTime();
-    this.done(result instanceof Failure ? result : [...new Set(result.map(plainAddress))]);
+  #wait(seconds: number): void {
+    this.#state = "waiting";
+    this.act({ kind: "set timer", timer: "lookup", seconds });
   }
 }

@@ -19,11 +19,12 @@ export function systemTimestamp({ seconds, fraction }: Pick<Reading, "seconds" |
 }
 
 export class Timescale {
-  /** In whole Unix seconds. */
-  epoch: number;
+  /** `epoch` is in whole Unix seconds. */
+  constructor(readonly epoch: number) {}
 
-  constructor({ seconds, raw }: Reading) {
-    this.epoch = Math.floor(seconds - raw);
+  /** One on which the system's time is about the raw time. */
+  static near({ seconds, raw }: Reading): Timescale {
+    return new Timescale(Math.floor(seconds - raw));
   }
 
   systemTime({ seconds, fraction }: Reading): number {

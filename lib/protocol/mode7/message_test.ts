@@ -2,7 +2,7 @@ import { damage, damaged, fc, property } from "../../../tests/support/property.t
 import { decodeItem } from "./items.ts";
 import { decodePrivateFragment } from "./message.ts";
 import { STRUCTURES } from "./structures.ts";
-import EXCHANGES from "../../tests/support/mode7_exchanges.json" with { type: "json" };
+import EXCHANGES from "../../../tests/support/mode7_exchanges.json" with { type: "json" };
 
 const reply = fc.constantFrom(...EXCHANGES.flatMap(({ replies }) => replies.map((hex) => Uint8Array.fromHex(hex))));
 

@@ -4,8 +4,8 @@ import { UNIX_EPOCH_SECONDS } from "../../base/time/timestamp.ts";
 /** Where a time packet's fields are. */
 export const AT = { rootDelay: 4, rootDispersion: 8, refid: 12, reference: 16, origin: 24, receive: 32, transmit: 40 };
 
-/** What the daemon vouches for at one moment. Times are seconds from `epoch`, which is in whole Unix seconds. */
-export interface Vouch {
+/** What a server says of itself at one moment: RFC 5905's system variables. Times are seconds from `epoch`, which is in whole Unix seconds. */
+export interface SystemVariables {
   epoch: number;
   now: number;
   leap: number;
@@ -16,7 +16,7 @@ export interface Vouch {
   rootDispersion: number;
   refid: number;
   /** Left out if the clock has never been corrected. */
-  updatedAt?: number;
+  referenceTime?: number;
 }
 
 /** Rounded up, so that a bound stays one. */
@@ -35,15 +35,15 @@ export function copyTime(packet: DataView, from: number, to: number): void {
 }
 
 /** All up to the origin, but for the poll. */
-export function writeHeader(packet: DataView, vouch: Vouch, version: number, mode: number): void {
-  packet.setUint8(0, vouch.leap << 6 | version << 3 | mode);
-  packet.setUint8(1, vouch.stratum);
-  packet.setInt8(3, vouch.precision);
-  packet.setUint32(AT.rootDelay, short(vouch.rootDelay));
-  packet.setUint32(AT.rootDispersion, short(vouch.rootDispersion));
-  packet.setInt32(AT.refid, vouch.refid);
-  if (vouch.updatedAt === undefined) packet.setFloat64(AT.reference, 0);
-  else writeTime(packet, AT.reference, vouch.epoch, vouch.updatedAt, 0);
+export function writeHeader(packet: DataView, variables: SystemVariables, version: number, mode: number): void {
+  packet.setUint8(0, variables.leap << 6 | version << 3 | mode);
+  packet.setUint8(1, variables.stratum);
+  packet.setInt8(3, variables.precision);
+  packet.setUint32(AT.rootDelay, short(variables.rootDelay));
+  packet.setUint32(AT.rootDispersion, short(variables.rootDispersion));
+  packet.setInt32(AT.refid, variables.refid);
+  if (variables.referenceTime === undefined) packet.setFloat64(AT.reference, 0);
+  else writeTime(packet, AT.reference, variables.epoch, variables.referenceTime, 0);
 }
 
 /** Four characters, as a reference ID holds them. */

@@ -53,10 +53,6 @@ class KernelLink implements Link {
     return this.#sentAt;
   }
 
-  localAddress(): string | undefined {
-    return this.#fault ? undefined : this.calls.localAddress(this.#fd);
-  }
-
   close(): void {
     if (this.#closed) return;
     this.#closed = true;

@@ -26,7 +26,6 @@ function logged(connect: Connect, log: Logger): Connect {
     }, from);
     return {
       sentAt: () => link.sentAt(),
-      localAddress: () => link.localAddress?.(),
       close: () => link.close(),
       send(bytes) {
         link.send(bytes);

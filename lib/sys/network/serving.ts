@@ -107,7 +107,7 @@ export class Serving {
     if (!socket.isForQueries) this.#largestBatch = Math.max(this.#largestBatch, count);
     const reading = this.clocks.read();
     this.#current = socket;
-    server.begin(reading);
+    server.begin(reading, this.daemon.snapshot);
     for (let index = 0; index < count; index++) {
       const buffer = batch.unpack(index);
       buffer.replyLength = 0;

@@ -49,7 +49,6 @@ export class SharedPort {
         else sentAt = outcome;
       },
       sentAt: () => sentAt,
-      localAddress: () => from,
       close: () => isOpen() && this.#listeners.delete(key),
     };
   }

@@ -77,7 +77,11 @@ export class KeyClient {
       if (isEarly && knowsDate && question.mayBeBehind) return this.#attempt(question, false);
       const describe = (): string => socket ? this.#explain(asFailure(error), question) : systemCause(error);
       const cause = deadline.signal.aborted ? `no answer in ${timeoutSeconds} s` : describe();
-      return { kind: socket ? "unusable" : "unreachable", reason: `NTS key exchange on port ${port}: ${cause}` };
+      // A proxy or a portal may take the connection, and then say nothing.
+      return {
+        kind: socket && !deadline.signal.aborted ? "unusable" : "unreachable",
+        reason: `NTS key exchange on port ${port}: ${cause}`,
+      };
     } finally {
       cancel();
       closeSocket(socket);

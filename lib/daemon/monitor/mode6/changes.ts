@@ -7,13 +7,15 @@ import { DAY_SECONDS } from "../../../base/time/timestamp.ts";
 import type { Answer } from "../../../protocol/mode6/answers.ts";
 import { ERROR_CODE } from "../../../protocol/mode6/errors.ts";
 import { parseVariables, unquote } from "../../../protocol/mode6/variables.ts";
-import type { Config } from "../../config/config.ts";
+import { type Config, safetyOf, setVariable } from "../../config/config.ts";
+import { keyOfSource } from "../../config/difference.ts";
 import { DIRECTIVES } from "../../config/directives.ts";
 import { ConfigReader } from "../../config/reader.ts";
-import { hasSameOptions, safetyOf } from "../../config/source_directives.ts";
+import { revised } from "../../config/revision.ts";
 import { joinWords, splitDirectives } from "../../config/words.ts";
-import type { Daemon } from "../../daemon.ts";
-import { configurationDoubts, interfaceDoubts, keyFindings } from "../config_notes.ts";
+import { isDuplicate } from "../../snapshot/peer.ts";
+import { configurationNotes, interfaceNotes, keyFindings } from "../config_notes.ts";
+import type { Monitored } from "./monitored.ts";
 import { isBuiltIn } from "./system_variables.ts";
 
 const said = (text: string): Answer => ({ status: 0, data: `${printable(text)}\r\n` });
@@ -30,12 +32,12 @@ function refuseIfFileOnly([name, ...rest]: readonly string[]): void {
 }
 
 /** `unpeer` also takes an association's ID, or the address that a name led to. Returns the words that are left to do. */
-function resolveUnpeer(words: string[], { keeper: { roster } }: Daemon): string[] {
+function resolveUnpeer(words: string[], { snapshot, removeSource }: Monitored): string[] {
   if (!["unpeer", "unconfig"].includes(words[0]) || words.length !== 2) return words;
-  const source = /^\d+$/.test(words[1]) ? roster.withId(+words[1]) : roster.all.find(({ label }) => label === words[1]);
-  if (!source) return words;
-  if (!source.finder) return [words[0], hostLabel(source.config.host)];
-  roster.remove(source);
+  const peer = snapshot().sources.find(({ peer: { id, label } }) => [String(id), label].includes(words[1]))?.peer;
+  if (!peer) return words;
+  if (peer.foundBy === undefined) return [words[0], hostLabel(peer.config.host)];
+  removeSource(peer.id);
   return [];
 }
 
@@ -45,58 +47,65 @@ const NO_FILES = { readLines: () => [] };
 function triedAlone(words: readonly string[]): Config {
   const reader = new ConfigReader(NO_FILES);
   reader.readDirective(words, "");
-  return reader.config;
+  return reader.finish();
 }
 
-function refuseIfFutile(words: readonly string[], { tinker, variables, lines }: Config, { world }: Daemon): void {
+function refuseIfFutile(words: readonly string[], { tinker, variables, lines }: Config, { world }: Monitored): void {
   const isWellFormed = lines.length > 0;
   if (isWellFormed && words[0] === "enable" && words.includes("ntp") && !world.control) {
     throw new Failure('the daemon was started without clock control, so "enable ntp" needs a restart');
   }
   if (tinker.freq !== undefined) throw new Failure('"tinker freq" is read only at the start');
-  const builtIn = [...variables.keys()].find(isBuiltIn);
-  if (builtIn) throw new Failure(`"${builtIn}" is one of the daemon's own variables`);
+  const builtIn = variables.find(({ name }) => isBuiltIn(name));
+  if (builtIn) throw new Failure(`"${builtIn.name}" is one of the daemon's own variables`);
 }
 
 /** A line for a host that is a source already takes the old line's place. Returns the directives that remove that. */
-function makingRoom({ sources: [source] }: Config, { config }: Daemon): string[][] {
-  const host = source && hostLabel(source.host);
-  const old = config.sources.filter((each) => hostLabel(each.host) === host && each.host.family === source.host.family);
-  if (old.length === 0 || old.some((each) => hasSameOptions(each, source))) return [];
-  if (old.every((each) => safetyOf(each) <= safetyOf(source))) return [["unpeer", host]];
-  throw new Failure(`${host} is a source already, with more authentication; give that too, or "unpeer" it first`);
+function makingRoom({ sources: [source] }: Config, { sources }: Config): string[][] {
+  if (!source) return [];
+  const host = hostLabel(source.host);
+  const all = sources.filter((each) => hostLabel(each.host) === host);
+  const old = all.filter((each) => each.kind === source.kind && each.host.family === source.host.family);
+  if (old.length === 0 || old.some((each) => keyOfSource(each) === keyOfSource(source))) return [];
+  if (safetyOf(old[0]) > safetyOf(source)) {
+    throw new Failure(`${host} is a source already, with more authentication; give that too, or "unpeer" it first`);
+  }
+  // Other lines for the host, or a clock's fudge, would be lost with it.
+  if (all.length > 1 || source.kind === "refclock") throw new Failure(`${host} is a source already; "unpeer" it first`);
+  return [["unpeer", host]];
 }
 
-function doubtsAbout({ config, keys, interfaces, keeper }: Daemon): string[] {
+function notesOn({ snapshot, server }: Monitored): string[] {
+  const { config, sources } = snapshot();
   const findings = [
-    ...keyFindings(config, keys),
-    ...configurationDoubts(config),
-    ...interfaceDoubts(config, interfaces.all),
+    ...keyFindings(config, server.keys),
+    ...configurationNotes(config),
+    ...interfaceNotes(config, server.interfaces.all),
   ];
-  const duplicates = keeper.roster.all.filter(({ isDuplicate }) => isDuplicate);
+  const duplicates = sources.map(({ peer }) => peer).filter(isDuplicate);
   return [
     ...findings.map(({ text }) => text),
-    ...duplicates.map(({ config, objection }) => `${hostLabel(config.host)} is not used: ${objection!.reason}`),
+    ...duplicates.map(({ config, rejection }) => `${hostLabel(config.host)} is not used: ${rejection!.reason}`),
   ];
 }
 
-export function configure(daemon: Daemon, text: string, sender: string): Answer {
-  const reader = new ConfigReader(NO_FILES, daemon.config);
+export function configure(daemon: Monitored, text: string, sender: string): Answer {
+  const reader = new ConfigReader(NO_FILES, daemon.snapshot().config);
   const complaints: string[] = [];
-  const oldDoubts = doubtsAbout(daemon);
+  const oldNotes = notesOn(daemon);
   for (const words of text.split(/[\r\n]+/).flatMap(splitDirectives)) {
     daemon.world.log("general", "notice", `${sender} says: ${joinWords(words)}`);
     try {
       const alone = triedAlone(words);
       refuseIfFileOnly(words);
       refuseIfFutile(words, alone, daemon);
-      const directives = [...makingRoom(alone, daemon), resolveUnpeer(words, daemon)];
+      const directives = [...makingRoom(alone, reader.draft), resolveUnpeer(words, daemon)];
       for (const each of directives) if (each.length > 0) reader.readDirective(each, `ntpq from ${sender}`);
     } catch (error) {
       complaints.push(asFailure(error).message);
     }
   }
-  daemon.reconcile();
+  daemon.configure(reader.finish(), reader.resets);
   const { notes = [], faults = [] } = Object.groupBy(
     reader.findings,
     ({ level }) => level === "note" ? "notes" : "faults",
@@ -105,16 +114,22 @@ export function configure(daemon: Daemon, text: string, sender: string): Answer 
   if (complaints.length > 0) return said(complaints.join("; "));
   // A line that only repeats what holds has done what it says.
   const remarks = notes.map(({ text }) => text).filter((text) => !text.startsWith("it repeats"));
-  remarks.push(...doubtsAbout(daemon).filter((doubt) => !oldDoubts.includes(doubt)));
+  remarks.push(...notesOn(daemon).filter((note) => !oldNotes.includes(note)));
   return said(remarks.length > 0 ? `Config Succeeded, but ${remarks.join("; ")}` : "Config Succeeded");
 }
 
 /** As in classic, only those that `setvar` made can be written. */
-export function writeVariables({ config }: Daemon, request: string): Answer {
-  const variables = parseVariables(request);
-  if (variables.some(([name]) => isBuiltIn(name))) return { error: ERROR_CODE.permission };
-  if (!variables.every(([name]) => config.variables.has(name))) return { error: ERROR_CODE.unknownVariable };
-  for (const [name, value] of variables) config.variables.get(name)!.value = unquote(value);
+export function writeVariables(daemon: Monitored, request: string): Answer {
+  const { config } = daemon.snapshot();
+  const given = new Map(parseVariables(request));
+  const names = [...given.keys()];
+  if (names.some(isBuiltIn)) return { error: ERROR_CODE.permission };
+  if (!names.every((name) => config.variables.some((each) => each.name === name))) {
+    return { error: ERROR_CODE.unknownVariable };
+  }
+  daemon.configure(revised(config, ({ variables }) => {
+    for (const each of variables) if (given.has(each.name)) each.value = unquote(given.get(each.name)!);
+  }));
   return { status: 0, data: "" };
 }
 
@@ -140,10 +155,12 @@ function withDate(pattern: string, unixSeconds: number): string {
   return pattern.replace(/%([YmdHMSFyj])/g, (_, letter) => fields[letter]);
 }
 
-export function saveConfig({ config, world, keeper }: Daemon, pattern: string, sender: string): Answer {
+export function saveConfig(daemon: Monitored, pattern: string, sender: string): Answer {
+  const { world } = daemon;
+  const { config, clock } = daemon.snapshot();
   const folder = config.paths.saveconfigdir;
   if (folder === undefined) return said("saveconfig prohibited, no saveconfigdir configured");
-  const name = withDate(pattern, keeper.timekeeper.unixSeconds());
+  const name = withDate(pattern, clock.unixSecondsAt(world.read()));
   if (!/^\w[\w.+-]{0,127}$/.test(name)) {
     return said("saveconfig takes a plain file name, without a folder; of a date it knows %Y %y %m %d %j %F %H %M %S");
   }
@@ -156,7 +173,9 @@ export function saveConfig({ config, world, keeper }: Daemon, pattern: string, s
   } catch (error) {
     return said(`Unable to save configuration to file '${name}': ${asFailure(error).message}`);
   }
-  config.variables.set("savedconfig", { value: name, isDefault: false });
+  daemon.configure(
+    revised(config, (draft) => setVariable(draft, { name: "savedconfig", value: name, isDefault: false })),
+  );
   world.log("general", "notice", `${sender} has saved the configuration as ${name}`);
   return said(`Configuration saved to '${name}'`);
 }

@@ -9,18 +9,18 @@ import {
 import { ERROR_CODE } from "../../../protocol/mode6/errors.ts";
 import { OPCODE } from "../../../protocol/mode6/message.ts";
 import { RESTRICT } from "../../config/restrict_flags.ts";
-import type { Daemon } from "../../daemon.ts";
 import { isLoopbackWords } from "../../server/address_words.ts";
 import { ClientList, FIGURE, NONE } from "../../server/clients.ts";
 import type { ReadyKey } from "../../server/keys.ts";
 import { type PacketBuffer, senderOf } from "../../server/packet_buffer.ts";
 import { judgeByLimit } from "../../server/rate_limit.ts";
-import type { Association } from "../../sources/association.ts";
-import { Refclock } from "../../sources/refclock.ts";
+import { sourceWithId } from "../../snapshot/snapshot.ts";
+import { systemVariablesAt } from "../../snapshot/system_variables.ts";
 import { randomShare } from "../../world/world.ts";
-import { figuresOf, peerStatusWord } from "../figures.ts";
+import { figuresOf } from "../figures.ts";
 import { configure, saveConfig, writeVariables } from "./changes.ts";
 import { readOrderedList } from "./lists.ts";
+import type { Monitored } from "./monitored.ts";
 import { MruPages } from "./mru_pages.ts";
 import { CLOCK_TABLE, PEER_TABLE } from "./peer_variables.ts";
 import { systemTable } from "./system_variables.ts";
@@ -62,7 +62,7 @@ export class Control {
   #changes = new Set<string>();
   #lastChange?: { signature: string; answer?: Answer };
 
-  constructor(private daemon: Daemon) {
+  constructor(private daemon: Monitored) {
     const pages = this.#pages = new MruPages(daemon);
     this.#queriers = new ClientList(QUERIERS, randomShare(daemon.world) * 2 ** 32 | 0);
     const change = { needs: "change", forbiddenBy: RESTRICT.nomodify } as const;
@@ -88,7 +88,7 @@ export class Control {
 
   /** The datagrams to send back. `flags` are the sender's restrictions. */
   answer(buffer: PacketBuffer, flags: number): Uint8Array[] {
-    const { server: { counts }, keeper, world } = this.daemon;
+    const { server: { counts }, snapshot, world } = this.daemon;
     if (flags & RESTRICT.noquery || buffer.isToGroup) return this.#drop("restricted");
     const question = decodeQuestion(buffer.bytes.subarray(0, buffer.length));
     if (!question) return this.#drop("badFormat");
@@ -97,7 +97,7 @@ export class Control {
     if (flags & RESTRICT.limited && !key && this.#isOverBudget(buffer)) return this.#drop("limited");
     counts.control++;
     const answer = this.#carryOut(question, buffer, flags, key);
-    return answer ? encodeAnswer(question, answer, keeper.reference.vouch(world.read()).leap, key) : [];
+    return answer ? encodeAnswer(question, answer, systemVariablesAt(snapshot(), world.read()).leap, key) : [];
   }
 
   #drop(count: "restricted" | "badFormat" | "limited"): [] {
@@ -107,7 +107,7 @@ export class Control {
 
   #keyOf({ bytes, length, from }: PacketBuffer, { macPlaces }: Question): ReadyKey | undefined {
     for (const at of macPlaces) {
-      const key = this.daemon.keys.verify(bytes, at, length, from);
+      const key = this.daemon.server.keys.verify(bytes, at, length, from);
       if (key) return key;
     }
   }
@@ -131,7 +131,7 @@ export class Control {
     const operation = this.#operations.get(opcode);
     if (data === undefined) return { error: ERROR_CODE.badFormat };
     if (!operation) return { error: ERROR_CODE.badOpcode };
-    const lacksKey = operation.needs !== undefined && (!key || key.keyId !== this.daemon.config.controlKey);
+    const lacksKey = operation.needs !== undefined && (!key || key.keyId !== this.daemon.snapshot().config.controlKey);
     if (lacksKey) this.daemon.server.counts.badAuth++;
     if (lacksKey || flags & (operation.forbiddenBy ?? 0)) return { error: ERROR_CODE.permission };
     const carryOut = (): Answer | undefined => operation.answer({ association, data, sender: senderOf(buffer) });
@@ -149,37 +149,36 @@ export class Control {
     return this.#lastChange.answer;
   }
 
-  #statusOf(source: Association): number {
-    return peerStatusWord(source, this.daemon.keeper.reference.peer);
-  }
-
   #readStatus(asking: Asking): Answer {
     if (asking.association !== 0) return this.#readVariables({ ...asking, data: "" });
-    const { roster, events } = this.daemon.keeper;
-    return {
-      status: events.systemStatus,
-      data: formatAssociations(roster.all.map((each) => [each.id, this.#statusOf(each)])),
-    };
+    const { snapshot, events } = this.daemon;
+    const statuses = snapshot().sources.map(({ peer: { id } }): [number, number] => [id, events.peerStatus(id)]);
+    return { status: events.systemStatus, data: formatAssociations(statuses) };
   }
 
   #readVariables({ association, data }: Asking): Answer {
     const { daemon } = this;
-    const { roster, reference, events, timekeeper } = daemon.keeper;
+    const snapshot = daemon.snapshot();
     const reading = daemon.world.read();
     if (association === 0) {
-      return readTable(systemTable(daemon), { daemon, vouch: reference.vouch(reading) }, events.systemStatus, data);
+      const view = { daemon, snapshot, reading, variables: systemVariablesAt(snapshot, reading) };
+      return readTable(systemTable(snapshot.config), view, daemon.events.systemStatus, data);
     }
-    const source = roster.withId(association);
+    const source = sourceWithId(snapshot, association);
     if (!source) return { error: ERROR_CODE.badAssociation };
-    const view = { source, daemon, figures: figuresOf(source, timekeeper), now: reading.raw };
-    return readTable(PEER_TABLE, view, this.#statusOf(source), data);
+    const status = daemon.events.peerStatus(association);
+    const figures = figuresOf(source, snapshot.clock, reading);
+    return readTable(PEER_TABLE, { source, peer: source.peer, status, figures, snapshot, reading }, status, data);
   }
 
   /** Association 0 means the clock that is followed, or else the first. */
   #readClock({ association, data }: Asking): Answer {
-    const { roster, reference } = this.daemon.keeper;
-    const candidates = association === 0 ? [reference.peer, ...roster.all] : [roster.withId(association)];
-    const clock = candidates.find((each) => each instanceof Refclock);
-    return clock ? readTable(CLOCK_TABLE, clock, clock.clockEvents.byte, data) : { error: ERROR_CODE.badAssociation };
+    const snapshot = this.daemon.snapshot();
+    const candidates = association === 0
+      ? [snapshot.systemPeer, ...snapshot.sources]
+      : [sourceWithId(snapshot, association)];
+    const peer = candidates.find((source) => source?.peer.clock)?.peer;
+    if (!peer?.clock) return { error: ERROR_CODE.badAssociation };
+    return readTable(CLOCK_TABLE, { peer, clock: peer.clock }, peer.clock.events, data);
   }
 }

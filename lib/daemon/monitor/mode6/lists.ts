@@ -5,9 +5,9 @@ import { type Answer, formatVariables, quoted } from "../../../protocol/mode6/an
 import { ERROR_CODE } from "../../../protocol/mode6/errors.ts";
 import type { Variable } from "../../../protocol/mode6/variables.ts";
 import { flagNames } from "../../config/restrict_flags.ts";
-import type { Daemon } from "../../daemon.ts";
 import type { Rule } from "../../server/access.ts";
 import type { Interface } from "../../server/interfaces.ts";
+import type { Monitored } from "./monitored.ts";
 
 type Row = Record<string, string | number>;
 
@@ -16,7 +16,8 @@ const INTERFACE_FLAG = { up: 0x1, loopback: 0x4, broadcast: 0x8, wildcard: 0x80 
 /** Classic's ntpq takes no more fragments than this holds. */
 const MOST_BYTES = 32 * 468;
 
-function interfaceRow(each: Interface, { config, keeper, world }: Daemon): Row {
+function interfaceRow(each: Interface, { snapshot, world }: Monitored): Row {
+  const { config, sources } = snapshot();
   const { address, broadcast } = each;
   const { up, loopback, broadcast: canBroadcast, wildcard } = INTERFACE_FLAG;
   const flags = up | (isLoopback(address) ? loopback : 0) | (broadcast ? canBroadcast : 0) |
@@ -30,7 +31,7 @@ function interfaceRow(each: Interface, { config, keeper, world }: Daemon): Row {
       ? 0
       : config.multicastGroups.length + config.manycastGroups.length,
     name: quoted(each.name),
-    pc: keeper.roster.all.filter(({ localAddress }) => localAddress === address).length,
+    pc: sources.filter(({ peer }) => peer.localAddress === address).length,
     rx: each.received,
     tl: 0,
     tx: each.sent,
@@ -56,10 +57,10 @@ function listText<Item>(items: readonly Item[], rowOf: (item: Item) => Row): str
   return `${text}\r\n`;
 }
 
-export function readOrderedList(daemon: Daemon, which: string): Answer {
+export function readOrderedList(daemon: Monitored, which: string): Answer {
   if (which === "" || which === "ifstats") {
-    return { status: 0, data: listText(daemon.interfaces.all, (each) => interfaceRow(each, daemon)) };
+    return { status: 0, data: listText(daemon.server.interfaces.all, (each) => interfaceRow(each, daemon)) };
   }
   if (which !== "addr_restrictions") return { error: ERROR_CODE.unknownVariable };
-  return { status: 0, data: listText(daemon.gate.access.rules, ruleRow) };
+  return { status: 0, data: listText(daemon.server.access.list.rules, ruleRow) };
 }

@@ -8,9 +8,9 @@ import { ERROR_CODE } from "../../../protocol/mode6/errors.ts";
 import { Meanings } from "../../../protocol/mode6/meanings.ts";
 import { MAX_DATA_BYTES } from "../../../protocol/mode6/message.ts";
 import { parseVariables, type Variable } from "../../../protocol/mode6/variables.ts";
-import type { Daemon } from "../../daemon.ts";
 import { addressOfWords, wordsOf } from "../../server/address_words.ts";
 import { FIELD, FIGURE, NONE } from "../../server/clients.ts";
+import type { Monitored } from "./monitored.ts";
 import { timestampText } from "./table.ts";
 
 const NONCE_SECONDS = 16;
@@ -28,7 +28,7 @@ export class MruPages {
   #secret = new Uint8Array(16);
   #origin?: { timestamp: Timestamp; askedAt: number };
 
-  constructor(private daemon: Daemon) {
+  constructor(private daemon: Monitored) {
     daemon.world.random(this.#secret);
   }
 
@@ -66,12 +66,12 @@ export class MruPages {
   }
 
   #fixOrigin(): void {
-    const { timekeeper } = this.daemon.keeper;
-    const reading = timekeeper.read();
+    const { clock } = this.daemon.snapshot();
+    const reading = this.daemon.world.read();
     const isInUse = this.#origin && reading.raw - this.#origin.askedAt < STEADY_SECONDS;
     const timestamp = isInUse
       ? this.#origin!.timestamp
-      : timekeeper.timescale.timestampOf(timekeeper.timeAt(reading) - reading.raw);
+      : clock.timescale.timestampOf(clock.timeAt(reading) - reading.raw);
     this.#origin = { timestamp, askedAt: reading.raw };
   }
 
@@ -111,7 +111,7 @@ export class MruPages {
   }
 
   #filterOf(asked: Meanings): (entry: number) => boolean {
-    const { server: { clients }, interfaces, world } = this.daemon;
+    const { server: { clients, interfaces }, world } = this.daemon;
     const now = world.read().raw;
     const [least, all, any, leastDropped, leastAge] = ["mincount", "resall", "resany", "mindrop", "minlstint"].map((
       name,

@@ -5,19 +5,20 @@ import { quoted } from "../../../protocol/mode6/answers.ts";
 import { refidOfText } from "../../../protocol/ntp/header.ts";
 import { UNSYNCHRONIZED_STRATUM } from "../../../protocol/ntp/packet.ts";
 import { refidText } from "../../../protocol/ntp/refid.ts";
-import type { Daemon } from "../../daemon.ts";
-import type { Association } from "../../sources/association.ts";
-import { NtsSource } from "../../sources/nts_source.ts";
-import { Refclock } from "../../sources/refclock.ts";
-import { flashOf, NO_DISPERSION, peerStatusWord, type SampleFigures, type SourceFigures } from "../figures.ts";
+import { type ClockVariables, isAuthenticated, type Peer } from "../../snapshot/peer.ts";
+import type { Snapshot, Source } from "../../snapshot/snapshot.ts";
+import type { Reading } from "../../world/kernel_clock.ts";
+import { flashOf, NO_DISPERSION, type SampleFigures, type SourceFigures } from "../figures.ts";
 import { reasonFor } from "../reasons.ts";
 import { milliseconds, timestampText, type VariableTable } from "./table.ts";
 
 export interface PeerView {
-  source: Association;
+  source: Source;
+  peer: Peer;
+  status: number;
   figures: SourceFigures;
-  daemon: Daemon;
-  now: number;
+  snapshot: Snapshot;
+  reading: Reading;
 }
 
 const FILTER_PLACES = 8;
@@ -30,101 +31,98 @@ function filter(figure: keyof SampleFigures, missing: number): (view: PeerView) 
     ).join("");
 }
 
-function stratumOf(source: Association): number {
-  return source instanceof Refclock ? source.claims.stratum : source.claims.stratum || UNSYNCHRONIZED_STRATUM;
+function stratumOf({ peer: { header, clock } }: { peer: Peer }): number {
+  return clock ? header.stratum : header.stratum || UNSYNCHRONIZED_STRATUM;
 }
 
-function refidOf(source: Association): string {
-  return refidText(refidOfText(source.claims.referenceId), source instanceof Refclock ? 0 : source.claims.stratum);
+function refidOf({ peer: { header, clock } }: { peer: Peer }): string {
+  return refidText(refidOfText(header.referenceId), clock ? 0 : header.stratum);
 }
 
-function heardAt({ source, daemon, now }: PeerView): string {
-  const { timescale, read } = daemon.keeper.timekeeper;
-  const { heardAt } = source;
-  return timestampText(
-    heardAt === undefined ? undefined : timescale.timestampOf(timescale.systemTime(read()) - (now - heardAt)),
-  );
+function heardAt({ peer: { heardAt }, snapshot: { clock: { timescale } }, reading }: PeerView): string {
+  if (heardAt === undefined) return timestampText();
+  return timestampText(timescale.timestampOf(timescale.systemTime(reading) - (reading.raw - heardAt)));
 }
 
-const secondsToPoll = ({ source, now }: PeerView): number =>
-  Number.isFinite(source.nextPollAt) ? Math.max(0, Math.round(source.nextPollAt - now)) : 0;
-const pollOf = ({ source }: PeerView): number => Math.round(Math.log2(source.pollSeconds));
+const secondsToPoll = ({ peer, reading }: PeerView): number =>
+  Number.isFinite(peer.nextPollAt) ? Math.max(0, Math.round(peer.nextPollAt - reading.raw)) : 0;
+const pollOf = ({ peer }: PeerView): number => Math.round(Math.log2(peer.pollSeconds));
 
 export const PEER_TABLE: VariableTable<PeerView> = {
   listName: "peer_var_list",
   usual: {
-    srcadr: ({ source }) => source.endpoint?.address ?? "0.0.0.0",
-    srcport: ({ source }) => source.endpoint?.port ?? 0,
-    srchost: ({ source }) => source.shownName && quoted(source.shownName),
-    dstadr: ({ source }) => source.localAddress ?? "0.0.0.0",
+    srcadr: ({ peer }) => peer.endpoint?.address ?? "0.0.0.0",
+    srcport: ({ peer }) => peer.endpoint?.port ?? 0,
+    srchost: ({ peer }) => peer.shownName && quoted(peer.shownName),
+    dstadr: ({ peer }) => peer.localAddress ?? "0.0.0.0",
     // Otherwise each request leaves from a port of its own.
-    dstport: ({ daemon }) => daemon.config.queryPort ?? 0,
-    leap: ({ source }) => source.claims.leap,
-    stratum: ({ source }) => stratumOf(source),
-    precision: ({ source }) => source.claims.precision,
-    rootdelay: ({ source }) => milliseconds(toSeconds(source.claims.rootDelay), 3),
-    rootdisp: ({ source }) => milliseconds(toSeconds(source.claims.rootDispersion), 3),
-    refid: ({ source }) => refidOf(source),
-    reftime: ({ source }) => timestampText(source.claims.reference),
+    dstport: ({ snapshot }) => snapshot.config.queryPort ?? 0,
+    leap: ({ peer }) => peer.header.leap,
+    stratum: stratumOf,
+    precision: ({ peer }) => peer.header.precision,
+    rootdelay: ({ peer }) => milliseconds(toSeconds(peer.header.rootDelay), 3),
+    rootdisp: ({ peer }) => milliseconds(toSeconds(peer.header.rootDispersion), 3),
+    refid: refidOf,
+    reftime: ({ peer }) => timestampText(peer.header.reference),
     rec: heardAt,
-    reach: ({ source }) => `0x${hex(source.reach)}`,
-    unreach: ({ source }) => source.misses,
-    hmode: ({ source }) => source.mode,
-    pmode: ({ source }) => source.claims.mode,
+    reach: ({ peer }) => `0x${hex(peer.reach)}`,
+    unreach: ({ peer }) => peer.unreach,
+    hmode: ({ peer }) => peer.mode,
+    pmode: ({ peer }) => peer.header.mode,
     hpoll: pollOf,
     // A request doesn't tell our poll, so the reply's says nothing. ntpq shows the lesser of the two.
     ppoll: pollOf,
     headway: secondsToPoll,
     flash: ({ source }) => `0x${hex(flashOf(source))}`,
-    keyid: ({ source }) => source.config.key ?? 0,
+    keyid: ({ peer }) => peer.config.key ?? 0,
     offset: ({ figures }) => milliseconds(figures.offset),
     delay: ({ figures }) => milliseconds(figures.delay),
     dispersion: ({ figures }) => milliseconds(figures.dispersion),
     jitter: ({ figures }) => milliseconds(figures.jitter),
-    bias: ({ source }) => source.config.bias ? milliseconds(source.config.bias) : undefined,
+    bias: ({ peer }) => peer.config.bias ? milliseconds(peer.config.bias) : undefined,
     filtdelay: filter("delay", 0),
     filtoffset: filter("offset", 0),
     filtdisp: filter("dispersion", NO_DISPERSION),
-    ntscookies: ({ source }) => source instanceof NtsSource ? source.cookieCount : undefined,
-    reason: ({ source, daemon }) => quoted(reasonFor(source, daemon.keeper)),
+    ntscookies: ({ peer }) => peer.cookieCount,
+    reason: ({ source, snapshot, reading }) => quoted(reasonFor(source, snapshot, reading)),
   },
   others: {
-    config: ({ source }) => Number(source.finder === undefined),
-    authenable: ({ source }) => Number(source.isAuthenticated),
-    authentic: ({ source }) => Number(source.isAuthentic),
-    ttl: ({ source }) => source.config.ttl ?? 0,
-    mode: ({ source }) => source.config.mode,
+    config: ({ peer }) => Number(peer.foundBy === undefined),
+    authenable: ({ peer }) => Number(isAuthenticated(peer.config)),
+    authentic: ({ peer }) => Number(peer.isAuthentic),
+    ttl: ({ peer }) => peer.config.ttl ?? 0,
+    mode: ({ peer }) => peer.config.mode,
     org: () => timestampText(),
     xmt: () => timestampText(),
     xleave: () => "0.000",
     timer: secondsToPoll,
-    timerec: ({ source, now }) => Math.floor(now - (source.heardAt ?? source.startedAt)),
-    timereach: ({ source, now }) => Math.floor(now - source.reachChangedAt),
-    sent: ({ source }) => source.counts.sent,
-    received: ({ source }) => source.counts.received,
-    badauth: ({ source }) => source.counts.badAuth,
-    bogusorg: ({ source }) => source.counts.bogus,
-    oldpkt: ({ source }) => source.counts.duplicate,
-    seldisp: ({ source }) => source.counts.distant,
-    selbroken: ({ source }) => source.counts.broken,
-    candidate: ({ source, daemon }) => peerStatusWord(source, daemon.keeper.reference.peer) >> 8 & 7,
+    timerec: ({ peer, reading }) => Math.floor(reading.raw - (peer.heardAt ?? peer.startedAt)),
+    timereach: ({ peer, reading }) => Math.floor(reading.raw - peer.reachChangedAt),
+    sent: ({ peer }) => peer.counts.sent,
+    received: ({ peer }) => peer.counts.received,
+    badauth: ({ peer }) => peer.counts.badAuth,
+    bogusorg: ({ peer }) => peer.counts.bogus,
+    oldpkt: ({ peer }) => peer.counts.duplicate,
+    seldisp: ({ peer }) => peer.counts.distant,
+    selbroken: ({ peer }) => peer.counts.broken,
+    candidate: ({ status }) => status >> 8 & 7,
   },
 };
 
-export const CLOCK_TABLE: VariableTable<Refclock> = {
+export const CLOCK_TABLE: VariableTable<{ peer: Peer; clock: ClockVariables }> = {
   listName: "clock_var_list",
   usual: {
-    device: ({ description }) => quoted(description.device),
-    timecode: ({ timecode }) => quoted(timecode),
-    poll: ({ clockCounts }) => clockCounts.polls,
-    noreply: ({ clockCounts }) => clockCounts.noReply,
-    badformat: ({ clockCounts }) => clockCounts.badFormat,
-    baddata: ({ clockCounts }) => clockCounts.badData,
-    fudgetime1: ({ config }) => milliseconds(config.bias, 3),
-    fudgetime2: ({ config }) => config.limit === undefined ? undefined : milliseconds(config.limit, 3),
+    device: ({ clock }) => quoted(clock.driver.description),
+    timecode: ({ clock }) => quoted(clock.timecode),
+    poll: ({ clock }) => clock.counts.polls,
+    noreply: ({ clock }) => clock.counts.noReply,
+    badformat: ({ clock }) => clock.counts.badFormat,
+    baddata: ({ clock }) => clock.counts.badData,
+    fudgetime1: ({ peer: { config } }) => milliseconds(config.bias, 3),
+    fudgetime2: ({ peer: { config } }) => config.limit === undefined ? undefined : milliseconds(config.limit, 3),
     stratum: stratumOf,
     refid: refidOf,
-    flags: ({ config }) => Number(config.limited) | Number(config.logsSamples) << 3,
+    flags: ({ peer: { config } }) => Number(config.limited) | Number(config.logsSamples) << 3,
   },
-  others: { type: ({ driver }) => driver, name: ({ description }) => quoted(description.name) },
+  others: { type: ({ clock }) => clock.driver.number, name: ({ clock }) => quoted(clock.driver.name) },
 };

@@ -2,28 +2,36 @@
 import { formatEndpoint } from "../../../base/net/address.ts";
 import { banner } from "../../../base/version.ts";
 import { quoted } from "../../../protocol/mode6/answers.ts";
-import type { Vouch } from "../../../protocol/ntp/header.ts";
+import type { SystemVariables } from "../../../protocol/ntp/header.ts";
 import { UNSYNCHRONIZED_STRATUM } from "../../../protocol/ntp/packet.ts";
 import { refidText } from "../../../protocol/ntp/refid.ts";
 import { NTS_COUNTERS } from "../../../protocol/nts/counts.ts";
 import { CLIENT_BYTES } from "../../config/access_directives.ts";
-import type { Daemon } from "../../daemon.ts";
+import type { Config } from "../../config/config.ts";
 import { FIGURE } from "../../server/clients.ts";
 import type { ServerCounts } from "../../server/time_server.ts";
+import { type Snapshot, survivorsOf } from "../../snapshot/snapshot.ts";
+import { servedVariablesAt } from "../../snapshot/system_variables.ts";
+import { taiAt } from "../../steering/leaps.ts";
+import type { Reading } from "../../world/kernel_clock.ts";
 import { type KernelState, PPM, STA, STATUS_NAMES } from "../../world/timex.ts";
 import { figuresOf, rootMeanSquare } from "../figures.ts";
 import { systemReason } from "../reasons.ts";
+import type { Monitored } from "./monitored.ts";
 import { type Getters, milliseconds, timestampText, type Value, type VariableTable } from "./table.ts";
 
 export interface SystemView {
-  daemon: Daemon;
-  vouch: Vouch;
+  daemon: Monitored;
+  snapshot: Snapshot;
+  reading: Reading;
+  variables: SystemVariables;
 }
 
-const stratumOf = ({ vouch }: SystemView): number => vouch.stratum || UNSYNCHRONIZED_STRATUM;
+const stratumOf = ({ variables }: SystemView): number => variables.stratum || UNSYNCHRONIZED_STRATUM;
+const leastPoll = ({ snapshot }: SystemView): number => snapshot.systemPeer?.peer.config.minpoll ?? 3;
 
-function timeText({ daemon }: SystemView, time?: number): string {
-  return timestampText(time === undefined ? undefined : daemon.keeper.timekeeper.timescale.timestampOf(time));
+function timeText({ snapshot }: SystemView, time?: number): string {
+  return timestampText(time === undefined ? undefined : snapshot.clock.timescale.timestampOf(time));
 }
 
 /** As 201701010000. */
@@ -31,58 +39,51 @@ function leapDate(unixSeconds?: number): Value {
   return unixSeconds && new Date(unixSeconds * 1000).toISOString().replace(/\D/g, "").slice(0, 12);
 }
 
-function leastPoll({ daemon: { keeper } }: SystemView): number {
-  return keeper.reference.peer?.config.minpoll ?? 3;
+function systemJitter({ snapshot, reading }: SystemView): string {
+  return milliseconds(
+    rootMeanSquare(survivorsOf(snapshot).map((each) => figuresOf(each, snapshot.clock, reading).jitter)),
+  );
 }
 
-/** As it is now, since the last update may be many minutes old. */
-function offset({ daemon: { keeper, world } }: SystemView): string {
-  return milliseconds(keeper.timekeeper.errorAt(world.read()));
-}
-
-function frequency({ daemon: { keeper: { timekeeper } } }: SystemView): string {
-  return (timekeeper.estimator.projectionTo(0).frequency * 1e6).toFixed(3);
+function smearOffset({ snapshot, reading, variables }: SystemView): Value {
+  if (snapshot.config.leapSmearSeconds === 0) return undefined;
+  return milliseconds(servedVariablesAt(snapshot, reading).now - variables.now);
 }
 
 const USUAL: Getters<SystemView> = {
   version: () => quoted(banner("ntpd")),
   processor: ({ daemon }) => quoted(daemon.world.processor),
   system: ({ daemon }) => quoted(daemon.world.system),
-  leap: ({ vouch }) => vouch.leap,
+  leap: ({ variables }) => variables.leap,
   stratum: stratumOf,
-  precision: ({ vouch }) => vouch.precision,
-  rootdelay: ({ vouch }) => milliseconds(vouch.rootDelay, 3),
-  rootdisp: ({ vouch }) => milliseconds(vouch.rootDispersion, 3),
-  refid: (view) => refidText(view.vouch.refid, stratumOf(view)),
-  reftime: (view) => timeText(view, view.vouch.updatedAt),
-  clock: (view) => timeText(view, view.daemon.keeper.timekeeper.timescale.systemTime(view.daemon.world.read())),
-  peer: ({ daemon }) => daemon.keeper.reference.peer?.id ?? 0,
-  tc: (view) => Math.max(leastPoll(view), Math.round(Math.log2(view.daemon.keeper.pace.seconds))),
+  precision: ({ variables }) => variables.precision,
+  rootdelay: ({ variables }) => milliseconds(variables.rootDelay, 3),
+  rootdisp: ({ variables }) => milliseconds(variables.rootDispersion, 3),
+  refid: (view) => refidText(view.variables.refid, stratumOf(view)),
+  reftime: (view) => timeText(view, view.variables.referenceTime),
+  clock: (view) => timeText(view, view.snapshot.clock.timescale.systemTime(view.reading)),
+  peer: ({ snapshot }) => snapshot.systemPeer?.peer.id ?? 0,
+  tc: (view) => Math.max(leastPoll(view), Math.round(Math.log2(view.snapshot.pollSeconds))),
   mintc: leastPoll,
-  offset,
-  frequency,
-  sys_jitter: ({ daemon: { keeper } }) =>
-    milliseconds(rootMeanSquare(keeper.used.map((each) => figuresOf(each, keeper.timekeeper).jitter))),
-  clk_jitter: ({ daemon }) => milliseconds(daemon.keeper.loop.jitter),
-  clk_wander: ({ daemon }) => (daemon.keeper.loop.wander * 1e6).toFixed(6),
-  tai: ({ daemon, vouch }) => daemon.keeper.timekeeper.leaps.tai(vouch.epoch + vouch.now),
-  leapsec: ({ daemon }) => leapDate(daemon.keeper.timekeeper.leaps.table?.entries.at(-1)?.at),
-  expire: ({ daemon }) => leapDate(daemon.keeper.timekeeper.leaps.table?.expires),
-  leapsmearinterval: ({ daemon }) => daemon.config.leapSmearSeconds || undefined,
-  leapsmearoffset({ daemon: { config, keeper: { reference }, world } }) {
-    const reading = world.read();
-    return config.leapSmearSeconds
-      ? milliseconds(reference.served(reading).now - reference.vouch(reading).now)
-      : undefined;
-  },
-  reason: ({ daemon }) => quoted(systemReason(daemon.keeper)),
+  // As it is now, since the last update may be many minutes old.
+  offset: ({ snapshot, reading }) => milliseconds(snapshot.clock.errorAt(reading)),
+  frequency: ({ snapshot }) => (snapshot.clock.state.drift.frequency * 1e6).toFixed(3),
+  sys_jitter: systemJitter,
+  clk_jitter: ({ snapshot }) => milliseconds(snapshot.lastUpdate?.jitter ?? 0),
+  clk_wander: ({ snapshot }) => ((snapshot.lastUpdate?.wander ?? 0) * 1e6).toFixed(6),
+  tai: ({ snapshot, variables }) => taiAt(snapshot.clock.state.leaps, variables.epoch + variables.now),
+  leapsec: ({ snapshot }) => leapDate(snapshot.clock.state.leaps.table?.entries.at(-1)?.at),
+  expire: ({ snapshot }) => leapDate(snapshot.clock.state.leaps.table?.expires),
+  leapsmearinterval: ({ snapshot }) => snapshot.config.leapSmearSeconds || undefined,
+  leapsmearoffset: smearOffset,
+  reason: ({ snapshot, reading }) => quoted(systemReason(snapshot, reading)),
 };
 
 const OVERVIEW: Getters<SystemView> = {
-  peeradr: ({ daemon }) => formatEndpoint(daemon.keeper.reference.peer?.endpoint ?? { address: "0.0.0.0", port: 0 }),
-  peermode: ({ daemon }) => daemon.keeper.reference.peer?.mode ?? 0,
-  rootdist: ({ vouch }) => milliseconds(vouch.rootDelay / 2 + vouch.rootDispersion, 3),
-  bcastdelay: ({ daemon }) => milliseconds(daemon.config.broadcastDelay ?? -0.05, 3),
+  peeradr: ({ snapshot }) => formatEndpoint(snapshot.systemPeer?.peer.endpoint ?? { address: "0.0.0.0", port: 0 }),
+  peermode: ({ snapshot }) => snapshot.systemPeer?.peer.mode ?? 0,
+  rootdist: ({ variables }) => milliseconds(variables.rootDelay / 2 + variables.rootDispersion, 3),
+  bcastdelay: ({ snapshot }) => milliseconds(snapshot.config.broadcastDelay ?? -0.05, 3),
   // A reply is stamped with the time at which it will leave, its MAC made.
   authdelay: () => "0.000",
 };
@@ -150,17 +151,17 @@ const PACKETS: Getters<SystemView> = {
 };
 
 const CLIENTS: Getters<SystemView> = {
-  mru_enabled: ({ daemon }) => `0x${Number(daemon.config.enabled.monitor)}`,
+  mru_enabled: ({ snapshot }) => `0x${Number(snapshot.config.enabled.monitor)}`,
   mru_depth: ({ daemon }) => daemon.server.clients.size,
   // An entry is only ever replaced, so the list never shrinks.
   mru_deepest: ({ daemon }) => daemon.server.clients.size,
   mru_hashslots: ({ daemon }) => daemon.server.clients.slotsInUse,
-  mru_maxdepth: ({ daemon }) => daemon.config.mru.maxdepth,
-  mru_mindepth: ({ daemon }) => daemon.config.mru.mindepth,
-  mru_maxage: ({ daemon }) => daemon.config.mru.maxage,
-  mru_minage: ({ daemon }) => daemon.config.mru.minage,
+  mru_maxdepth: ({ snapshot }) => snapshot.config.mru.maxdepth,
+  mru_mindepth: ({ snapshot }) => snapshot.config.mru.mindepth,
+  mru_maxage: ({ snapshot }) => snapshot.config.mru.maxage,
+  mru_minage: ({ snapshot }) => snapshot.config.mru.minage,
   mru_mem: ({ daemon }) => Math.round(daemon.server.clients.bytes / 1024),
-  mru_maxmem: ({ daemon }) => Math.round(daemon.config.mru.maxdepth * CLIENT_BYTES / 1024),
+  mru_maxmem: ({ snapshot }) => Math.round(snapshot.config.mru.maxdepth * CLIENT_BYTES / 1024),
   mru_exists: ({ daemon }) => daemon.server.clients.counts.exists,
   mru_new: ({ daemon }) => daemon.server.clients.counts.added,
   mru_recycleold: ({ daemon }) => daemon.server.clients.counts.replacedOld,
@@ -172,25 +173,25 @@ const CLIENTS: Getters<SystemView> = {
 
 const KEYS: Getters<SystemView> = {
   authreset: ({ daemon }) => daemon.counters.secondsSince("auth"),
-  authkeys: ({ daemon }) => daemon.keys.size,
-  authklookups: ({ daemon }) => daemon.keys.counts.lookups,
-  authknotfound: ({ daemon }) => daemon.keys.counts.notFound,
-  authencrypts: ({ daemon: { keys: { counts } } }) => counts.digest.made + counts.cmac.made,
-  authdecrypts: ({ daemon: { keys: { counts } } }) => counts.digest.checked + counts.cmac.checked,
-  authdigestencrypts: ({ daemon }) => daemon.keys.counts.digest.made,
-  authdigestdecrypts: ({ daemon }) => daemon.keys.counts.digest.checked,
-  authdigestfails: ({ daemon }) => daemon.keys.counts.digest.failed,
-  authcmacencrypts: ({ daemon }) => daemon.keys.counts.cmac.made,
-  authcmacdecrypts: ({ daemon }) => daemon.keys.counts.cmac.checked,
-  authcmacfails: ({ daemon }) => daemon.keys.counts.cmac.failed,
+  authkeys: ({ daemon }) => daemon.server.keys.size,
+  authklookups: ({ daemon }) => daemon.server.keys.counts.lookups,
+  authknotfound: ({ daemon }) => daemon.server.keys.counts.notFound,
+  authencrypts: ({ daemon: { server: { keys: { counts } } } }) => counts.digest.made + counts.cmac.made,
+  authdecrypts: ({ daemon: { server: { keys: { counts } } } }) => counts.digest.checked + counts.cmac.checked,
+  authdigestencrypts: ({ daemon }) => daemon.server.keys.counts.digest.made,
+  authdigestdecrypts: ({ daemon }) => daemon.server.keys.counts.digest.checked,
+  authdigestfails: ({ daemon }) => daemon.server.keys.counts.digest.failed,
+  authcmacencrypts: ({ daemon }) => daemon.server.keys.counts.cmac.made,
+  authcmacdecrypts: ({ daemon }) => daemon.server.keys.counts.cmac.checked,
+  authcmacfails: ({ daemon }) => daemon.server.keys.counts.cmac.failed,
 };
 
 const NTS: Getters<SystemView> = {
   ...Object.fromEntries(NTS_COUNTERS.flatMap((name) => {
-    const getter = ({ daemon }: SystemView): number => +daemon.ntsCounts[name].toFixed(3);
+    const getter = ({ daemon }: SystemView): number => +daemon.server.ntsCounts[name].toFixed(3);
     return [[`nts_${name}`, getter], [`nts_${name}_r`, getter]];
   })),
-  nts_cookie_decode: ({ daemon }) => daemon.ntsCounts.cookie_decode_current,
+  nts_cookie_decode: ({ daemon }) => daemon.server.ntsCounts.cookie_decode_current,
 };
 
 const INPUT_AND_OUTPUT: Getters<SystemView> = {
@@ -206,7 +207,7 @@ const INPUT_AND_OUTPUT: Getters<SystemView> = {
   io_wakeups: ({ daemon }) => daemon.counters.io.wakeups,
   io_goodwakeups: ({ daemon }) => daemon.counters.io.usefulWakeups,
   timerstats_reset: ({ daemon }) => daemon.counters.secondsSince("timer"),
-  timer_xmts: ({ daemon }) => daemon.keeper.polls,
+  timer_xmts: ({ daemon }) => daemon.counters.polls,
 };
 
 /** Counts of things that cannot happen here: there is no pool of keys or buffers, no ticking timer, and no signing for Windows. */
@@ -230,11 +231,11 @@ const OTHERS: Getters<SystemView> = {
 export const isBuiltIn = (name: string): boolean => Object.hasOwn(USUAL, name) || Object.hasOwn(OTHERS, name);
 
 /** With those of `setvar`, which never hide a true one. */
-export function systemTable({ config }: Daemon): VariableTable<SystemView> {
+export function systemTable(config: Config): VariableTable<SystemView> {
   const added = (isDefault: boolean): Getters<SystemView> =>
     Object.fromEntries(
-      [...config.variables].filter(([name, variable]) => variable.isDefault === isDefault && !isBuiltIn(name))
-        .map(([name, { value }]) => [name, () => /^[\w.+:/-]*$/.test(value) ? value : quoted(value)]),
+      config.variables.filter((variable) => variable.isDefault === isDefault && !isBuiltIn(variable.name))
+        .map(({ name, value }) => [name, () => /^[\w.+:/-]*$/.test(value) ? value : quoted(value)]),
     );
   return { usual: { ...USUAL, ...added(true) }, others: { ...OTHERS, ...added(false) }, listName: "sys_var_list" };
 }

@@ -1,0 +1,105 @@
+/** The system process's hand on the clock: it guards, steers, and tells the kernel. A daemon that only watches has none. */
+import type { Failure } from "../base/failure.ts";
+import type { Config } from "./config/config.ts";
+import type { ClockState } from "./snapshot/clock_model.ts";
+import type { Timekeeping } from "./snapshot/snapshot.ts";
+import { systemVariablesAt } from "./snapshot/system_variables.ts";
+import { type Errors, kernelLeaps, KernelStatusWriter } from "./steering/kernel_status.ts";
+import { type Move, PanicGuard } from "./steering/panic.ts";
+import { Steering, type SteeringAction, type StepPolicy } from "./steering/steering.ts";
+import type { ClockControl, Reading } from "./world/kernel_clock.ts";
+import type { World } from "./world/world.ts";
+
+const MISSED_LEAP_TOLERANCE_SECONDS = 0.25;
+
+/** Undefined while the clock is not synchronized to true sources. */
+function errorsAt(timekeeping: Timekeeping, reading: Reading): Errors | undefined {
+  const { clock } = timekeeping;
+  const { estimate, followsOwnClock } = clock.state;
+  const { stratum, rootDelay, rootDispersion } = systemVariablesAt(timekeeping, reading);
+  if (stratum === 0 || !estimate || followsOwnClock) return undefined;
+  return {
+    maxError: rootDelay / 2 + rootDispersion,
+    estimatedError: Math.hypot(estimate.offsetStdDev, clock.errorAt(reading)),
+  };
+}
+
+export class ClockDiscipline {
+  #steering: Steering;
+  #kernel: KernelStatusWriter;
+  #panicGuard: PanicGuard;
+
+  /** `onSlewed` is called when a slew has ended. */
+  constructor(
+    control: ClockControl,
+    private world: Pick<World, "read" | "after">,
+    policy: StepPolicy,
+    onSlewed: () => void,
+  ) {
+    this.#steering = new Steering(control, policy, world.after, onSlewed);
+    this.#kernel = new KernelStatusWriter(control);
+    this.#panicGuard = new PanicGuard(policy.allowsFirstPanic);
+  }
+
+  get hasCorrected(): boolean {
+    return this.#steering.hasCorrected;
+  }
+
+  /** Why a known error is being left as it is, if it is. */
+  get waitsFor(): "authentication" | "stepout" | undefined {
+    if (this.#panicGuard.isHolding) return "authentication";
+    return this.#steering.isWaiting ? "stepout" : undefined;
+  }
+
+  stateUnder({ tinker }: Config): ClockState["steering"] {
+    return { rate: this.#steering.rate, unevenUntil: this.#steering.unevenUntil, kernelLeaps: kernelLeaps(tinker) };
+  }
+
+  /** Runs the clock at that frequency, or at the last one, and corrects nothing. */
+  coast(frequency?: number): void {
+    this.#steering.coast(frequency);
+  }
+
+  /** After each update of the estimate, and before `steer`. Returns the panic, if the daemon must end. */
+  guard(move: Move, { tinker }: Config): Failure | undefined {
+    return this.#panicGuard.check(move, tinker.panic);
+  }
+
+  /** `isMeasured` says that sources have just borne the error out. Undefined where the clock must be left alone. */
+  steer(timekeeping: Timekeeping, pollSeconds: number, isMeasured: boolean): SteeringAction | undefined {
+    const { clock, config } = timekeeping;
+    const { estimate, followsOwnClock } = clock.state;
+    const reading = this.world.read();
+    const mayAct = config.enabled.ntp && !followsOwnClock && !this.#panicGuard.isHolding;
+    if (!estimate || !mayAct || clock.isNearLeap(reading)) return undefined;
+    const error = clock.errorAt(reading);
+    const action = this.#steering.correct(
+      { now: reading.raw, error, estimate, pollSeconds, isMeasured },
+      config.tinker,
+    );
+    if (action === "stepped") this.rearmLeap(timekeeping);
+    return action;
+  }
+
+  rearmLeap({ clock, config }: Timekeeping): void {
+    if (config.enabled.ntp) this.#kernel.rearm(clock.state.leaps, clock.unixSecondsAt(this.world.read()));
+  }
+
+  /** If the kernel has missed its leap second, the clock is off by just that. It is then stepped, by what this returns. */
+  makeUpForLeap({ clock, config }: Timekeeping): number | undefined {
+    const reading = this.world.read();
+    const seconds = this.#kernel.finishedLeap(clock.state.leaps, clock.unixSecondsAt(reading));
+    if (seconds === undefined || !config.enabled.ntp) return undefined;
+    const error = clock.errorAt(reading);
+    if (Math.abs(error + seconds) > MISSED_LEAP_TOLERANCE_SECONDS) return undefined;
+    this.#steering.step(error, reading.raw);
+    return error;
+  }
+
+  tellKernel(timekeeping: Timekeeping): void {
+    const { clock, config } = timekeeping;
+    if (!config.enabled.ntp) return;
+    const reading = this.world.read();
+    this.#kernel.write(errorsAt(timekeeping, reading), clock.state.leaps, clock.unixSecondsAt(reading), config.tinker);
+  }
+}

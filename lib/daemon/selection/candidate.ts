@@ -1,0 +1,69 @@
+/** What selection is told of a source, and what it answers. */
+import type { Interval } from "./intersection.ts";
+import type { Sample } from "./sample.ts";
+
+export interface Candidate {
+  readonly id: number;
+  /** Only a `source` can vote. A pool is of the `other` kind. */
+  readonly kind: "source" | "local clock" | "other";
+  /** It is reachable, and nothing in its replies or its line rules it out. */
+  readonly isFit: boolean;
+  /** It has only just been started, and may yet answer. */
+  readonly isAwaited: boolean;
+  /** It has not let its last few requests go unanswered. */
+  readonly isAnswering: boolean;
+  /** `prefer` and `true` */
+  readonly isPreferred: boolean;
+  readonly isTrusted: boolean;
+  /** The endpoints of its host. Sources that have one in common share a vote, and the higher precedence casts it. */
+  readonly aliases: readonly string[];
+  readonly precedence: number;
+  readonly stratum: number;
+  /** The sample that bounds the time most tightly by now. */
+  readonly best?: Sample;
+  readonly hasEnoughSamples: boolean;
+  /** Its residuals have moved away from the others'. */
+  readonly isOutlier: boolean;
+  /** Its root distance by the path's least delay, which holds still from one sample to the next. */
+  readonly remoteness: number;
+}
+
+/** In the order of the stages that give them. */
+export type SelectionState =
+  | "unfit"
+  | "new" // it has too few samples to be used, though one is enough to vote
+  | "distant" // its root distance is over `tos maxdist`
+  | "duplicate" // another source casts its host's vote
+  | "undecided" // there is no majority, or not yet
+  | "falseticker" // the majority contradicts it
+  | "outlier"
+  | "excess" // there are enough better ones
+  | "backup" // another is preferred
+  | "survivor";
+
+export interface Selection {
+  readonly states: ReadonlyMap<number, SelectionState>;
+  /** Those in the majority. */
+  readonly truechimers: readonly number[];
+  /** Those of them that say where the time is, nearest first. */
+  readonly survivors: readonly number[];
+  /** The filter follows these too, so that they can check a preferred source, and take over from it without a jolt. */
+  readonly backups: readonly number[];
+  /** Where true time less raw time lies. Left out without a majority. */
+  readonly bound?: Interval;
+  /** The first majority is held up for sources that are yet to be heard. */
+  readonly isWaiting: boolean;
+  /** Those that the last majority that they met has outvoted. */
+  readonly outvoted: ReadonlySet<number>;
+  /** A survivor, or a local clock. */
+  readonly systemPeer?: number;
+}
+
+export const NO_SELECTION: Selection = {
+  states: new Map(),
+  truechimers: [],
+  survivors: [],
+  backups: [],
+  isWaiting: false,
+  outvoted: new Set(),
+};
