@@ -4,7 +4,7 @@ import { systemVariablesAt } from "../lib/daemon/snapshot/system_variables.ts";
 import { delay, isWithin } from "../tools/simulation/scenario.ts";
 import { Simulation } from "../tools/simulation/simulation.ts";
 import { fc, property } from "./support/property.ts";
-import { HOUR, servers } from "./support/simulated.ts";
+import { HOUR } from "./support/simulated.ts";
 
 const LENGTH = 8 * HOUR;
 const STEP_SECONDS = 0.128;

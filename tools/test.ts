@@ -96,7 +96,9 @@ await tool("test", async () => {
   const launcherFor = (path: string): Isolate => OUTSIDE_NAMESPACES.includes(path) ? unisolated : isolate;
   const counts = await Promise.all([
     ...unit.length > 0 ? [inTurn(() => runGroup("unit tests", unit, isolate))] : [],
-    ...endToEnd.sort((a, b) => Number(SLOWEST.test(b)) - Number(SLOWEST.test(a))).map((path) => inTurn(() => runGroup(path, [path], launcherFor(path)))),
+    ...endToEnd.sort((a, b) => Number(SLOWEST.test(b)) - Number(SLOWEST.test(a))).map((path) =>
+      inTurn(() => runGroup(path, [path], launcherFor(path)))
+    ),
   ]);
   const total = (kind: keyof Counts): number => counts.reduce((sum, each) => sum + each[kind], 0);
   console.log(`${total("passed")} passed, ${total("failed")} failed, ${total("ignored")} skipped`);
