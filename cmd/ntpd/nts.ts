@@ -13,7 +13,7 @@ import { Credentials } from "../../lib/sys/tls/credentials.ts";
 import { KeyClient, NO_ROOTS } from "../../lib/sys/tls/key_client.ts";
 import { KeyServer, listenForKeyRequests } from "../../lib/sys/tls/key_server.ts";
 
-type Surroundings = Pick<World, "files" | "log">;
+type NtsContext = Pick<World, "files" | "log">;
 
 const HOUR = 3600;
 
@@ -24,7 +24,7 @@ export class Nts {
   #client: KeyClient | Failure = new Failure("NTS is set up only at the start, for a file with nts or controlkey");
   #credentials?: Credentials;
 
-  constructor(private config: Config, private surroundings: Surroundings, private after: After) {
+  constructor(private config: Config, private context: NtsContext, private after: After) {
     const { nts, sources, controlKey, places } = config;
     const secured = sources.filter((source) => source.nts);
     if (nts.enabled || secured.length > 0 || controlKey !== undefined) {
@@ -40,7 +40,7 @@ export class Nts {
     if (!nts.enabled) return;
     this.#credentials = this.#attempt(
       places.nts,
-      ({ openssl }) => new Credentials(openssl, nts, surroundings),
+      ({ openssl }) => new Credentials(openssl, nts, context),
       "NTS is not served",
     );
   }
@@ -74,14 +74,14 @@ export class Nts {
     const server = new KeyServer(service, this.#credentials!, this.after);
     const listeners = orFailure(() => listenForKeyRequests(this.config.nts.keyPort, family));
     if (listeners instanceof Failure) {
-      this.surroundings.log("auth", "error", `${listeners.message}, so NTS is not served`);
+      this.context.log("auth", "error", `${listeners.message}, so NTS is not served`);
     } else for (const listener of listeners) server.serve(listener);
   }
 
   reload(): void {
     this.#credentials?.reload();
     const faults = this.#client instanceof Failure ? [] : this.#client.reload();
-    for (const fault of faults) this.surroundings.log("auth", "error", `${fault}; the old authorities stay trusted`);
+    for (const fault of faults) this.context.log("auth", "error", `${fault}; the old authorities stay trusted`);
   }
 
   /** It looks hourly, since the clock may be set meanwhile, and warns once a day. */
@@ -90,7 +90,7 @@ export class Nts {
     credentials.reload();
     const warning = expiryWarning(this.config.nts.cert, credentials.validity, unixSeconds());
     const today = warning && isoDay(unixSeconds());
-    if (warning && today !== warnedOn) this.surroundings.log("auth", "warning", warning);
+    if (warning && today !== warnedOn) this.context.log("auth", "warning", warning);
     this.after(HOUR, () => this.#watchExpiry(unixSeconds, today));
   }
 

@@ -6,7 +6,7 @@ const MAX_DELAY_SECONDS = 8;
 const MAX_REFERENCE_AGE_SECONDS = 86_400;
 
 /** Each reason starts with classic's words for it. */
-export function classicObjection({ packet, delay }: Sample): string | undefined {
+export function classicRejectReason({ packet, delay }: Sample): string | undefined {
   if (between(packet.receive, packet.transmit) < 0n) return "server is very broken: it answered before it was asked";
   if (toSeconds(delay) > MAX_DELAY_SECONDS) {
     return `server too far away: the round trip is over ${MAX_DELAY_SECONDS} s`;

@@ -16,7 +16,7 @@ import { bindSyslog } from "../../lib/sys/files/log_sinks.ts";
 import { openNetwork } from "../../lib/sys/network/network.ts";
 import { pid } from "../../lib/sys/process/process.ts";
 import { print, printError } from "../../lib/sys/process/stdio.ts";
-import { classicObjection } from "./checks.ts";
+import { classicRejectReason } from "./checks.ts";
 import { definition } from "./options.ts";
 import { serverBlock, serverLine } from "./render.ts";
 
@@ -76,7 +76,7 @@ async function setDate(invocation: Ntpdate, say: Say): Promise<void> {
     parallel: fleetOptions.parallel.default,
     signer,
     maxDistance: options["max-distance"],
-    reasonToReject: classicObjection,
+    reasonToReject: classicRejectReason,
   }))).flat();
 
   const agreed = chooseServer(answers, (message) => say("error", message));
