@@ -76,6 +76,11 @@ Deno.test("an oscillator that is 900 ppm off is learnt, and the drift file has c
   });
 });
 
+Deno.test("a step of the frequency is learnt within minutes of its first sign", () => {
+  const scenario = { ...three, poll: [8, 8], skip: FAULT + 600, frequency: (now) => now > FAULT ? 20e-6 : 0 };
+  simulate(scenario, ({ worstOffset }) => assertBelow(worstOffset, 0.001), [[FAULT, FAULT + 300]]);
+});
+
 Deno.test("a drift file that is wrong or damaged costs seconds, and a damaged one is kept", () => {
   simulate({ ...three, files: { drift: "-300.0\n" } }, ({ settledAt }) => assertBelow(settledAt, 200));
   simulate({ ...three, files: { drift: "12.5 or so\0" } }, ({ settledAt }, { files }) => {

@@ -220,3 +220,20 @@ Deno.test("through a day without any server the bound grows, and an orphan then 
     assertEquals(served(simulation).stratum, 9);
   }, [[FAULT, DAY]]);
 });
+
+Deno.test("a daemon becomes an orphan only after orphanwait", () => {
+  for (const [length, stratum] of [[190, 0], [210, 9]]) {
+    simulate({ length, servers: [], lines: ["tos orphan 9 orphanwait 200"] }, (_, { hosts }) => {
+      assertEquals(servedBy(hosts[0]).stratum, stratum);
+    });
+  }
+});
+
+Deno.test("sources that fall out with each other are asked at minpoll", () => {
+  const quarrelling = servers(2, after(() => 5), { out: INTERNET });
+  simulate({ length: FAULT + 2 * HOUR, tick: 4, servers: quarrelling }, (_, { requests }) => {
+    const countIn = (from) => requests.get(address(2)).filter((at) => at > from && at <= from + HOUR).length;
+    assertBelow(countIn(FAULT - HOUR), 10);
+    assertAlmostEquals(countIn(FAULT + HOUR), HOUR / 64, 2);
+  });
+});

@@ -1,5 +1,5 @@
 /** Replies from a snapshot that is written out here, against RFC 5905's figure 8 filled in by hand. */
-import { assertEquals } from "@std/assert";
+import { assertAlmostEquals, assertEquals } from "@std/assert";
 import { BARE_WORLD } from "../../../tools/simulation/bare_world.ts";
 import { ConfigReader } from "../config/reader.ts";
 import { splitDirectives } from "../config/words.ts";
@@ -36,20 +36,21 @@ function serverWith(text = "", { clock, ...differences } = {}) {
     sources: [],
     ...differences,
   };
-  const server = new TimeServer(config, { ...BARE_WORLD, random() {} }, () => {});
+  const server = new TimeServer(config, { ...BARE_WORLD, random: (bytes) => bytes.fill(0x80) }, () => {});
   server.configure(config);
   server.interfaces.update([], { rules: [] }, 0);
   /** Gives the reply's 32-bit words. It comes 1/8 s before the reading, and leaves 1/4 s after. */
-  return (request = REQUEST, raw = READING.raw) => {
+  return (request = REQUEST, raw = READING.raw, group = undefined) => {
     const buffer = Object.assign(new PacketBuffer(new Uint8Array(2048)), {
       length: request.length,
       port: 50_000,
+      isToGroup: group !== undefined,
       seconds: NOW,
       fraction: 0.125,
     });
     buffer.bytes.set(request);
     buffer.from.set(wordsOf("198.51.100.7"));
-    buffer.to.set(wordsOf("192.0.2.200"));
+    buffer.to.set(wordsOf(group ?? "192.0.2.200"));
     server.begin({ ...READING, raw }, snapshot);
     server.take(buffer);
     if (buffer.replyLength === 0) return undefined;
@@ -84,6 +85,30 @@ Deno.test("without a reference, or with a bound of 16 s, it says that it is not 
     const reply = serverWith("", differences)();
     assertEquals([reply[0], reply[3]], ["e40006ec", "494e4954"]);
   }
+});
+
+Deno.test("under 16 s, or under a larger tos maxdist, it stays synchronized", () => {
+  const stratumWith = (high, text) => serverWith(text, { clock: { bound: { ...CLOCK.bound, high } } })()[0].slice(2, 4);
+  assertEquals([stratumWith(16.4), stratumWith(30, "tos maxdist 30"), stratumWith(31, "tos maxdist 30")], [
+    "03",
+    "03",
+    "00",
+  ]);
+});
+
+Deno.test("serverresponse fuzz moves the reference time back by a random share of a second", () => {
+  const [seconds, fraction] = serverWith("restrict default serverresponse fuzz")().slice(4, 6).map((word) =>
+    parseInt(word, 16)
+  );
+  assertAlmostEquals(seconds - parseInt(NTP_NOW, 16) + fraction / 2 ** 32, 0.125 - 128 / 255, 1e-6);
+});
+
+Deno.test("a request to a group is answered only for the groups of manycastserver", () => {
+  const ask = serverWith("manycastserver 239.1.1.1; disable auth");
+  assertEquals(["239.1.1.1", "239.1.1.2"].map((group) => ask(REQUEST, READING.raw, group) !== undefined), [
+    true,
+    false,
+  ]);
 });
 
 Deno.test("a leap second is announced on its day, or else smeared", () => {
