@@ -86,6 +86,22 @@ Deno.test("the models that predict well take over, and the frequency is found", 
   assert(calm < 1e-10 && restless > 1e-8, `${calm} and ${restless}`);
 });
 
+Deno.test("mixing keeps the mean, and over a long gap moves a share to the other levels of wander", () => {
+  const models = new InteractingModels(0, 5000, 0);
+  for (let at = 1; at < 50; at++) {
+    models.predictTo(at, []);
+    models.observe({ of: [[OFFSET, 1]], value: 5000, halfWidth: 0, variance: 1e-22 });
+  }
+  assertAlmostEquals(Math.sqrt(models.wander), 0.6e-10, 1e-13);
+  models.predictTo(100_000, []);
+  assertAlmostEquals(models.mean([[OFFSET, 1]]), 5000, 1e-9);
+  // p is 0.2: the lowest level keeps 0.8, the next gets 0.1 and the others 0.004, and another rho adds 0.0008 to each.
+  const shares = [0.8, 0.1, 0.004, 0.004, 0.004, 0.004, 0.004].map((share) => (share + 0.0008) / 0.9256);
+  const steps = [0.6e-10, 1.8e-10, 5.6e-10, 1.8e-9, 5.6e-9, 1.8e-8, 5.6e-8];
+  const expected = steps.reduce((product, step, level) => product * step ** shares[level], 1);
+  assertAlmostEquals(Math.sqrt(models.wander), expected, 1e-13);
+});
+
 Deno.test("sources are combined by inverse variance, and one that lies far from the rest has no say", () => {
   const bias = (value, priorStdDev = 1) => ({ value, priorStdDev, stdDev: 0 });
   assertNear(combiningWeights([bias(0), bias(0, 2)]), [0.8, 0.2]);

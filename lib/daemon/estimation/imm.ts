@@ -108,8 +108,9 @@ export class InteractingModels {
       const weight = shares.reduce((sum, share) => sum + share);
       return { weight, ...blend(this.#filters, shares.map((share) => share / weight)) };
     });
+    const total = mixed.reduce((sum, { weight }) => sum + weight, 0);
     mixed.forEach(({ weight, state, covariance }, index) => {
-      this.#probabilities[index] = weight;
+      this.#probabilities[index] = weight / total;
       this.#filters[index].state = state;
       this.#filters[index].covariance = covariance;
     });
