@@ -4,6 +4,8 @@ import type { ClockControl, KernelStatus, Reading } from "../../lib/daemon/world
 const DAY = 86_400;
 /** Linux acts on a new second at its next tick, which at 100 Hz comes up to this much later. */
 const TICK_SECONDS = 0.01;
+/** By its tick and its frequency together. */
+const KERNEL_RANGE = 0.1 + 500e-6 + 1e-12;
 
 export class SimulatedClock implements ClockControl {
   /** True seconds since the start, leap seconds included. */
@@ -84,6 +86,7 @@ export class SimulatedClock implements ClockControl {
   }
 
   setRate(rate: number): void {
+    if (!(Math.abs(rate) <= KERNEL_RANGE)) throw new Error(`the kernel refuses a rate of ${rate}`);
     this.rate = rate;
   }
 

@@ -12,6 +12,9 @@ export interface Delivery {
   isToGroup?: boolean;
 }
 
+/** A reply that left at the very moment of its arrival would look broken to an interleaved client. */
+const LEAVING_SECONDS = 2e-9;
+
 /** Gives the reply, which leaves at once. */
 export function deliver(
   daemon: Daemon,
@@ -32,6 +35,6 @@ export function deliver(
   if (buffer.replyLength === 0) return undefined;
   server.finish(buffer, seconds, fraction);
   const reply = buffer.bytes.slice(0, buffer.replyLength);
-  if (buffer.wantsDeparture) server.departed(buffer, seconds, fraction);
+  if (buffer.wantsDeparture) server.departed(buffer, seconds, fraction + LEAVING_SECONDS);
   return reply;
 }

@@ -14,6 +14,8 @@ export interface SimulatedServer {
   back?: Delay;
   /** How far its clock is ahead. */
   error?(now: number, random: Random): number;
+  /** How wrong its receive and its transmit timestamp are besides. */
+  stampErrors?(random: Random): [receive: number, transmit: number];
   /** More words for its line in ntp.conf; with `false` it has no line. */
   options?: string | false;
   stratum?: number;
@@ -69,6 +71,8 @@ export interface Scenario extends HostScenario {
   /** The clock is looked at, and wanders, this often. */
   tick?: number;
   onTick?(simulation: Simulation): void;
+  /** As a reply reaches the first host. `sentRaw` is when its request left, by that host's raw clock. */
+  onReply?(reply: Uint8Array, address: string, sentRaw: number, simulation: Simulation): void;
 }
 
 export const DAY = 86_400;

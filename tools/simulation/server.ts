@@ -10,6 +10,7 @@ export function serverReply(
   start: number,
   time: number,
   indicator: number,
+  [receiveError, transmitError] = [0, 0],
 ): Uint8Array {
   const reply = new Uint8Array(48);
   const view = new DataView(reply.buffer);
@@ -19,7 +20,7 @@ export function serverReply(
   view.setUint32(8, rootDispersion * 65_536);
   reply.set([0x53, 0x49, 0x4d, 0], 12);
   reply.set(request.subarray(40, 48), 24);
-  for (const [field, stamp] of [[16, time], [32, time], [40, time + holding]]) {
+  for (const [field, stamp] of [[16, time], [32, time + receiveError], [40, time + holding + transmitError]]) {
     const ticks = Math.floor(stamp / 2 ** precision) * 2 ** precision;
     view.setUint32(field, UNIX_EPOCH + start + Math.floor(ticks));
     view.setUint32(field + 4, (ticks - Math.floor(ticks)) * 2 ** 32);

@@ -139,12 +139,17 @@ export class Simulation {
     }
   }
 
+  /** How far the time that it serves is ahead of UTC. */
+  servedErrorOf({ clock, daemon }: Host): number {
+    const { epoch, now } = systemVariablesAt(daemon.snapshot, clock.read());
+    return epoch - clock.start + now - clock.now + this.#leapt;
+  }
+
   /** Its error, and whether the root distance that it gives covers that. */
   #measure(host: Host): { error: number; isHonest: boolean } {
     const { clock, daemon } = host;
     const served = systemVariablesAt(daemon.snapshot, clock.read());
-    const servedError = served.epoch - clock.start + served.now - clock.now + this.#leapt;
-    const error = daemon.world.control ? this.errorOf(host) : servedError;
+    const error = daemon.world.control ? this.errorOf(host) : this.servedErrorOf(host);
     return { error, isHonest: served.stratum === 0 || Math.abs(error) <= served.rootDelay / 2 + served.rootDispersion };
   }
 
@@ -170,7 +175,13 @@ export class Simulation {
 
   #carry(from: Host, { address }: Endpoint, request: Uint8Array, onReply: (reply: Uint8Array) => void): void {
     const { clock } = this;
-    if (from === this.hosts[0]) this.#count(address);
+    const isMeasured = from === this.hosts[0];
+    if (isMeasured) this.#count(address);
+    const sentRaw = clock.read().raw;
+    const arrive = (reply: Uint8Array): void => {
+      if (isMeasured) this.scenario.onReply?.(reply, address, sentRaw, this);
+      onReply(reply);
+    };
     // The first host has no delays of its own, and is reached by those of whoever asks it.
     const server = this.#serverAt(address === OWN_ADDRESS ? from.address : address);
     const out = server?.out(clock.now, this.#network) ?? -1;
@@ -180,7 +191,7 @@ export class Simulation {
       const plain = host ? host.serve(request, { from: from.address, to: address }) : this.#replyOf(server, request);
       const reply = plain && server.mangle ? server.mangle(plain, clock.now, request) : plain;
       const back = (server.back ?? server.out)(clock.now, this.#network);
-      if (reply && back >= 0) this.#after((host ? 0 : server.holding ?? 0) + back, () => onReply(reply));
+      if (reply && back >= 0) this.#after((host ? 0 : server.holding ?? 0) + back, () => arrive(reply));
     });
   }
 
@@ -196,6 +207,6 @@ export class Simulation {
     const trueIndicator = scenario.leap?.seconds === 1 ? 1 : 2;
     const indicator = server.indicator?.(clock.now) ?? (isLeapDay ? trueIndicator : 0);
     const time = clock.now - this.#leapt + (server.error?.(clock.now, this.#network) ?? 0);
-    return serverReply(request, server, clock.start, time, indicator);
+    return serverReply(request, server, clock.start, time, indicator, server.stampErrors?.(this.#network));
   }
 }
