@@ -1,5 +1,6 @@
 /** The associations and their statistics, as selection and the panic guard see them. */
 import { formatEndpoint } from "../base/net/address.ts";
+import { toSeconds } from "../base/time/timestamp.ts";
 import type { Estimator } from "./estimation/estimator.ts";
 import { SAMPLES_NEEDED } from "./estimation/source_statistics.ts";
 import type { Candidate, Selection } from "./selection/candidate.ts";
@@ -45,6 +46,8 @@ export function candidateOf(peer: Peer, estimator: Estimator, now: number): Cand
     aliases: aliasesOf(peer),
     precedence: precedenceOf(peer),
     stratum: header.stratum,
+    rootDelay: toSeconds(header.rootDelay),
+    loopRisk: peer.loopRisk ?? "none",
     best,
     hasEnoughSamples: usableCount >= SAMPLES_NEEDED,
     isOutlier: estimator.isOutlier(id),

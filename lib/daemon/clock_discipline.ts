@@ -6,7 +6,7 @@ import type { Timekeeping } from "./snapshot/snapshot.ts";
 import { systemVariablesAt } from "./snapshot/system_variables.ts";
 import { type Errors, kernelLeaps, KernelStatusWriter } from "./steering/kernel_status.ts";
 import { type Move, PanicGuard } from "./steering/panic.ts";
-import { Steering, type SteeringAction, type StepPolicy } from "./steering/steering.ts";
+import { type ClockError, Steering, type SteeringAction, type StepPolicy } from "./steering/steering.ts";
 import type { ClockControl, Reading } from "./world/kernel_clock.ts";
 import type { World } from "./world/world.ts";
 
@@ -65,8 +65,11 @@ export class ClockDiscipline {
     return this.#panicGuard.check(move, tinker.panic);
   }
 
-  /** `isMeasured` says that sources have just borne the error out. Undefined where the clock must be left alone. */
-  steer(timekeeping: Timekeeping, pollSeconds: number, isMeasured: boolean): SteeringAction | undefined {
+  /** Undefined where the clock must be left alone. */
+  steer(
+    timekeeping: Timekeeping,
+    occasion: Pick<ClockError, "pollSeconds" | "isMeasured" | "confirmedAt">,
+  ): SteeringAction | undefined {
     const { clock, config } = timekeeping;
     const { estimate, followsOwnClock } = clock.state;
     const reading = this.world.read();
@@ -74,7 +77,7 @@ export class ClockDiscipline {
     if (!estimate || !mayAct || clock.isNearLeap(reading)) return undefined;
     const error = clock.errorAt(reading);
     const action = this.#steering.correct(
-      { now: reading.raw, error, estimate, pollSeconds, isMeasured },
+      { now: reading.raw, error, estimate, ...occasion },
       config.tinker,
     );
     if (action === "stepped") this.rearmLeap(timekeeping);

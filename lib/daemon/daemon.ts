@@ -161,6 +161,7 @@ export class Daemon {
       restrictionsOn: (endpoint) => restrictionsOnReplies(access.list, endpoint),
       listensOn: (address) => interfaces.listensOn(address),
       listeningAddressLike: (routed) => interfaces.listeningAddressLike(routed),
+      loopRiskOf: (address) => this.server.loopRiskOf(wordsOf(address)),
       addressWithRefid: (refid) => interfaces.addressWithRefid(refid),
     };
   }

@@ -139,7 +139,8 @@ export class System {
     this.#discipline?.rearmLeap(this.#timekeeping);
     this.#decide(this.#pollSeconds);
     const isSteering = this.#selection.systemPeer !== undefined && this.#discipline?.hasCorrected;
-    const action = isSteering ? this.#discipline!.steer(this.#timekeeping, this.#pollSeconds, false) : undefined;
+    const occasion = { pollSeconds: this.#pollSeconds, isMeasured: false };
+    const action = isSteering ? this.#discipline!.steer(this.#timekeeping, occasion) : undefined;
     if (action === "waiting") this.#notices.push({ kind: "in doubt" });
     this.#conclude();
   }
@@ -289,7 +290,13 @@ export class System {
     const waitedFor = discipline?.waitsFor;
     if (waitedFor === "authentication") return;
 
-    const action = discipline?.steer(this.#timekeeping, secondsToNextSample, true);
+    const action = discipline?.steer(this.#timekeeping, {
+      pollSeconds: secondsToNextSample,
+      isMeasured: true,
+      confirmedAt: this.#estimator.confirmedAt(this.#followed, error),
+    });
+    const beginsStepout = action === "waiting" && !waitedFor;
+    if (beginsStepout) this.#notices.push({ kind: "in doubt" });
     const isFirst = this.#lastUpdate === undefined;
     this.#lastUpdate = afterUpdate(this.#lastUpdate, {
       epoch: clock.timescale.epoch,
@@ -303,14 +310,15 @@ export class System {
       error,
       action,
       isFirst,
-      beginsStepout: action === "waiting" && !waitedFor,
+      beginsStepout,
     });
   }
 
   #adjustPoll(startsAgain: boolean): void {
     const followed = this.#followed.map((id) => {
       const { minpoll, maxpoll } = this.#peers.get(id)!.config;
-      return { minpoll, maxpoll, jitter: this.#estimator.statisticsOf(id).jitter };
+      const { jitter, path } = this.#estimator.statisticsOf(id);
+      return { minpoll, maxpoll, jitter, pathJitter: path.jitter };
     });
     this.#pollSeconds = adjustedPoll(startsAgain ? 0 : this.#pollSeconds, this.#estimator.estimate!.wander, followed);
   }

@@ -37,7 +37,7 @@ const TINKER: Keywords<ConfigDraft["tinker"]> = {
   stepout: secondsField(
     "stepout",
     {},
-    "After the first correction, step only an error that lasts this long (default: 300)",
+    "After the first correction, step only an error that lasts this long (default: 300, or none if several sources confirm it)",
   ),
   panic: secondsField(
     "panic",

@@ -106,7 +106,9 @@ export interface ConfigDraft {
     maxdist: number;
     beacon: number;
   };
-  tinker: Record<"stepfwd" | "stepback" | "stepout", number> & {
+  tinker: Record<"stepfwd" | "stepback", number> & {
+    /** Left out unless the file sets it. */
+    stepout?: number;
     /** Left out unless the file sets one. */
     panic?: number;
     /** Both in parts per million. */
@@ -162,7 +164,7 @@ export function defaultConfig(): ConfigDraft {
       maxdist: 1.5,
       beacon: 3600,
     },
-    tinker: { stepfwd: 0.128, stepback: 0.128, stepout: 300, dispersion: 15 },
+    tinker: { stepfwd: 0.128, stepback: 0.128, dispersion: 15 },
     enabled: { auth: true, bclient: false, monitor: true, ntp: true, stats: true },
     paths: {},
     places: {},

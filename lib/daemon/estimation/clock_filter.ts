@@ -5,6 +5,7 @@ import { combiningWeights } from "./combine.ts";
 import { type Estimate, MAX_FREQUENCY } from "./estimate.ts";
 import { InteractingModels } from "./imm.ts";
 import { biasOf, type Combination, correlatedNoiseOf, FREQUENCY, type Observation, OFFSET } from "./kalman.ts";
+import type { PathSample, Residual } from "./path.ts";
 import type { Innovation, SourceStatistics } from "./source_statistics.ts";
 
 /** A path's two directions typically differ by so much that the offset is off by this share of the round trip. */
@@ -20,10 +21,10 @@ const SPIKE_SIGMAS = 5;
 const LEAST_VARIANCE = 1e-16;
 
 /** The standard deviation of a source's bias, by what its path and its own claims suggest. */
-function expectedBias({ delay, rootDistance, noiseStdDev }: Sample, { path }: SourceStatistics): number {
-  const asymmetry = BIAS_PER_DELAY * Math.min(delay, path.floor);
+function expectedBias({ rootDistance, noiseStdDev }: Sample, { path, trend }: SourceStatistics): number {
+  const asymmetry = BIAS_PER_DELAY * path.floor;
   const ownError = BIAS_PER_ROOT_DISTANCE * rootDistance;
-  return Math.hypot(asymmetry, path.floorStdDev / 2, ownError, noiseStdDev, LEAST_BIAS_SECONDS);
+  return Math.hypot(asymmetry, path.floorStdDev / 2, ownError, noiseStdDev, trend.noise, LEAST_BIAS_SECONDS);
 }
 
 const priorBiasVariance = (sample: Sample, source: SourceStatistics): number =>
@@ -76,22 +77,26 @@ export class ClockFilter {
     this.#models.addVariance(FREQUENCY, frequencyStdDev ** 2);
   }
 
-  innovationOf(source: SourceStatistics, sample: Sample): Innovation {
-    const { of, value, halfWidth, variance } = this.#observationOf(source, sample);
-    const isNew = !this.has(source);
-    const predicted = this.#models.mean(of) + (isNew ? this.#commonBias : 0);
-    const biasVariance = isNew ? priorBiasVariance(sample, source) : 0;
-    const wanderVariance = this.#wanderOver(sample.at - this.updatedAt);
-    const normalVariance = this.#models.variance(of) + wanderVariance + biasVariance + variance;
+  /** Before anything is known of the sample's path. */
+  residualOf(source: SourceStatistics, sample: Sample): Residual {
+    const { mean, variance } = this.#predictionFor(source, sample);
+    const ownVariance = sample.noiseStdDev ** 2 + source.trend.noise ** 2 + LEAST_VARIANCE;
+    return { value: sample.offset - mean, stdDev: Math.sqrt(variance + ownVariance) };
+  }
+
+  innovationOf(source: SourceStatistics, sample: PathSample): Innovation {
+    const { value, halfWidth, variance } = this.#observationOf(source, sample);
+    const prediction = this.#predictionFor(source, sample);
+    const normalVariance = prediction.variance + variance;
     return {
       sample,
-      value: value - predicted,
+      value: value - prediction.mean,
       variance: normalVariance + halfWidth ** 2 / 3,
       tolerance: halfWidth + SPIKE_SIGMAS * Math.sqrt(normalVariance + (source.path.jitter / 4) ** 2),
     };
   }
 
-  absorb(source: SourceStatistics, sample: Sample): void {
+  absorb(source: SourceStatistics, sample: PathSample): void {
     if (!this.has(source)) {
       this.#slots.push(source);
       this.#models.addSlot(priorBiasVariance(sample, source));
@@ -142,17 +147,30 @@ export class ClockFilter {
     this.#models.predictTo(raw, this.#slots.map(noiseScaleOf));
   }
 
-  #observationOf(source: SourceStatistics, { at, offset, delay, noiseStdDev }: Sample): Observation {
+  /** H, for a sample at that moment. */
+  #statesSeenBy(source: SourceStatistics, at: number): Combination {
     const slot = this.#slots.indexOf(source);
-    const { floor, floorStdDev } = source.path;
     const ownStates: Combination = slot < 0 ? [] : [[biasOf(slot), 1], [correlatedNoiseOf(slot), 1]];
-    const whiteVariance = (floorStdDev / 2) ** 2 + noiseStdDev ** 2 + source.residuals.extraVariance;
+    return [...this.#models.offsetAt(at), ...ownStates];
+  }
+
+  #predictionFor(source: SourceStatistics, sample: Sample): { mean: number; variance: number } {
+    const states = this.#statesSeenBy(source, sample.at);
+    const isNew = !this.has(source);
+    const biasVariance = isNew ? priorBiasVariance(sample, source) : 0;
     return {
-      of: [...this.#models.offsetAt(at), ...ownStates],
-      value: offset,
-      // Queueing only adds delay, so the truth is within half of this sample's excess.
-      halfWidth: Math.max(0, delay - floor) / 2,
-      variance: whiteVariance + this.#wanderOver(this.updatedAt - at) + LEAST_VARIANCE,
+      mean: this.#models.mean(states) + (isNew ? this.#commonBias : 0),
+      variance: this.#models.variance(states) + this.#wanderOver(sample.at - this.updatedAt) + biasVariance,
+    };
+  }
+
+  #observationOf(source: SourceStatistics, sample: PathSample): Observation {
+    const { halfWidth, variance } = source.errorOf(sample);
+    return {
+      of: this.#statesSeenBy(source, sample.at),
+      value: sample.offset - sample.asymmetry,
+      halfWidth,
+      variance: variance + this.#wanderOver(this.updatedAt - sample.at) + LEAST_VARIANCE,
     };
   }
 }

@@ -1,4 +1,5 @@
 /** What the filter makes of all samples. */
+import { clamp } from "../../base/statistics.ts";
 import type { Interval } from "../selection/intersection.ts";
 import type { Projection } from "../selection/sample.ts";
 
@@ -18,11 +19,17 @@ export interface Estimate {
 export type Bound = Interval & Projection;
 
 /** No working clock is this far off. */
-export const MAX_FREQUENCY = 0.01;
+export const MAX_FREQUENCY = 0.5;
 
 export const offsetAt = ({ at, offset, frequency }: Estimate, raw: number): number => offset + frequency * (raw - at);
 
 export function boundAt({ low, high, now, frequency, growth }: Bound, raw: number): Interval {
   const age = raw - now;
   return { low: low + (frequency - growth) * age, high: high + (frequency + growth) * age };
+}
+
+/** Whatever a minority has done to the filter, the time is taken from where the majority puts it at `now`. */
+export function heldWithin(estimate: Estimate, { low, high }: Interval, now: number): Estimate {
+  const offset = offsetAt(estimate, now);
+  return { ...estimate, offset: estimate.offset + (clamp(offset, low, high) - offset) };
 }

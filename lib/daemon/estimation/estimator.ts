@@ -1,10 +1,11 @@
 /** The survivors' samples -> the offset, the frequency and their errors (docs/timekeeping.md). */
-import { median } from "../../base/statistics.ts";
+import { ascending } from "../../base/statistics.ts";
 import type { Selection, SelectionState } from "../selection/candidate.ts";
 import { type Projection, radiusOf, type Sample } from "../selection/sample.ts";
 import { ClockFilter } from "./clock_filter.ts";
-import { type Bound, type Estimate, MAX_FREQUENCY } from "./estimate.ts";
-import { agreedJump, slopeOfSpikes } from "./jumps.ts";
+import { type Bound, type Estimate, heldWithin, MAX_FREQUENCY } from "./estimate.ts";
+import { departingFrequency, type Frequency, FrequencyProof, MAX_DRIFT_FILE_ERROR } from "./frequency_checks.ts";
+import { agreedJump, possibleRunaway, slopeOfSpikes } from "./jumps.ts";
 import { Outliers } from "./outliers.ts";
 import { SAMPLES_NEEDED, SourceStatistics } from "./source_statistics.ts";
 
@@ -24,12 +25,13 @@ export interface Update {
 
 /** Of the frequency at the start: with a drift file, and without. */
 const FIRST_FREQUENCY_STD_DEV = { remembered: 2e-6, unknown: 100e-6 };
-/** A drift file may be another machine's. It is then wrong by no more than this, RFC 5905's MAXFREQ. */
-const MAX_DRIFT_FILE_ERROR = 500e-6;
 /** A change of temperature moves a crystal by less than this. A larger jump is one of time, until shown otherwise. */
 const MAX_THERMAL_STEP = 30e-6;
 /** How far off the frequency is taken to be at most, in standard deviations. */
 const FREQUENCY_SIGMAS = 4;
+/** As a share of the error that a sample is to confirm. */
+const HARMLESS_QUEUEING = 0.1;
+const NO_VOTE: readonly (SelectionState | undefined)[] = [undefined, "unfit", "duplicate"];
 
 export class Estimator {
   #sources = new Map<number, SourceStatistics>();
@@ -37,9 +39,9 @@ export class Estimator {
   #filter?: ClockFilter;
   #estimate?: Estimate;
   #bound?: Bound;
-  /** Since when majorities have been checking the frequency, and how wrong it could still be for all that they prove. */
-  #verifyingSince = 0;
-  #unprovenFrequency = 0;
+  #proof = new FrequencyProof();
+  /** The frequency that most sources show, while the filter's is too far from it to carry a sample forward by. */
+  #departure?: Frequency;
 
   constructor(private rememberedFrequency?: number) {}
 
@@ -61,11 +63,21 @@ export class Estimator {
     return this.#outliers.has(this.statisticsOf(id));
   }
 
-  projectionTo(now: number, { frequencyTolerance }: Limits): Projection {
-    const estimate = this.#estimate;
-    if (!estimate) return { now, frequency: this.rememberedFrequency ?? 0, growth: MAX_DRIFT_FILE_ERROR };
-    const frequencyError = Math.max(FREQUENCY_SIGMAS * estimate.frequencyStdDev, this.#unprovenFrequency);
-    return { now, frequency: estimate.frequency, growth: frequencyTolerance + frequencyError };
+  projectionTo(now: number, limits: Limits): Projection {
+    const { frequency, growth } = this.#assumedDrift(limits);
+    const { value = frequency, stdDev = 0 } = this.#departure ?? {};
+    return { now, frequency: value, growth: growth + FREQUENCY_SIGMAS * stdDev };
+  }
+
+  /** The moment since which two of these sources have given samples that fit, over paths that cannot explain that error. */
+  confirmedAt(ids: readonly number[], error: number): number | undefined {
+    const moments = this.#statisticsOfAll(ids).flatMap((source) => {
+      const sample = source.latestInnovation?.sample;
+      if (!sample || source.spikes.length > 0) return [];
+      const queueing = source.errorOf(sample).halfWidth + Math.abs(sample.asymmetry);
+      return queueing < HARMLESS_QUEUEING * Math.abs(error) ? sample.at : [];
+    });
+    return ascending(moments).at(-2);
   }
 
   /** The source has gone, or is another server from now on. */
@@ -79,6 +91,7 @@ export class Estimator {
   /** Moves the timescale, as a leap second does. */
   shift(seconds: number): void {
     this.#filter?.shift(seconds);
+    this.#proof.shift(seconds);
     for (const source of this.#sources.values()) source.shift(seconds);
     this.#estimate &&= { ...this.#estimate, offset: this.#estimate.offset + seconds };
     this.#bound &&= { ...this.#bound, low: this.#bound.low + seconds, high: this.#bound.high + seconds };
@@ -88,53 +101,85 @@ export class Estimator {
   loseTrack(now: number, offsetStdDev: number): void {
     this.#filter?.widen(now, offsetStdDev, FIRST_FREQUENCY_STD_DEV.remembered);
     for (const source of this.#sources.values()) source.forgetSamples();
-    this.#bound = undefined;
+    this.#proof.restart();
+    this.#bound = this.#departure = undefined;
   }
 
   /** Only records it. `selection` is the last one. Says whether the sample begins a run of spikes. */
-  addSample(id: number, sample: Sample, selection: Selection, now: number, limits: Limits): boolean {
+  addSample(id: number, measured: Sample, selection: Selection, now: number, limits: Limits): boolean {
     const source = this.statisticsOf(id);
-    const projection = this.projectionTo(now, limits);
-    if (radiusOf(sample) > limits.maxDistance) {
-      source.addUnusable(sample, projection);
+    if (radiusOf(measured) > limits.maxDistance) {
+      source.addUnusable(measured, this.projectionTo(now, limits));
       return false;
     }
-    const routeChange = source.learnPathFrom(sample);
-    // A new route may be uneven in a new way. With one source, nothing could tell.
-    if (routeChange !== 0 && selection.survivors.length > 1) this.#filter?.widenBias(source, routeChange / 4);
-    const canPredict = source.usableCount + 1 >= SAMPLES_NEEDED;
-    const innovation = canPredict ? this.#filter?.innovationOf(source, sample) : undefined;
+    const predictor = source.usableCount + 1 >= SAMPLES_NEEDED ? this.#filter : undefined;
+    const { sample, biasChange } = source.learnFrom(measured, predictor?.residualOf(source, measured));
+    if (biasChange > 0) this.#filter?.widenBias(source, biasChange);
+    this.#checkFrequency(selection, limits);
+    const innovation = predictor?.innovationOf(source, sample);
     const state = selection.states.get(id);
     const isFollowed = state === "survivor" || state === "backup";
-    source.add(sample, projection, innovation, isFollowed);
+    source.add(sample, this.projectionTo(now, limits), innovation, isFollowed);
     if (isFollowed || state === "outlier") this.#judge(source, selection);
     return source.spikes.length === 1;
   }
 
   /** Takes in what the survivors and backups have measured since the last call. */
   update(selection: Selection, now: number, limits: Limits): Update {
-    if (!selection.bound) return { isUpdated: false };
+    if (selection.refutesHoldover) this.#bound = undefined;
+    const { bound } = selection;
+    if (!bound) return { isUpdated: false };
     const survivors = this.#statisticsOfAll(selection.survivors);
     const followed = [...survivors, ...this.#statisticsOfAll(selection.backups)];
     const inState = (state: SelectionState): SourceStatistics[] =>
       this.#statisticsOfAll(selection.truechimers.filter((id) => selection.states.get(id) === state));
     const jump = agreedJump([...followed, ...inState("outlier")], followed);
     if (jump !== undefined) this.#followJump(jump, this.#statisticsOfAll(selection.truechimers), now);
-    for (const source of inState("excess")) this.#filter?.remove(source);
+    for (const source of [...inState("excess"), ...inState("dependent")]) this.#filter?.remove(source);
 
-    const isUpdated = this.#absorbPending(followed) || jump !== undefined;
-    if (isUpdated) {
-      this.#estimate = this.#filter!.estimate(survivors);
-      // The frequency is proven to within the bound's width, over the time that it has been watched.
-      const proven = (selection.bound.high - selection.bound.low) / (this.#estimate.at - this.#verifyingSince);
-      this.#unprovenFrequency = Math.min(MAX_DRIFT_FILE_ERROR, proven);
+    const projection = this.projectionTo(now, limits);
+    const pending = followed.flatMap((source) =>
+      source.takePending(bound, projection).map((sample) => ({ source, sample }))
+    );
+    for (const { source, sample } of pending.sort((a, b) => a.sample.at - b.sample.at)) {
+      this.#filter ??= this.#firstFilter(sample, followed);
+      this.#filter.absorb(source, sample);
     }
-    this.#bound = { ...selection.bound, ...this.projectionTo(now, limits) };
+    const isUpdated = pending.length > 0 || jump !== undefined;
+    if (isUpdated) {
+      this.#estimate = heldWithin(this.#filter!.estimate(survivors), bound, now);
+      this.#proof.add(now, bound, this.#estimate.frequency);
+      this.#checkFrequency(selection, limits);
+    }
+    this.#bound = { ...bound, ...this.#driftOfBound(followed, now, limits) };
     return { isUpdated, jump };
   }
 
   #statisticsOfAll(ids: readonly number[]): SourceStatistics[] {
     return ids.map((id) => this.statisticsOf(id));
+  }
+
+  /** Until the filter has taken in what the sources show, the bound allows for the worst that it may mean. */
+  #driftOfBound(followed: readonly SourceStatistics[], now: number, limits: Limits): Projection {
+    const { frequency, growth } = this.projectionTo(now, limits);
+    const departure = Math.abs(frequency - this.#assumedDrift(limits).frequency);
+    const runaway = this.#estimate ? possibleRunaway(followed, [...this.#sources.values()], this.#estimate) : 0;
+    return { now, frequency, growth: growth + departure + runaway };
+  }
+
+  #assumedDrift({ frequencyTolerance }: Limits): Omit<Projection, "now"> {
+    const estimate = this.#estimate;
+    if (!estimate) return { frequency: this.rememberedFrequency ?? 0, growth: MAX_DRIFT_FILE_ERROR };
+    const frequencyError = Math.max(FREQUENCY_SIGMAS * estimate.frequencyStdDev, this.#proof.error);
+    return { frequency: estimate.frequency, growth: frequencyTolerance + Math.min(MAX_FREQUENCY, frequencyError) };
+  }
+
+  /** The outvoted count among the voters, and have no say. */
+  #checkFrequency({ states, outvoted }: Selection, limits: Limits): void {
+    const { frequency, growth } = this.#assumedDrift(limits);
+    const voters = [...this.#sources.keys()].filter((id) => !NO_VOTE.includes(states.get(id)));
+    const trends = voters.filter((id) => !outvoted.has(id)).map((id) => this.statisticsOf(id).trend);
+    this.#departure = departingFrequency(trends, voters.length, frequency, growth);
   }
 
   #judge(source: SourceStatistics, { truechimers }: Selection): void {
@@ -149,22 +194,13 @@ export class Estimator {
     source.settle();
   }
 
-  /** Says whether there was any. */
-  #absorbPending(sources: readonly SourceStatistics[]): boolean {
-    const pending = sources.flatMap((source) => source.takePending().map((sample) => ({ source, sample })));
-    pending.sort((a, b) => a.sample.at - b.sample.at);
-    for (const { source, sample } of pending) {
-      this.#filter ??= this.#firstFilter(sample);
-      this.#filter.absorb(source, sample);
-    }
-    return pending.length > 0;
-  }
-
-  #firstFilter(first: Sample): ClockFilter {
+  #firstFilter(first: Sample, followed: readonly SourceStatistics[]): ClockFilter {
     const { remembered, unknown } = FIRST_FREQUENCY_STD_DEV;
     const frequency = this.rememberedFrequency;
-    this.#verifyingSince = first.at;
-    return new ClockFilter(first, frequency ?? 0, frequency === undefined ? unknown : remembered);
+    const stdDev = frequency === undefined ? unknown : remembered;
+    const shown = departingFrequency(followed.map(({ trend }) => trend), followed.length, frequency ?? 0, stdDev);
+    if (shown) return new ClockFilter(first, shown.value, unknown + FREQUENCY_SIGMAS * shown.stdDev);
+    return new ClockFilter(first, frequency ?? 0, stdDev);
   }
 
   /** An offset jump is a phase step or a frequency step, and only later samples can say which. So both are widened. */
@@ -174,15 +210,14 @@ export class Estimator {
     const onset = Math.min(...spiking.map(({ spikes }) => spikes[0].sample.at));
     const secondsUnseen = Math.max(1, now - Math.min(onset, filter.updatedAt));
     const frequencyIfAllDrift = Math.abs(jump) / secondsUnseen;
-    const slopeLimit = Math.min(MAX_FREQUENCY, Math.max(MAX_DRIFT_FILE_ERROR, 2 * frequencyIfAllDrift));
-    const observedSlope = Math.min(median(spiking.map(slopeOfSpikes)), slopeLimit);
-    const isDriftFileUnverified = this.rememberedFrequency !== undefined && this.#unprovenFrequency > MAX_THERMAL_STEP;
+    const observedSlope = slopeOfSpikes(spiking, this.#estimate!);
+    const isDriftFileUnverified = this.rememberedFrequency !== undefined && this.#proof.error > MAX_THERMAL_STEP;
     const plausibleLimit = isDriftFileUnverified ? MAX_DRIFT_FILE_ERROR : MAX_THERMAL_STEP;
     const frequencyStdDev = Math.max(observedSlope, Math.min(frequencyIfAllDrift, plausibleLimit));
     const leeway = frequencyStdDev * secondsUnseen;
     const tolerance = Math.max(...spiking.map(({ spikes }) => spikes.at(-1)!.tolerance));
 
-    if (isDriftFileUnverified) this.#verifyingSince = onset;
+    this.#proof.restart();
     filter.shift(jump);
     filter.widen(now, leeway + tolerance, frequencyStdDev);
     for (const source of this.#sources.values()) {

@@ -8,13 +8,9 @@ const LONG_MEMORY = 0.985;
 const SIGNIFICANCE = 3;
 /** A wild residual counts as no larger than this. */
 const MOST_SIGMAS = 5;
-/** The extra variance is an integrator: this many times the alternating part goes in, and it leaks as many times more slowly. */
-const GAIN = 4;
 
 export class Residuals {
   count = 0;
-  /** The variance of errors that neither the delay nor the source's own claims account for. */
-  extraVariance = 0;
   #weight = 0;
   #weightedSum = 0;
   #weightedVariance = 0;
@@ -35,12 +31,8 @@ export class Residuals {
 
   /** The variance of the part that lingers from one residual to the next. */
   get correlatedVariance(): number {
-    return Math.max(0, this.#significantProduct) * this.#typicalVariance;
-  }
-
-  get #significantProduct(): number {
     const standardError = this.#meanSquare * Math.sqrt((1 - LONG_MEMORY) / 2);
-    return Math.sign(this.#meanProduct) * Math.max(0, Math.abs(this.#meanProduct) - SIGNIFICANCE * standardError);
+    return Math.max(0, this.#meanProduct - SIGNIFICANCE * standardError) * this.#typicalVariance;
   }
 
   /** For when the estimate has jumped. What is known of the source's noise stays. */
@@ -56,7 +48,7 @@ export class Residuals {
     this.#weightedVariance = SHORT_MEMORY ** 2 * this.#weightedVariance + 1 / variance;
   }
 
-  /** For a sample that the filter takes. Residuals that alternate mean noise, which the filter is chasing. */
+  /** For a sample that the filter takes. */
   learnFrom(residual: number, variance: number): void {
     const normalized = clamp(residual / Math.sqrt(variance), -MOST_SIGMAS, MOST_SIGMAS);
     const fresh = 1 - LONG_MEMORY;
@@ -64,7 +56,5 @@ export class Residuals {
     this.#meanSquare += fresh * (normalized ** 2 - this.#meanSquare);
     this.#typicalVariance = 1 / (LONG_MEMORY / (this.#typicalVariance || variance) + fresh / variance);
     this.#previous = normalized;
-    const alternating = Math.max(0, -this.#significantProduct);
-    this.extraVariance = this.extraVariance * (1 - fresh / GAIN) + fresh * GAIN * alternating * this.#typicalVariance;
   }
 }

@@ -1,38 +1,49 @@
 /** What is known of one source. It owns that source's samples, and nothing else changes them. */
-import { overlap } from "../selection/intersection.ts";
+import { type Interval, overlap } from "../selection/intersection.ts";
 import { distanceOf, intervalOf, type Projection, type Sample } from "../selection/sample.ts";
-import { Path } from "./path.ts";
+import { Path, type PathSample, type Residual, type SampleError } from "./path.ts";
 import { Residuals } from "./residuals.ts";
+import { Trend } from "./trend.ts";
 
 /** A sample less what the filter predicted for it. */
 export interface Innovation {
-  readonly sample: Sample;
+  readonly sample: PathSample;
   readonly value: number;
   readonly variance: number;
   /** A larger value is no accident. The sample is then a spike, and is held back until others bear it out. */
   readonly tolerance: number;
 }
 
+/** An unusable sample can vote too, and the path never sees it. */
+type Voting = Sample & Partial<PathSample>;
+
 /** With fewer, nothing is known of the path, and so of a sample's worth. */
 export const SAMPLES_NEEDED = 3;
 export const SPIKES_KEPT = 4;
 /** As many as RFC 5905's clock filter has. */
 const RECENT_KEPT = 8;
+/** A sample is taken to be off by no more than so many standard deviations of its source's noise. */
+const NOISE_SIGMAS = 4;
 
 export class SourceStatistics {
   #path = new Path();
+  #trend = new Trend();
   #residuals = new Residuals();
   #recent: readonly Sample[] = [];
   #usableCount = 0;
-  #best?: Sample;
+  #best?: Voting;
   /** Those that the filter is yet to see, oldest first. */
-  #pending: readonly Sample[] = [];
+  #pending: readonly PathSample[] = [];
   #latestInnovation?: Innovation;
   #spikes: readonly Innovation[] = [];
   #spikesSince = Infinity;
 
   get path(): Readonly<Omit<Path, "add">> {
     return this.#path;
+  }
+
+  get trend(): Readonly<Omit<Trend, "add" | "shift" | "restart">> {
+    return this.#trend;
   }
 
   get residuals(): Readonly<Omit<Residuals, "add" | "learnFrom" | "restart">> {
@@ -73,16 +84,26 @@ export class SourceStatistics {
 
   /** The standard deviation of its samples, from every cause. */
   get jitter(): number {
-    return Math.hypot(this.#path.jitter, this.#recent[0]?.noiseStdDev ?? 0, Math.sqrt(this.#residuals.extraVariance));
+    return Math.hypot(this.#path.jitter, this.#recent[0]?.noiseStdDev ?? 0, this.#trend.noise);
   }
 
-  /** Before `add`, since the prediction rests on the path. Returns by how much the least delay has moved, on a new route. */
-  learnPathFrom({ delay, isOneWay }: Sample): number {
-    return isOneWay ? 0 : this.#path.add(delay);
+  /** By what is known now of the path. A source that has since turned quiet doesn't make a noisy sample good. */
+  errorOf(sample: PathSample): SampleError {
+    const { halfWidth, variance } = this.#path.errorOf(sample);
+    return { halfWidth, variance: variance + Math.max(this.#trend.noise, sample.learntNoise ?? 0) ** 2 };
+  }
+
+  /** Before `add`, since a sample is judged by its path and its source's noise. */
+  learnFrom(measured: Sample, residual?: Residual): ReturnType<Path["add"]> {
+    const learnt = this.#path.add(measured, residual);
+    const { sample } = learnt;
+    const { halfWidth, variance } = this.#path.errorOf(sample);
+    this.#trend.add(sample.at, sample.offset - sample.asymmetry, variance + halfWidth ** 2 / 3);
+    return { ...learnt, sample: { ...sample, learntNoise: this.#trend.noise } };
   }
 
   /** `innovation` is left out while there is nothing to predict by. Noise is learnt only from what the filter takes. */
-  add(sample: Sample, projection: Projection, innovation: Innovation | undefined, isFollowed: boolean): void {
+  add(sample: PathSample, projection: Projection, innovation: Innovation | undefined, isFollowed: boolean): void {
     const isSpike = innovation !== undefined && Math.abs(innovation.value) > innovation.tolerance;
     this.#usableCount++;
     this.#remember(sample, projection, isSpike);
@@ -105,11 +126,11 @@ export class SourceStatistics {
     this.#remember(sample, projection, false);
   }
 
-  /** Hands over those that the filter is yet to see. */
-  takePending(): readonly Sample[] {
+  /** Hands over those that the filter is yet to see. Nothing has vetted the first few, so they must fit the bound. */
+  takePending(bound: Interval, projection: Projection): readonly PathSample[] {
     const pending = this.#pending;
     this.#pending = [];
-    return pending;
+    return pending.filter((sample) => overlap(intervalOf(this.#widened(sample), projection), bound));
   }
 
   /** The estimate has moved by `jump`, give or take `leeway`. The spikes that agree were true samples. */
@@ -122,13 +143,14 @@ export class SourceStatistics {
 
   /** The source has moved for good, and is taken back at its new place. */
   settle(): void {
-    this.#endSpikes(this.#recent.slice(0, 1));
+    this.#endSpikes(this.#latestInnovation ? [this.#latestInnovation.sample] : []);
     this.#residuals = new Residuals();
   }
 
   /** For when the timescale itself moves. */
   shift(seconds: number): void {
-    const moved = (sample: Sample): Sample => ({ ...sample, offset: sample.offset + seconds });
+    const moved = <Kind extends Sample>(sample: Kind): Kind => ({ ...sample, offset: sample.offset + seconds });
+    this.#trend.shift(seconds);
     this.#recent = this.#recent.map(moved);
     this.#pending = this.#pending.map(moved);
     this.#spikes = this.#spikes.map((spike) => ({ ...spike, sample: moved(spike.sample) }));
@@ -139,21 +161,27 @@ export class SourceStatistics {
   forgetSamples(): void {
     this.#recent = [];
     this.#usableCount = 0;
+    this.#trend.restart();
     this.#best = this.#latestInnovation = undefined;
     this.settle();
   }
 
-  #endSpikes(pending: readonly Sample[]): void {
+  #endSpikes(pending: readonly PathSample[]): void {
     this.#spikes = [];
     this.#spikesSince = Infinity;
     this.#pending = pending;
   }
 
-  #remember(sample: Sample, projection: Projection, isSpike: boolean): void {
-    const old = this.#best;
-    const oldStillServes = old && !isSpike && distanceOf(old, projection) < distanceOf(sample, projection) &&
-      overlap(intervalOf(old, projection), intervalOf(sample, projection));
-    if (!oldStillServes) this.#best = sample;
+  #widened(sample: Voting): Voting {
+    return { ...sample, unadmittedError: (sample.shortfall ?? 0) + NOISE_SIGMAS * this.#trend.expectedNoise };
+  }
+
+  #remember(sample: Voting, projection: Projection, isSpike: boolean): void {
+    const old = this.#best && this.#widened(this.#best);
+    const fresh = this.#widened(sample);
+    const oldStillServes = old && !isSpike && distanceOf(old, projection) < distanceOf(fresh, projection) &&
+      overlap(intervalOf(old, projection), intervalOf(fresh, projection));
+    this.#best = oldStillServes ? old : fresh;
     this.#recent = [sample, ...this.#recent.slice(0, RECENT_KEPT - 1)];
   }
 }

@@ -23,6 +23,7 @@ const PEER_NEWS = new Map<string, [Level, string]>([
 const SELECTION_BY_STATE: Partial<Record<SelectionState, number>> = {
   falseticker: SELECTION.falseticker,
   excess: SELECTION.excess,
+  dependent: SELECTION.backup,
   backup: SELECTION.backup,
   outlier: SELECTION.outlier,
   survivor: SELECTION.candidate,

@@ -8,6 +8,7 @@ import { distanceOf } from "../selection/sample.ts";
 import { givesSamples, isDuplicate, type Peer, REPLY_SECONDS } from "../snapshot/peer.ts";
 import type { Snapshot, Source } from "../snapshot/snapshot.ts";
 import { isSynchronizedAt } from "../snapshot/system_variables.ts";
+import { stepoutOf } from "../steering/steering.ts";
 import type { Reading } from "../world/kernel_clock.ts";
 
 /** A server that cannot check a MAC may stay silent, as chronyd and NTPsec do. */
@@ -50,6 +51,7 @@ const BY_STATE: Record<SelectionState, (source: Source, snapshot: Snapshot, now:
   undecided: (_, snapshot) => withoutMajority(snapshot),
   falseticker: () => "the majority of the sources contradicts it",
   outlier: () => "it has moved away from the other sources",
+  dependent: () => "it may have its time from this daemon, so it only votes",
   backup: () => "another source is preferred",
   excess: () => "there are enough nearer sources",
   survivor: (source, { systemPeer }) => source === systemPeer ? "used, as the system peer" : "used",
@@ -72,6 +74,12 @@ export function reasonFor(source: Source, snapshot: Snapshot, { raw }: Reading):
   }
 }
 
+export function beyondCorrection({ clock }: Snapshot): string {
+  const speed = 1 / (1 + clock.state.drift.frequency) - 1;
+  return `this machine's clock runs ${Math.abs(100 * speed).toFixed(1)}% ${speed > 0 ? "fast" : "slow"}, ` +
+    "which is more than the kernel can correct; try another clock source";
+}
+
 export function systemReason(snapshot: Snapshot, reading: Reading): string {
   const { isOrphan, clock, waitsFor, systemPeer, config } = snapshot;
   if (isOrphan) return "it serves its own clock as an orphan, since no source is usable";
@@ -79,8 +87,9 @@ export function systemReason(snapshot: Snapshot, reading: Reading): string {
   if (waitsFor === "authentication") {
     return "the clock is off by more than the panic threshold, and most authenticated sources are yet to agree";
   }
+  if (clock.isBeyondCorrection) return beyondCorrection(snapshot);
   if (waitsFor === "stepout") {
-    return `the clock is far off, and will be stepped once that has lasted ${config.tinker.stepout} s`;
+    return `the clock is far off, and will be stepped once that has lasted ${stepoutOf(config.tinker)} s`;
   }
   if (!systemPeer) return lackOfSources(snapshot, reading);
   return isSynchronizedAt(snapshot, reading)

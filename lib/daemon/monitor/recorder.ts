@@ -9,7 +9,7 @@ import { expiryNotice } from "../steering/leap_file.ts";
 import { isTableValid } from "../steering/leaps.ts";
 import type { World } from "../world/world.ts";
 import { Events } from "./events.ts";
-import { reasonFor, troubleWithSources } from "./reasons.ts";
+import { beyondCorrection, reasonFor, troubleWithSources } from "./reasons.ts";
 import { loopstatsOf, peerstatsOf, rawstatsOf, Statistics } from "./statistics.ts";
 import { TroubleLog } from "./trouble.ts";
 
@@ -30,6 +30,7 @@ export class Recorder {
   /** What was last logged against each source. */
   #complaints = new Map<number, string>();
   #hasReportedExpiry = false;
+  #wasBeyondCorrection = false;
 
   constructor(private world: World, private snapshot: () => Snapshot) {
     this.#statistics = new Statistics(world, snapshot);
@@ -125,6 +126,13 @@ export class Recorder {
     if (isFirst) events.system("clock_sync", ["notice", `synchronized, from an offset of ${size}`]);
     else if (action === "stepped") events.system("clock_sync");
     this.#statistics.record("loopstats", (snapshot) => loopstatsOf(error, snapshot));
+    this.#noteFrequency(this.snapshot());
+  }
+
+  #noteFrequency(snapshot: Snapshot): void {
+    const { isBeyondCorrection } = snapshot.clock;
+    if (isBeyondCorrection && !this.#wasBeyondCorrection) this.world.log("clock", "error", beyondCorrection(snapshot));
+    this.#wasBeyondCorrection = isBeyondCorrection;
   }
 
   /** Once for each spell of one trouble. */

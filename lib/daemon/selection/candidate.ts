@@ -2,6 +2,9 @@
 import type { Interval } from "./intersection.ts";
 import type { Sample } from "./sample.ts";
 
+/** Whether a source could have its time from this daemon. None can while nobody at all has had it. */
+export type LoopRisk = "none" | "through others" | "asks us";
+
 export interface Candidate {
   readonly id: number;
   /** Only a `source` can vote. A pool is of the `other` kind. */
@@ -19,6 +22,9 @@ export interface Candidate {
   readonly aliases: readonly string[];
   readonly precedence: number;
   readonly stratum: number;
+  /** As it states it. */
+  readonly rootDelay: number;
+  readonly loopRisk: LoopRisk;
   /** The sample that bounds the time most tightly by now. */
   readonly best?: Sample;
   readonly hasEnoughSamples: boolean;
@@ -37,6 +43,7 @@ export type SelectionState =
   | "undecided" // there is no majority, or not yet
   | "falseticker" // the majority contradicts it
   | "outlier"
+  | "dependent" // it may have its time from this daemon, so it only votes
   | "excess" // there are enough better ones
   | "backup" // another is preferred
   | "survivor";
@@ -51,6 +58,10 @@ export interface Selection {
   readonly backups: readonly number[];
   /** Where true time less raw time lies. Left out without a majority. */
   readonly bound?: Interval;
+  /** There is no bound, and most sources contradict the last one. */
+  readonly refutesHoldover: boolean;
+  /** The lowest stratum that is followed, or last was. */
+  readonly upstreamStratum: number;
   /** The first majority is held up for sources that are yet to be heard. */
   readonly isWaiting: boolean;
   /** Those that the last majority that they met has outvoted. */
@@ -64,6 +75,8 @@ export const NO_SELECTION: Selection = {
   truechimers: [],
   survivors: [],
   backups: [],
+  refutesHoldover: false,
+  upstreamStratum: Infinity,
   isWaiting: false,
   outvoted: new Set(),
 };

@@ -10,6 +10,8 @@ export interface Sample {
   readonly noiseStdDev: number;
   /** How far the source says that it may itself be off. */
   readonly rootDistance: number;
+  /** How much further off it has been seen to be. */
+  readonly unadmittedError?: number;
   /** Its delay is assumed, and says nothing new about the path. */
   readonly isOneWay?: boolean;
 }
@@ -23,8 +25,8 @@ export interface Projection {
 }
 
 /** If the source is honest, the truth was within this of the sample. */
-export function radiusOf({ delay, rootDistance }: Sample): number {
-  return delay / 2 + rootDistance;
+export function radiusOf({ delay, rootDistance, unadmittedError = 0 }: Sample): number {
+  return delay / 2 + rootDistance + unadmittedError;
 }
 
 /** The same by now: RFC 5905's root distance. */

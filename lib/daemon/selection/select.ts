@@ -1,6 +1,7 @@
 /** Candidates -> each one's state, the survivors and the bound. Nothing else decides a state (docs/timekeeping.md#selection). */
 import type { Config } from "../config/config.ts";
 import type { Candidate, Selection, SelectionState } from "./candidate.ts";
+import { findDependents } from "./dependents.ts";
 import { coveredBy, intersect, type Interval, overlap } from "./intersection.ts";
 import { distanceOf, intervalOf, type Projection } from "./sample.ts";
 import { chooseSystemPeer } from "./system_peer.ts";
@@ -25,7 +26,7 @@ const MOST_FOLLOWED = 10;
 const idsOf = (candidates: readonly Candidate[]): number[] => candidates.map(({ id }) => id);
 
 export function select(candidates: readonly Candidate[], circumstances: Circumstances): Selection {
-  const { tos, projection, previous } = circumstances;
+  const { tos, projection, previous, holdover } = circumstances;
   const states = new Map<number, SelectionState>();
   /** One stage. It gives the state to those that `drops` picks, and returns the rest. */
   const drop = (
@@ -51,7 +52,10 @@ export function select(candidates: readonly Candidate[], circumstances: Circumst
   const hasInlier = truechimers.some(({ isOutlier }) => !isOutlier);
   const inliers = drop("outlier", truechimers, ({ isOutlier }) => isOutlier && hasInlier);
   const known = drop("new", inliers, ({ hasEnoughSamples }) => !hasEnoughSamples);
-  const bestFirst = known.toSorted((a, b) =>
+  const dependents = findDependents(known, previous, projection, holdover);
+  const upstream = drop("dependent", known, (each) => dependents.has(each));
+  const bound = majority && dependents.size > 0 ? narrowedTo(upstream, majority, circumstances) : majority?.bound;
+  const bestFirst = upstream.toSorted((a, b) =>
     Number(b.isPreferred) - Number(a.isPreferred) || a.remoteness - b.remoteness
   );
   const followed = drop("excess", bestFirst, (_, rank) => rank >= MOST_FOLLOWED);
@@ -68,7 +72,11 @@ export function select(candidates: readonly Candidate[], circumstances: Circumst
     truechimers: idsOf(truechimers),
     survivors: idsOf(survivors),
     backups: idsOf(followed.filter((each) => !survivors.includes(each))),
-    bound: majority?.bound,
+    bound,
+    refutesHoldover: !bound && refutesHoldover(voters, circumstances),
+    upstreamStratum: followed.length > 0
+      ? Math.min(...followed.map(({ stratum }) => stratum))
+      : previous.upstreamStratum,
     isWaiting,
     outvoted: new Set(idsOf(outvoted)),
     systemPeer: chooseSystemPeer(candidates, survivors, { mayYetServe, current: previous.systemPeer, ...tos })?.id,
@@ -100,6 +108,28 @@ function findMajority(voters: readonly Candidate[], { tos, projection }: Circums
     sparesTrusted ? intersection.isTruechimer[index] : overlap(intervals[index], bound)
   );
   return truechimers.length >= tos.minsane ? { truechimers, bound } : undefined;
+}
+
+/** A dependent's interval is our own bound and more, so the bound would grow for ever if it rested on those. */
+function narrowedTo(
+  upstream: readonly Candidate[],
+  { bound }: Majority,
+  { tos, projection }: Circumstances,
+): Interval | undefined {
+  const hull = coveredBy(1, upstream.map(({ best }) => intervalOf(best!, projection, tos.mindist)));
+  return hull && coveredBy(2, [hull, bound]);
+}
+
+/** Most sources agree that the time is not where it was, though not on where it is. */
+function refutesHoldover(
+  voters: readonly Candidate[],
+  { holdover, previous, projection, tos }: Circumstances,
+): boolean {
+  if (!holdover) return false;
+  const contradicting = voters.filter(({ id, best }) =>
+    !previous.outvoted.has(id) && !overlap(holdover, intervalOf(best!, projection, tos.mindist))
+  );
+  return contradicting.length > voters.length / 2 && contradicting.length >= tos.minsane;
 }
 
 /** A liar that answers first must set nothing. */

@@ -4,12 +4,13 @@ import { HEADER_BYTES, LEAP_UNSYNCHRONIZED, MODE } from "../../protocol/ntp/pack
 import { newNtsCounts } from "../../protocol/nts/counts.ts";
 import type { Config } from "../config/config.ts";
 import { RESTRICT } from "../config/restrict_flags.ts";
+import type { LoopRisk } from "../selection/candidate.ts";
 import type { Snapshot } from "../snapshot/snapshot.ts";
 import { servedVariablesAt } from "../snapshot/system_variables.ts";
 import type { Reading } from "../world/kernel_clock.ts";
 import { randomShare, type World } from "../world/world.ts";
 import { AccessControl } from "./access_control.ts";
-import { addressOfWords, isLoopbackWords } from "./address_words.ts";
+import { addressOfWords, type AddressWords, isLoopbackWords } from "./address_words.ts";
 import { ClientList, FIELD, FIGURE, NONE } from "./clients.ts";
 import { Departures } from "./departures.ts";
 import { Interfaces } from "./interfaces.ts";
@@ -59,6 +60,7 @@ export class TimeServer {
   readonly ntsCounts = newNtsCounts();
   readonly nts = new NtsReplies(this.ntsCounts);
   #departures = new Departures();
+  #hasGivenTime = false;
   /** Of the batch in hand. */
   #reading!: Reading;
   #snapshot!: Snapshot;
@@ -74,6 +76,11 @@ export class TimeServer {
     this.clients.limits = mru;
     this.keys.trusted = trustedKeys;
     this.access.configure(restrictions);
+  }
+
+  loopRiskOf(source: AddressWords): LoopRisk {
+    if (!this.#hasGivenTime) return "none";
+    return this.clients.find(source) === NONE ? "through others" : "asks us";
   }
 
   /** Before each batch of packets. */
@@ -263,6 +270,7 @@ export class TimeServer {
   #giveTime(buffer: PacketBuffer, flags: number, rate: Rate): void {
     if (rate === "over") return this.#kiss(buffer, RATE_KISS);
     this.counts.processed++;
+    this.#hasGivenTime = true;
     const { view } = buffer;
     const high = view.getInt32(AT.transmit);
     const low = view.getInt32(AT.transmit + 4);

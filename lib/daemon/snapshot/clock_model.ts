@@ -4,6 +4,7 @@ import { type Bound, boundAt, type Estimate, offsetAt } from "../estimation/esti
 import type { Interval } from "../selection/intersection.ts";
 import type { Projection } from "../selection/sample.ts";
 import { isNearLeap, type Leaps, momentOf } from "../steering/leaps.ts";
+import { canHold } from "../steering/steering.ts";
 import type { Reading } from "../world/kernel_clock.ts";
 import { systemTimestamp, type Timescale } from "../world/timescale.ts";
 
@@ -29,6 +30,12 @@ export class ClockModel {
 
   get timescale(): Timescale {
     return this.state.timescale;
+  }
+
+  /** The clock is ours to keep, and no rate that the kernel allows would hold it. */
+  get isBeyondCorrection(): boolean {
+    const { estimate, steering, followsOwnClock } = this.state;
+    return steering !== undefined && !followsOwnClock && estimate !== undefined && !canHold(estimate.frequency);
   }
 
   projectionTo(now: number): Projection {

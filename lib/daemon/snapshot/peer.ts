@@ -3,6 +3,7 @@ import type { Endpoint } from "../../base/net/address.ts";
 import type { Packet } from "../../protocol/ntp/packet.ts";
 import { safetyOf, type SourceConfig } from "../config/config.ts";
 import type { Driver } from "../refclocks/driver.ts";
+import type { LoopRisk } from "../selection/candidate.ts";
 
 /** Classic's bits for what is wrong with a source. */
 export const FLASH = {
@@ -71,6 +72,8 @@ export interface Peer {
   /** It has told us to go away. */
   readonly isDenied: boolean;
   readonly rejection?: Rejection;
+  /** As of its latest reply. */
+  readonly loopRisk?: LoopRisk;
   /** Why the last poll gave nothing, where that is known. */
   readonly silenceCause?: string;
   /** How many of its samples in a row selection has had no use for. */

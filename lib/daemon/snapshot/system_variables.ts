@@ -25,7 +25,7 @@ export function systemVariablesAt(timekeeping: Timekeeping, reading: Reading): S
   const now = clock.timeAt(reading);
   const referenceTime = referenceTimeAt(timekeeping, now);
   const bound = followsOwnClock ? OWN_CLOCK_DISPERSION : clock.errorBoundAt(reading);
-  const isBounded = bound < Math.max(DEFAULT_MAX_DISTANCE, config.tos.maxdist);
+  const isBounded = bound < Math.max(DEFAULT_MAX_DISTANCE, config.tos.maxdist) && !clock.isBeyondCorrection;
   if (!reference || reference.stratum >= UNSYNCHRONIZED_STRATUM || !isBounded) {
     const rootDispersion = Number.isFinite(bound) ? bound : DEFAULT_MAX_DISTANCE;
     return {

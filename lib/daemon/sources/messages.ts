@@ -8,7 +8,7 @@ import type { Exchange } from "../../protocol/ntp/sample.ts";
 import type { NtsCounts } from "../../protocol/nts/counts.ts";
 import type { KeyAnswer, KeyQuestion } from "../../protocol/nts/exchange.ts";
 import type { SourceConfig } from "../config/config.ts";
-import type { SelectionState } from "../selection/candidate.ts";
+import type { LoopRisk, SelectionState } from "../selection/candidate.ts";
 import type { Sample } from "../selection/sample.ts";
 import type { Rejection } from "../snapshot/peer.ts";
 import type { Snapshot } from "../snapshot/snapshot.ts";
@@ -91,6 +91,7 @@ export interface Host {
   listensOn(address: string): boolean;
   /** If the kernel would send from `routed` and that isn't served: the served address that is most like it. */
   listeningAddressLike(routed: string): string | undefined;
+  loopRiskOf(address: string): LoopRisk;
   /** The address of ours that would have this reference ID. */
   addressWithRefid(refid: number): string | undefined;
 }

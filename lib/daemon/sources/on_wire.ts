@@ -45,7 +45,7 @@ export function sampleOf(
   { snapshot: { clock }, reading }: Situation,
 ): Sample {
   const held = toSeconds(between(packet.receive, packet.transmit));
-  const frequency = clock.state.estimate?.frequency ?? 0;
+  const { frequency } = clock.state.drift;
   const at = (sentRaw + receivedRaw) / 2;
   return {
     at,
@@ -59,6 +59,11 @@ export function sampleOf(
 export class OnWire {
   #expectation?: Expectation;
   #previous?: TimedExchange;
+
+  /** The latest reply was. */
+  get wasInterleaved(): boolean {
+    return this.#previous?.interleaved ?? false;
+  }
 
   /** The bytes to send. They show nothing of the clock. */
   request({ version, interleaves, signer, nts }: Manner, host: Host): Uint8Array {

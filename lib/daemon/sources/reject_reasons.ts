@@ -11,8 +11,9 @@ import type { Situation } from "./messages.ts";
 
 type Asker = Pick<Peer, "endpoint" | "localAddress" | "isAuthentic">;
 
-function headerFault({ reference, transmit }: Packet): string | undefined {
-  const isSane = reference === NEVER || toSeconds(between(reference, transmit)) > -1;
+/** An interleaved reply's transmit time is that of the reply before, so its receive time is the later one. */
+function headerFault({ reference, receive, transmit }: Packet): string | undefined {
+  const isSane = reference === NEVER || [receive, transmit].some((time) => toSeconds(between(reference, time)) > -1);
   return isSane ? undefined : "its reference time is in its future";
 }
 

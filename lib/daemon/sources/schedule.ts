@@ -9,6 +9,7 @@ const OPENING_GAPS = [2, 2, 2, 8, 16, 32];
 /** A server that has answered none of so many quick requests gets no more of them. */
 const QUICK_TRIES = 3;
 const BURST_PACKETS = 4;
+const STALE_SECONDS = 256;
 /** A kiss code may not silence us for longer (RFC 8633, section 5.4). */
 const LONGEST_KISS_POLL = 13;
 /** How much of a kiss code's demand remains after each answer. */
@@ -52,6 +53,11 @@ export class Schedule {
   burst(): void {
     const wanted = this.config.burst && !this.isRationed && this.leastSeconds > BURST_PACKETS * BURST_GAP_SECONDS;
     if (wanted && !this.isInBurst) this.#quickGaps = Array(BURST_PACKETS - 1).fill(BURST_GAP_SECONDS);
+  }
+
+  /** An interleaved reply completes the exchange before it. After a long gap that one is stale, so one more follows. */
+  followUp(pollSeconds: number): void {
+    if (pollSeconds > STALE_SECONDS && !this.isRationed && !this.isInBurst) this.#quickGaps = [BURST_GAP_SECONDS];
   }
 
   answered(): void {

@@ -13,7 +13,7 @@ import { rejectionOf } from "./reject_reasons.ts";
 import { BURST_GAP_SECONDS, Schedule } from "./schedule.ts";
 import { SendingAddress } from "./sending_address.ts";
 
-/** Polls are longer by up to this share, so that hosts that started together drift apart. */
+/** Gaps are longer by up to this share, so that hosts drift apart, and samples fall anywhere between a coarse clock's ticks. */
 const POLL_SCATTER = 0.025;
 const START_SCATTER_SECONDS = 0.5;
 /** Other addresses are tried at `minpoll` until so many requests in a row have gone unanswered. */
@@ -77,7 +77,7 @@ export abstract class ServerSource extends Association {
     const { leastSeconds, isRationed } = this.schedule;
     const mayBeEarly = !isRationed && this.now - this.#hurriedAt > 2 * leastSeconds;
     const gap = mayBeEarly ? Math.min(BURST_GAP_SECONDS, leastSeconds) : leastSeconds;
-    const seconds = Math.max(0, askedAt + gap - this.now);
+    const seconds = Math.max(0, askedAt + this.#scattered(gap) - this.now);
     if (this.now + seconds >= nextPollAt) return;
     if (mayBeEarly) this.#hurriedAt = this.now;
     this.pollIn(seconds);
@@ -128,6 +128,7 @@ export abstract class ServerSource extends Association {
     this.schedule.answered();
     peer.silenceCause = undefined;
     peer.rejection = rejectionOf(peer, packet, this.situation);
+    peer.loopRisk = this.situation.host.loopRiskOf(peer.endpoint!.address);
     if (peer.rejection?.flash === FLASH.header) peer.counts.broken++;
     if (!peer.rejection) this.#renewPatience();
 
@@ -260,6 +261,7 @@ export abstract class ServerSource extends Association {
     if (!plan || isHurried) return;
     if (plan === "open") this.schedule.open();
     if (plan === "burst") this.schedule.burst();
+    if (plan === "burst" && this.#wire.wasInterleaved) this.schedule.followUp(this.peer.pollSeconds);
     this.#planNext();
   }
 
@@ -267,11 +269,11 @@ export abstract class ServerSource extends Association {
     const gap = this.schedule.takeQuickGap(this.peer.unreach);
     this.#continuesPoll = gap === BURST_GAP_SECONDS;
     if (gap === undefined) this.#planRegular();
-    else this.pollIn(gap);
+    else this.pollIn(this.#scattered(gap));
   }
 
   #planRegular(): void {
-    const { peer, situation: { snapshot, host } } = this;
+    const { peer, situation: { snapshot } } = this;
     const isSeeking = this.#hasMoved && peer.unreach < EAGER_REQUESTS;
     const isUrgent = snapshot.isDisputed || isSeeking || !this.isSynchronized;
     peer.pollSeconds = this.schedule.pollSeconds({
@@ -279,7 +281,10 @@ export abstract class ServerSource extends Association {
       wantedSeconds: snapshot.pollSeconds,
       isUrgent,
     });
-    const scattered = peer.pollSeconds * (1 + POLL_SCATTER * randomShare(host));
-    this.pollIn(peer.askedAt + scattered - this.now);
+    this.pollIn(peer.askedAt + this.#scattered(peer.pollSeconds) - this.now);
+  }
+
+  #scattered(seconds: number): number {
+    return seconds * (1 + POLL_SCATTER * randomShare(this.situation.host));
   }
 }

@@ -2,7 +2,7 @@
 import { clamp } from "../../base/statistics.ts";
 import type { Config } from "../config/config.ts";
 import type { Estimate } from "../estimation/estimate.ts";
-import { type After, Alarm, type ClockControl } from "../world/kernel_clock.ts";
+import { type After, Alarm, type ClockControl, MAX_RATE } from "../world/kernel_clock.ts";
 
 export interface StepPolicy {
   /** `-g`: the first correction may be of any size. */
@@ -22,17 +22,30 @@ export interface ClockError {
   pollSeconds: number;
   /** Sources have just borne the error out. Only then may the clock be stepped. */
   isMeasured: boolean;
+  /** Several sources have borne the estimate out since then, over paths that looked as usual. */
+  confirmedAt?: number;
 }
 
 export type SteeringAction = "slewed" | "stepped" | "waiting";
 
 /** A rate that is left behind by a killed daemon stays, so with the frequency's own error it is under 500 ppm. */
 const SLEW = { most: 480e-6, least: 100e-6 };
-/** The kernel's tick allows a tenth. */
 const FAST_SLEW = { rate: 0.08, leastSeconds: 1, mostError: 1 };
 /** An error that may be noise is spread over nearly the whole poll, which keeps the rate smooth. */
 const SHARE_OF_POLL = { uncertain: 0.9, certain: 0.15 };
 const LONGEST_GROWTH_SECONDS = 1024;
+/** Sources are asked at once when one of them spikes, so their samples are this close before the error shows. */
+const CONFIRMATION_LEAD_SECONDS = 8;
+
+/** Classic's, unless the file sets one. */
+export const stepoutOf = ({ stepout = 300 }: Config["tinker"]): number => stepout;
+
+/** The kernel can run the clock at that frequency, and still slew it. */
+export const canHold = (frequency: number): boolean => Math.abs(frequency) <= MAX_RATE - SLEW.least;
+
+/** How fast an error of that sign can be slewed at most, on top of the frequency. */
+const headroom = (error: number, frequency: number): number =>
+  Math.max(SLEW.least, MAX_RATE - Math.sign(error) * frequency);
 
 export class Steering {
   /** What the clock is running at. */
@@ -76,20 +89,24 @@ export class Steering {
   }
 
   correct(clockError: ClockError, tinker: Config["tinker"]): SteeringAction {
-    const { now, error, estimate, isMeasured } = clockError;
+    const { now, error, estimate, isMeasured, confirmedAt = -Infinity } = clockError;
     const isFirst = !this.hasCorrected;
     const isLarge = this.#wouldStep(error, tinker);
     this.hasCorrected = true;
     if (!isLarge) {
       this.#largeSince = undefined;
       if (isFirst && !this.policy.slewsGently && Math.abs(error) <= FAST_SLEW.mostError) {
-        this.unevenUntil = now + Math.max(FAST_SLEW.leastSeconds, Math.abs(error) / FAST_SLEW.rate);
+        const rate = Math.min(FAST_SLEW.rate, headroom(error, estimate.frequency));
+        this.unevenUntil = now + Math.max(FAST_SLEW.leastSeconds, Math.abs(error) / rate);
       }
       this.#slew(clockError);
       return "slewed";
     }
     this.#largeSince ??= now;
-    if (!isFirst && !(isMeasured && now - this.#largeSince >= tinker.stepout)) {
+    const isConfirmed = tinker.stepout === undefined && canHold(estimate.frequency) &&
+      confirmedAt >= this.#largeSince - CONFIRMATION_LEAD_SECONDS;
+    const hasLasted = now - this.#largeSince >= stepoutOf(tinker);
+    if (!isFirst && !(isMeasured && (isConfirmed || hasLasted))) {
       // It may be a spike, so not even its frequency is taken.
       this.coast();
       return "waiting";
@@ -122,15 +139,15 @@ export class Steering {
     const fastest = isFast ? FAST_SLEW.rate : clamp(SLEW.most - 3 * estimate.frequencyStdDev, SLEW.least, SLEW.most);
     const unhurried = isFast ? this.unevenUntil - now : this.#secondsToSpend(clockError);
     this.#slewedAt = now;
-    const seconds = Math.max(unhurried, Math.abs(error) / fastest);
+    const seconds = Math.max(unhurried, Math.abs(error) / Math.min(fastest, headroom(error, estimate.frequency)));
     this.#frequency = estimate.frequency;
     this.#setRate(estimate.frequency + error / seconds);
     // Timers run by the steered clock.
-    this.#endOfSlew.set(seconds + error);
+    this.#endOfSlew.set(seconds * (1 + this.rate));
   }
 
   #setRate(rate: number): void {
-    this.rate = rate;
-    this.clock.setRate(rate);
+    this.rate = clamp(rate, -MAX_RATE, MAX_RATE);
+    this.clock.setRate(this.rate);
   }
 }

@@ -21,6 +21,9 @@ export interface KernelStatus {
   tai?: number;
 }
 
+/** The most that a rate may be, either way: a tenth by the kernel's tick, and 500 ppm by its frequency. */
+export const MAX_RATE = 0.1005;
+
 export interface ClockControl {
   /** The share by which the system's clock is to run faster than the raw one. */
   setRate(rate: number): void;

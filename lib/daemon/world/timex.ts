@@ -1,4 +1,5 @@
 /** Linux's `struct timex`, through which the clock is steered and the kernel's view of it is read. */
+import { clamp } from "../../base/statistics.ts";
 import { viewOf } from "../../base/text/bytes.ts";
 import type { ClockControl, KernelStatus } from "./kernel_clock.ts";
 
@@ -61,6 +62,7 @@ export const STATUS_NAMES =
 export const PPM = 65_536;
 /** Microseconds in a tick, and so one more is a hundred parts per million. */
 const NOMINAL_TICK = 10_000;
+const TICK_RANGE = 1000;
 /** Up to this the tick stays nominal, as the next daemon will expect. */
 const FREQUENCY_RANGE = 500e-6;
 const MAX_ERROR_SECONDS = 16;
@@ -111,7 +113,8 @@ export function takeOverClock(adjtimex: Adjtimex): void {
 export function timexControl(adjtimex: Adjtimex): ClockControl {
   return {
     setRate(rate) {
-      const ticks = Math.abs(rate) <= FREQUENCY_RANGE ? 0 : Math.round(rate * NOMINAL_TICK);
+      const nearest = clamp(Math.round(rate * NOMINAL_TICK), -TICK_RANGE, TICK_RANGE);
+      const ticks = Math.abs(rate) <= FREQUENCY_RANGE ? 0 : nearest;
       const freq = (rate - ticks / NOMINAL_TICK) * 1e6 * PPM;
       adjtimex({ modes: ADJ.frequency | ADJ.tick, freq, tick: NOMINAL_TICK + ticks });
     },
