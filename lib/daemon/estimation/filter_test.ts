@@ -111,10 +111,12 @@ Deno.test("sources are combined by inverse variance, and one that lies far from 
 });
 
 Deno.test("the poll interval grows slowly to where the wander is 0.35 of the jitter", () => {
-  const source = { jitter: 1e-4, minpoll: 6, maxpoll: 10 };
+  const source = { jitter: 1e-4, pathJitter: 1e-4, minpoll: 6, maxpoll: 10 };
   // 3 (35e-6)^2 / 500^3
   const wander = 2.94e-17;
   const after = (seconds, sources = [source]) => adjustedPoll(seconds, wander, sources);
   assertNear([after(0), after(100), after(100, [source, source]), after(1000)], [64, 108, 104, 500]);
   assertNear([after(1000, [{ ...source, maxpoll: 8 }]), after(1000, [{ ...source, jitter: 1 }, source])], [256, 500]);
+  // Eight times the jitter makes it four times as long, and the path has only an eighth of that jitter.
+  assertNear([after(1000, [{ ...source, jitter: 8e-4 }])], [250]);
 });

@@ -1,8 +1,7 @@
 /** One source's samples, and what several sources' spikes and residuals are taken for. */
-import { assertAlmostEquals, assertEquals } from "@std/assert";
-import { agreedJump, slopeOfSpikes } from "./jumps.ts";
+import { assertEquals } from "@std/assert";
+import { agreedJump } from "./jumps.ts";
 import { Outliers } from "./outliers.ts";
-import { Path } from "./path.ts";
 import { SourceStatistics } from "./source_statistics.ts";
 
 const sampleAt = (at, more) => ({ at, offset: 0, delay: 0.01, rootDistance: 0.001, noiseStdDev: 1e-6, ...more });
@@ -18,6 +17,7 @@ function feed(source, ...pairs) {
   return source;
 }
 
+const pendingOf = (source) => source.takePending({ low: -0.001, high: 0.001 }, projectionTo(10));
 const sourceWith = (...pairs) => feed(new SourceStatistics(), ...pairs);
 
 Deno.test("the best sample is the one with the least distance by now, unless a newer one contradicts it", () => {
@@ -37,45 +37,30 @@ Deno.test("the best sample is the one with the least distance by now, unless a n
 
 Deno.test("the filter gets each sample once, and no spike unless a jump bears it out", () => {
   const source = sourceWith([1, 0], [2, 0], [3, 0], [4, 5]);
-  assertEquals([times(source.takePending()), source.takePending()], [[2, 3, 4], []]);
-  assertEquals(times(feed(source, [5, 0], [6, 50], [7, 0]).takePending()), [7]);
+  assertEquals([times(pendingOf(source)), pendingOf(source)], [[2, 3, 4], []]);
+  assertEquals(times(pendingOf(feed(source, [5, 0], [6, 50], [7, 0]))), [7]);
   feed(source, [8, 30], [9, 50], [10, 56]);
-  assertEquals([source.takePending(), source.spikesSince], [[], 8]);
+  assertEquals([pendingOf(source), source.spikesSince], [[], 8]);
   source.followJump(50, 1);
-  assertEquals([times(source.takePending()), source.spikes], [[9, 10], []]);
+  assertEquals([times(pendingOf(source)), source.spikes], [[9, 10], []]);
+});
+
+Deno.test("the filter gets no first sample that the bound contradicts", () => {
+  const source = new SourceStatistics();
+  for (const [at, offset] of [[1, 0.008], [2, 0.007], [3, 0]]) source.add(sampleAt(at, { offset }), projectionTo(at));
+  assertEquals(times(pendingOf(source)), [2, 3]);
 });
 
 Deno.test("an unusable sample is shown, and counts for nothing", () => {
   const source = new SourceStatistics();
   source.addUnusable(sampleAt(1), projectionTo(1));
-  assertEquals([times(source.recent), source.best.at, source.usableCount, source.takePending()], [[1], 1, 0, []]);
+  assertEquals([times(source.recent), source.best.at, source.usableCount, pendingOf(source)], [[1], 1, 0, []]);
 });
 
 Deno.test("a shift moves every sample that is kept", () => {
   const source = sourceWith([1, 0], [2, 50]);
   source.shift(-1);
   assertEquals([...source.recent, source.best, source.spikes[0].sample].map(({ offset }) => offset), [-1, -1, -1, -1]);
-});
-
-Deno.test("a path's jitter is its median excess over 1.68, and its floor lies a little below the least delay", () => {
-  const path = new Path();
-  for (const delay of [12, 10, 11.68, 15, 10.5, 11, 13]) path.add(delay);
-  assertAlmostEquals(path.jitter, 1, 1e-12);
-  assertAlmostEquals(path.floor, 10 - Math.sqrt(Math.PI / 14), 1e-12);
-});
-
-Deno.test("six long and steady round trips are a new route, six scattered ones are not, and one short one is", () => {
-  const changeAfter = (...delays) => {
-    const path = new Path();
-    for (let count = 0; count < 30; count++) path.add(10 + count % 3);
-    return delays.map((delay) => path.add(delay)).at(-1);
-  };
-  assertEquals([
-    changeAfter(20, 21, 20, 21, 20, 21),
-    changeAfter(20, 40, 30, 60, 50, 25),
-    changeAfter(8),
-    changeAfter(9),
-  ], [10, 0, -2, 0]);
 });
 
 Deno.test("a jump takes two spikes, and most sources heard since", () => {
@@ -90,8 +75,16 @@ Deno.test("a jump takes two spikes, and most sources heard since", () => {
   assertEquals([9, 12].map((at) => jumpOf(spiking, silent, sourceWith([at, 0, 101]))), [undefined, 50]);
 });
 
-Deno.test("spikes that grow by more than their tolerance show a frequency", () => {
-  assertEquals([sourceWith([0, 50], [10, 70]), sourceWith([0, 50], [10, 54])].map(slopeOfSpikes), [2, 0]);
+Deno.test("spikes that scatter are no jump, and three in a line are one", () => {
+  const jumpOf = (...values) => {
+    const source = new SourceStatistics();
+    for (const [at, value] of [0, 0, 0, 0, 0, 0, ...values].entries()) {
+      source.learnFrom(sampleAt(at, { offset: value / 1000, delay: 0.01 + at % 3 * 1e-5 }));
+      feed(source, [at, value]);
+    }
+    return agreedJump([source], [source]);
+  };
+  assertEquals([jumpOf(50, 80), jumpOf(50, 80, 30), jumpOf(50, 80, 110)], [undefined, undefined, 110]);
 });
 
 Deno.test("a source is an outlier once its mean residual is five standard deviations from the others'", () => {

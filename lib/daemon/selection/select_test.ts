@@ -14,6 +14,8 @@ const HEALTHY = {
   isTrusted: false,
   precedence: 0,
   stratum: 2,
+  rootDelay: 0.01,
+  loopRisk: "none",
   hasEnoughSamples: true,
   isOutlier: false,
   remoteness: 0.01,
@@ -140,4 +142,41 @@ Deno.test("a local clock is the system peer for want of a source, or if it is pr
   assertEquals(peerOf([LOCAL, { isFit: false }]), 1);
   assertEquals([UNHEARD, { hasEnoughSamples: false }].map((other) => peerOf([LOCAL, other])), [undefined, undefined]);
   assertEquals(peerOf([LOCAL, UNHEARD], choose([LOCAL])), 1);
+});
+
+const SIBLING = { stratum: 3, rootDelay: 0.018, loopRisk: "asks us", best: sampleAt(0, { rootDistance: 0.05 }) };
+const UPSTREAM = { loopRisk: "through others" };
+
+Deno.test("once the daemon has clients, a source above the lowest stratum is followed only if it is nearer the root", () => {
+  // Our root delay is 18 ms, and three quarters of that 13.5.
+  const far = (rootDelay) => ({ ...UPSTREAM, stratum: 3, rootDelay });
+  assertEquals(
+    statesOf([UPSTREAM, UPSTREAM, far(0.013), far(0.014), { ...SIBLING, rootDelay: 0 }, {
+      ...SIBLING,
+      loopRisk: "none",
+    }]),
+    "survivor survivor survivor dependent dependent survivor",
+  );
+  assertEquals(statesOf([UPSTREAM, { ...SIBLING, isPreferred: true }]), "backup survivor");
+});
+
+Deno.test("dependents vote, and don't widen the bound", () => {
+  assertEquals(choose([UPSTREAM, SIBLING, SIBLING]).bound, { low: -0.01, high: 0.01 });
+  assertEquals(statesOf([{ ...UPSTREAM, ...WRONG }, SIBLING, SIBLING]).split(" ")[0], "falseticker");
+});
+
+Deno.test("without its upstream, the daemon follows a sibling only if that is twice as sure of the time", () => {
+  const stateAt = (radius) =>
+    statesOf([SIBLING], {
+      previous: { ...NO_SELECTION, upstreamStratum: 2 },
+      holdover: { low: -radius, high: radius },
+    });
+  assertEquals([stateAt(0.107), stateAt(0.109)], ["dependent", "survivor"]);
+});
+
+Deno.test("the old bound is given up when most sources contradict it, and agree on nothing else", () => {
+  const refutes = (...offsets) =>
+    choose(offsets.map((offset) => ({ best: sampleAt(offset) })), { holdover: { low: -0.01, high: 0.01 } })
+      .refutesHoldover;
+  assertEquals([refutes(0, 5, 6), refutes(0, 5), refutes(0, 5, 5)], [true, false, false]);
 });

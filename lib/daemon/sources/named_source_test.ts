@@ -9,12 +9,13 @@ import { NamedSource } from "./named_source.ts";
 const START = Date.parse("2027-01-01") / 1000;
 const SNAPSHOT = {
   config: defaultConfig(),
-  clock: new ClockModel({ timescale: new Timescale(START), leaps: {} }),
+  clock: new ClockModel({ timescale: new Timescale(START), leaps: {}, drift: { frequency: 0 } }),
   pollSeconds: 0,
 };
 const HOST = {
   random: (bytes) => bytes.fill(0).fill(7, 4),
   routeTo: () => ({ source: "192.0.2.200", via: "" }),
+  loopRiskOf: () => "none",
   restrictionsOn: () => 0,
   listensOn: () => false,
   listeningAddressLike() {},

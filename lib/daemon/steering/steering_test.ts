@@ -22,8 +22,8 @@ Deno.test("the first correction is slewed within 8%, or from 128 ms up stepped",
   const { clock, correct } = steered();
   assertEquals(correct(0, -0.12), "slewed");
   assertAlmostEquals(clock.rate, 20e-6 - 0.08, 1e-12);
-  // 1.5 s, on a clock that loses 0.12 s meanwhile.
-  assertAlmostEquals(clock.timer.seconds, 1.38, 1e-12);
+  // 1.5 s, on a clock that loses 0.12 s meanwhile, and gains 30 us.
+  assertAlmostEquals(clock.timer.seconds, 1.38003, 1e-12);
   clock.timer.action();
   assertEquals(clock.rate, 20e-6);
   const large = steered();
@@ -51,6 +51,26 @@ Deno.test("later, a step waits out the stepout, and needs a sample", () => {
   ];
   assertEquals([actions.join(), clock.steps], ["slewed,waiting,waiting,waiting,stepped", [5]]);
   assertEquals([correct(400, 5), correct(500, 0), correct(800, 5)], ["waiting", "slewed", "waiting"]);
+});
+
+Deno.test("what several sources have just confirmed is stepped at once, unless the file sets a stepout", () => {
+  const actionOn = (confirmedAt, stepout) => {
+    const { correct } = steered();
+    correct(0, 0);
+    return correct(100, 5, { confirmedAt }, { stepout });
+  };
+  assertEquals(
+    [actionOn(92), actionOn(91), actionOn(undefined), actionOn(100, 300)].join(),
+    "stepped,waiting,waiting,waiting",
+  );
+});
+
+Deno.test("a slew takes only the rate that the frequency leaves, of the kernel's 10.05%", () => {
+  const { clock, correct } = steered();
+  correct(0, -0.061, { estimate: { ...ESTIMATE, frequency: -0.07 } });
+  assertAlmostEquals(clock.rate, -0.1005, 1e-12);
+  // 2 s at 3.05%, on a clock that runs 10.05% slower than raw time.
+  assertAlmostEquals(clock.timer.seconds, 1.799, 1e-12);
 });
 
 Deno.test("each direction has its own threshold, and 0 never steps", () => {
