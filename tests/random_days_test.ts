@@ -1,53 +1,18 @@
-/** Clocks, networks, outages and lying minorities that nobody chose. */
+/** What holds on any day. */
 import { assert, assertEquals } from "@std/assert";
 import { systemVariablesAt } from "../lib/daemon/snapshot/system_variables.ts";
-import { delay, isWithin } from "../tools/simulation/scenario.ts";
+import { isWithin } from "../tools/simulation/scenario.ts";
 import { Simulation } from "../tools/simulation/simulation.ts";
-import { fc, property } from "./support/property.ts";
-import { HOUR } from "./support/simulated.ts";
+import { property } from "./support/property.ts";
+import { liarCount, OPENING, randomDay, scenarioOf } from "./support/random_day.ts";
+import { Regression } from "./support/regression.ts";
+import { assertBelow, HOUR } from "./support/simulated.ts";
 
-const LENGTH = 8 * HOUR;
 const STEP_SECONDS = 0.128;
-const STEPOUT_SECONDS = 300;
-
-/** Evenly over the powers of ten. */
-const size = (least, most) => fc.nat(1000).map((share) => least * (most / least) ** (share / 1000));
-const signedSize = (least, most) => fc.tuple(size(least, most), fc.constantFrom(1, -1)).map(([a, b]) => a * b);
-const moment = fc.nat(1000).map((share) => share / 1000 * LENGTH);
-const path = fc.record({
-  out: size(1e-5, 0.1),
-  unevenness: size(0.3, 3),
-  jitter: size(1e-6, 0.02),
-  loss: fc.constantFrom(0, 0.02, 0.3),
-  outage: fc.option(fc.tuple(moment, size(60, 4 * HOUR)), { freq: 2 }),
-});
-const lie = fc.record({
-  from: fc.oneof(fc.constant(0), moment),
-  jump: signedSize(1e-4, 1e4),
-  creep: signedSize(1e-9, 1e-3),
-});
-const day = fc.record({
-  paths: fc.array(path, { minLength: 1, maxLength: 7 }),
-  lies: fc.array(lie, { maxLength: 3 }),
-  offset: signedSize(1e-4, 900),
-  frequency: signedSize(1e-7, 400e-6),
-  wander: size(1e-10, 2e-8),
-  minpoll: fc.integer({ min: 4, max: 7 }),
-  slewsGently: fc.boolean(),
-  hasDriftFile: fc.boolean(),
-  seed: fc.nat(),
-});
-
-/** A daemon can know only the majority of those that it hears, so with liars about, all are heard at the start. */
-function serverOf({ out, unevenness, jitter, loss, outage }, lie, hasLiars) {
-  const isCut = (now, random) =>
-    (!hasLiars || now > 600) && ((outage && isWithin(now, Infinity, ...outage)) || random.uniform() < loss);
-  return {
-    out: (now, random) => isCut(now, random) ? -1 : delay(out, jitter)(now, random),
-    back: delay(out * unevenness, jitter),
-    error: (now) => lie && now >= lie.from ? lie.jump + lie.creep * (now - lie.from) : 0,
-  };
-}
+/** So many times the regression's error, and what the paths' unevenness hides from both. */
+const MULTIPLE = 5;
+/** What the interleaved servers admit to, since they follow their own clocks. */
+const LOCAL_DISPERSION = 0.01;
 
 function assertNoNaN({ daemon, clock }) {
   const { estimate } = daemon.snapshot.clock.state;
@@ -59,37 +24,63 @@ function assertNoNaN({ daemon, clock }) {
   assert(!numbers.some((each) => Number.isNaN(each)), `a NaN at ${clock.now}`);
 }
 
-property("on any day the bound holds, nothing is NaN, and steps have the policy's leave", [day], (drawn) => {
-  const { paths, offset, frequency, wander, minpoll, slewsGently, hasDriftFile, seed } = drawn;
-  // Liars and those that are cut off are a minority together.
-  const liars = Math.min(drawn.lies.length, paths.length - 1 >> 1);
-  const isSpared = (index) => liars > 0 && index >= paths.length - 1 >> 1;
-  const threshold = slewsGently ? 600 : STEP_SECONDS;
-  let lastStep = 0;
+/** The moment by which every server has given so many samples since `from`. */
+function heardBy({ samples }, from, count) {
+  const byServer = Map.groupBy(samples, ({ address }) => address).values();
+  return Math.max(...byServer.map((own) => own.filter(({ now }) => now > from)[count - 1]?.now ?? Infinity));
+}
+
+/** When no daemon could know the error: before a source has shown its noise, and before a pause has shown. */
+function blindSpans({ paths, pause }, regression) {
+  const isNoisy = paths.some(({ tick, stampNoise, lateStamp }) => tick ?? stampNoise ?? lateStamp);
+  return [...isNoisy ? [[0, OPENING]] : [], ...pause ? [[pause.at, heardBy(regression, pause.at, 3)]] : []];
+}
+
+/** Half of a path's unevenness is an error that no packet shows. In the regression some cancel by luck, so here none do. */
+function hiddenError({ paths }, now) {
+  const open = paths.filter(({ outage }) => !outage || !isWithin(now, Infinity, outage[0], outage[1] + HOUR));
+  const terms = (open.length > 0 ? open : paths).map((
+    { out, unevenness, jitter, interleaves, tick = 0, stampNoise = 0, lateStamp = 0 },
+  ) => ({
+    error: out * Math.abs(1 - unevenness) / 2,
+    weight: 1 /
+      (out * (1 + unevenness) / 2 + jitter + (interleaves ? LOCAL_DISPERSION : tick + 4 * stampNoise + lateStamp)) ** 2,
+  }));
+  const sum = (of) => terms.reduce((total, term) => total + of(term), 0);
+  return sum(({ error, weight }) => error * weight) / sum(({ weight }) => weight);
+}
+
+/** A lie that stays within the other servers' round trips cannot be told from the truth. */
+function hiddenLie(day) {
+  const radii = day.paths.map(({ out, unevenness, jitter }) => out * (1 + unevenness) / 2 + jitter);
+  return liarCount(day) > 0 ? radii.sort((a, b) => a - b)[radii.length >> 1] : 0;
+}
+
+function checkDay(day) {
+  const regression = new Regression();
+  const errors = [];
   const simulation = new Simulation({
-    servers: paths.map((each, index) =>
-      serverOf(
-        isSpared(index) ? { ...each, outage: null, loss: Math.min(each.loss, 0.02) } : each,
-        index < liars && drawn.lies[index],
-        liars > 0,
-      )
-    ),
-    length: LENGTH,
-    tick: 8,
-    offset,
-    wander,
-    frequency: () => frequency,
-    poll: [minpoll, 10],
-    files: hasDriftFile ? { drift: String(-frequency * 1e6) } : {},
-    policy: { slewsGently },
-    lines: [`tinker step ${threshold}`],
-    onTick: assertNoNaN,
-  }, seed);
+    ...scenarioOf(day),
+    onReply: (...reply) => regression.add(...reply),
+    onTick({ clock, hosts }) {
+      assertNoNaN(simulation);
+      if (clock.now < HOUR || Math.round(clock.now) % 200 !== 0) return;
+      const ours = day.slewsGently ? simulation.servedErrorOf(hosts[0]) : simulation.error;
+      errors.push({ at: clock.now, ours, theirs: regression.errorAt(clock), hidden: hiddenError(day, clock.now) });
+    },
+  }, day.seed);
   const { dishonest } = simulation.run();
-  assertEquals([dishonest.slice(0, 3), simulation.panic], [[], undefined]);
-  for (const [index, { at, seconds }] of simulation.clock.steps.entries()) {
-    assert(Math.abs(seconds) >= threshold, `a step of ${seconds}`);
-    assert(index === 0 || at - lastStep >= STEPOUT_SECONDS, `a step at ${at}`);
-    lastStep = at;
+  const spans = blindSpans(day, regression);
+  const isKnowable = (at) => !spans.some(([from, to]) => at >= from && at <= to);
+  assertEquals([dishonest.filter(isKnowable).slice(0, 3), simulation.panic], [[], undefined]);
+
+  const rms = (whose) => Math.hypot(...errors.map((each) => each[whose])) / Math.sqrt(errors.length);
+  assertBelow(rms("ours"), MULTIPLE * (rms("theirs") + rms("hidden")) + hiddenLie(day), "the RMS error");
+  for (const { at, seconds } of simulation.clock.steps) {
+    assert(Math.abs(seconds) >= (day.slewsGently ? 600 : STEP_SECONDS), `a step of ${seconds} at ${at}`);
   }
-}, { cost: 1000 });
+}
+
+property("on any day the bound holds, and the error is near a plain regression's", [randomDay], checkDay, {
+  cost: 1000,
+});

@@ -44,17 +44,28 @@ Deno.test("-g excuses the first correction only, and small jumps add up to a pan
   }
 });
 
-Deno.test("a jump of all sources is stepped after the stepout, and a shorter one never", () => {
+Deno.test("a jump that several sources confirm is stepped at once", () => {
   simulate({ ...three, servers: allJumpBy(5), poll: [6, 6] }, (_, { clock: { steps } }) => {
     assertEquals(steps.length, 1);
     assertAlmostEquals(steps[0].seconds, 5, 0.005);
-    assertAlmostEquals(steps[0].at, FAULT + 400, 100);
+    assertBelow(steps[0].at - FAULT, 75);
   }, [[FAULT, Infinity]]);
-  const spike = servers(3, {}, { error: (now) => now > FAULT && now < FAULT + 200 ? 5 : 0 });
-  simulate({ ...three, servers: spike, poll: [6, 6], skip: 600 }, ({ worstOffset }, { clock }) => {
-    assertEquals(clock.steps, []);
-    assertBelow(worstOffset, 0.005);
-  }, UNSEEN);
+});
+
+Deno.test("with one source, or a stepout in the file, a jump is stepped after the stepout, and a shorter one never", () => {
+  for (const [count, lines] of [[1, []], [3, ["tinker stepout 300"]]]) {
+    const scenario = { ...three, poll: [6, 6], lines };
+    simulate({ ...scenario, servers: allJumpBy(5).slice(0, count) }, (_, { clock: { steps } }) => {
+      assertEquals(steps.length, 1);
+      assertAlmostEquals(steps[0].seconds, 5, 0.005);
+      assertAlmostEquals(steps[0].at, FAULT + 400, 100);
+    }, [[FAULT, Infinity]]);
+    const spike = servers(count, {}, { error: (now) => now > FAULT && now < FAULT + 200 ? 5 : 0 });
+    simulate({ ...scenario, servers: spike, skip: 600 }, ({ worstOffset }, { clock }) => {
+      assertEquals(clock.steps, []);
+      assertBelow(worstOffset, 0.005);
+    }, UNSEEN);
+  }
 });
 
 Deno.test("with -x, and after the first correction, the clock runs within 500 ppm of true", () => {

@@ -110,7 +110,8 @@ Deno.test("a server's root delay and dispersion are passed on, and cover its own
     const { stratum, rootDelay, rootDispersion, refid } = servedBy(hosts[0]);
     assertEquals([stratum, refid], [5, address(1)]);
     assertAlmostEquals(rootDelay, 0.082, 1e-4);
-    assertAlmostEquals(rootDispersion, 0.012, 0.002);
+    // A bound of 0.1 s proves the frequency to 200 ppm in this time, and the last sample may be a poll old.
+    assert(rootDispersion >= 0.01 && rootDispersion < 0.01 + 215e-6 * 66, String(rootDispersion));
   });
 });
 
