@@ -1,13 +1,14 @@
 /** deno task bench [PART...] [OPTION...]: ntpbox beside its peers, on the same servers. */
 import { parseArgs } from "@std/cli/parse-args";
 import { benchAccuracy } from "./bench/accuracy.ts";
+import { benchFollowing } from "./bench/following.ts";
 import type { BenchOptions } from "./bench/measure.ts";
 import { benchNts } from "./bench/nts.ts";
 import { classic as classicProgram } from "./bench/programs.ts";
 import { benchIdle, benchServing } from "./bench/serving.ts";
 import { benchSpeed } from "./bench/speed.ts";
 import { benchStartup } from "./bench/startup.ts";
-import { benchTimekeeping } from "./bench/timekeeping.ts";
+import { benchHardDays, benchTimekeeping } from "./bench/timekeeping.ts";
 import { buildForThisMachine } from "./build.ts";
 import { isIsolated, prepareIsolation } from "./lab/isolation.ts";
 import { DAEMON_PACKAGES } from "./lab/packages.ts";
@@ -21,6 +22,8 @@ const PARTS = new Map<string, (options: BenchOptions) => Promise<void>>([
   ["nts", benchNts],
   ["idle", benchIdle],
   ["timekeeping", benchTimekeeping],
+  ["hard-days", benchHardDays],
+  ["following", benchFollowing],
 ]);
 
 await tool("bench", async () => {

@@ -1,4 +1,5 @@
 /** The days of tools/simulation/days.ts, in clknetsim's language. Times are in seconds, and node 1 is the client. */
+import { DAY } from "../simulation/scenario.ts";
 
 export interface Day {
   /** Each server's delay on the way there, and on the way back if that differs. A negative one loses the packet. */
@@ -12,24 +13,31 @@ export interface Day {
   frequency: string;
   hasDriftFile: boolean;
   lines: string[];
+  /** More words for each server's line. */
+  options?: string;
+  /** So many nodes are clients, which ask all other nodes, and are measured. */
+  members?: number;
+  /** Its servers are not chronyd, but like the first of this hard day. */
+  scriptedAs?: string;
+  /** What the file "series" holds. */
+  series?: number[];
 }
 
-const DAY = 86_400;
-const delay = (base: number, jitter: number): string => `(+ ${base} (* ${jitter} (exponential)))`;
+export const delay = (base: number, jitter: number): string => `(+ ${base} (* ${jitter} (exponential)))`;
 /** 1 for `length` seconds of every `period`, and otherwise 0. */
-const during = (period: number, start: number, length: number): string =>
+export const during = (period: number, start: number, length: number): string =>
   `(equal ${length / 2} (% time ${period}) ${start + length / 2})`;
 
-const [LAN, CAMPUS, INTERNET, NOISY] = [
+export const [LAN, CAMPUS, INTERNET, NOISY] = [
   delay(100e-6, 10e-6),
   delay(1e-3, 100e-6),
   delay(10e-3, 1e-3),
   delay(10e-3, 10e-3),
 ];
-const FOUR = Array<string>(4).fill(INTERNET);
+export const FOUR = Array<string>(4).fill(INTERNET);
 const RESTLESS: Partial<Day> = { wander: 1e-8, poll: [6, 6], length: 100_000, skip: 20_000 };
 
-function day(out: string[], differences: Partial<Day> = {}): Day {
+export function day(out: string[], differences: Partial<Day> = {}): Day {
   const clock = { wander: 1e-9, offset: 0, frequency: "0", hasDriftFile: true };
   return { out, ...clock, poll: [6, 10], length: 3 * DAY, skip: DAY, lines: [], ...differences };
 }

@@ -1,11 +1,12 @@
-/** One day in clknetsim, for our daemon or chronyd. The servers are chronyd. */
+/** One day in clknetsim, for our daemon or chronyd. The servers are chronyd, unless the day scripts them. */
 import { ROOT, run } from "../run.ts";
 import type { Day } from "./clknetsim_days.ts";
+import { mean } from "./measure.ts";
 
 export type Client = "ntpbox" | "chronyd";
 
 export interface Outcome {
-  /** Root mean squares. */
+  /** Root mean squares, averaged over the clients. */
   offset: number;
   frequency: number;
   packets: number;
@@ -17,6 +18,7 @@ const QUIET = ["cmdport 0", "bindcmdaddress /"];
 const CHRONYD = ["chronyd", "-d", "-u", "root", "-f"];
 /** 2027-01-01 */
 const START_DATE = "1798761600";
+const SEEDS_PER_NODE = 1000;
 
 function network({ out, back = out, offset, frequency, wander, lines }: Day): string[] {
   return [
@@ -31,15 +33,31 @@ function network({ out, back = out, offset, frequency, wander, lines }: Day): st
   ];
 }
 
+/** Nodes count from 1. */
+const nodesOf = ({ out }: Day): number[] => Array.from({ length: out.length + 1 }, (_, index) => index + 1);
+const isClient = ({ members = 1 }: Day, node: number): boolean => node <= members;
+
 function writeFiles(folder: string, day: Day, client: Client): void {
-  const write = (name: string, lines: string[]): void =>
+  const write = (name: string, lines: unknown[]): void =>
     Deno.writeTextFileSync(`${folder}/${name}`, `${lines.join("\n")}\n`);
-  const [least, most] = day.poll;
-  const servers = day.out.map((_, index) => `server 192.168.123.${index + 2} iburst minpoll ${least} maxpoll ${most}`);
-  const own = client === "chronyd" ? [...QUIET, "makestep 1 3", `pidfile ${folder}/pid`] : [];
+  const options = `iburst minpoll ${day.poll[0]} maxpoll ${day.poll[1]} ${day.options ?? ""}`;
   write("network", network(day));
-  write("client", [...servers, `driftfile ${folder}/drift`, ...own]);
-  if (day.hasDriftFile) write("drift", [client === "chronyd" ? "0.0 1.0" : "0.0"]);
+  write("series", day.series ?? []);
+  for (const node of nodesOf(day).filter((node) => isClient(day, node))) {
+    const servers = nodesOf(day).flatMap((other) => other === node ? [] : `server 192.168.123.${other} ${options}`);
+    const own = client === "chronyd" ? [...QUIET, "allow", "makestep 1 3", `pidfile ${folder}/pid${node}`] : [];
+    write(`client${node}`, [...servers, `driftfile ${folder}/drift${node}`, ...own]);
+    if (day.hasDriftFile) write(`drift${node}`, [client === "chronyd" ? "0.0 1.0" : "0.0"]);
+  }
+}
+
+function commandOf(node: number, folder: string, day: Day, client: Client): string[] {
+  const ours = (name: string): string[] => [Deno.execPath(), "run", "-A", `${ROOT}/tools/simulation/${name}.ts`];
+  if (isClient(day, node)) {
+    return [...client === "chronyd" ? CHRONYD : [...ours("clknetsim"), "-c"], `${folder}/client${node}`];
+  }
+  if (day.scriptedAs) return [...ours("clknetsim_server"), day.scriptedAs];
+  return [...CHRONYD, "/dev/null", "local stratum 1", "allow", ...QUIET, `pidfile ${folder}/pid${node}`];
 }
 
 function startNodes(
@@ -49,17 +67,14 @@ function startNodes(
   clknetsim: string,
   env: Record<string, string>,
 ): Deno.ChildProcess[] {
-  const server = (
-    index: number,
-  ): string[] => [...CHRONYD, "/dev/null", "local stratum 1", "allow", ...QUIET, `pidfile ${folder}/pid${index}`];
-  const ours = [Deno.execPath(), "run", "-A", `${ROOT}/tools/simulation/clknetsim.ts`, "-c"];
-  const commands = [
-    [...client === "chronyd" ? CHRONYD : ours, `${folder}/client`],
-    ...day.out.map((_, index) => server(index)),
-  ];
-  return commands.map(([program, ...args], index) => {
-    const preload = program === "chronyd" ? `${clknetsim}/clknetsim.so` : "";
-    const own = { ...env, CLKNETSIM_NODE: String(index + 1), LD_PRELOAD: preload };
+  return nodesOf(day).map((node) => {
+    const [program, ...args] = commandOf(node, folder, day, client);
+    const own = {
+      ...env,
+      CLKNETSIM_NODE: String(node),
+      CLKNETSIM_RANDOM_SEED: String(Number(env.CLKNETSIM_RANDOM_SEED) + SEEDS_PER_NODE * (node - 1)),
+      LD_PRELOAD: program === "chronyd" ? `${clknetsim}/clknetsim.so` : "",
+    };
     return new Deno.Command(program, { args, env: own, stdin: "null", stdout: "null", stderr: "null" }).spawn();
   });
 }
@@ -91,10 +106,14 @@ export async function runDay(
   );
   const report = await run("timeout", ["120", `${clknetsim}/clknetsim`, ...args], { cwd: folder, env });
   const linesOf = (name: string): string[] => Deno.readTextFileSync(`${folder}/${name}`).trimEnd().split("\n");
-  const sent = linesOf("packets").filter((line) => line.split(/\s+/)[1] === "1").map(parseFloat);
+  const packetRows = linesOf("packets").map((line) => line.split(/\s+/));
+  const sent = packetRows.filter(([, from, , , , port]) => from === "1" && port === "123").map(([at]) => Number(at));
   // A client that has crashed still gets statistics.
   if (!(sent.at(-1)! > day.length - 10_000)) throw new Error(`${client} fell silent`);
-  const figure = (name: string): number => Number(new RegExp(`^RMS ${name}:\\s+(\\S+)`, "m").exec(report)![1]);
+  const figure = (name: string): number => {
+    const byNode = report.matchAll(new RegExp(`^RMS ${name}:\\s+(\\S+)`, "gm")).map(([, value]) => Number(value));
+    return mean(byNode.take(day.members ?? 1).toArray());
+  };
   const packets = sent.filter((at) => at >= day.skip).length;
   return {
     offset: figure("offset"),

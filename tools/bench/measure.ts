@@ -15,6 +15,8 @@ export interface BenchOptions {
   clknetsim?: string;
 }
 
+export const mean = (values: readonly number[]): number => values.reduce((sum, value) => sum + value) / values.length;
+
 export function median(values: readonly number[]): number {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;

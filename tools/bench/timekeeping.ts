@@ -1,12 +1,14 @@
 /** Our daemon's errors over chronyd's, on the same simulated days. It also draws the plot of docs/timekeeping.md. */
 import { ROOT } from "../run.ts";
 import { CLKNETSIM_COLD_START, CLKNETSIM_DAYS, type Day } from "./clknetsim_days.ts";
+import { CLKNETSIM_HARD_DAYS } from "./clknetsim_hard_days.ts";
 import { type Client, type Outcome, runDay } from "./clknetsim_run.ts";
-import { type BenchOptions, median, printTable } from "./measure.ts";
+import { type BenchOptions, mean, median, printTable } from "./measure.ts";
 
 const SEEDS = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10];
 const CLIENTS: Client[] = ["ntpbox", "chronyd"];
 const FIGURES = ["offset", "frequency", "packets"] as const;
+const HEADING = ["Day", ...CLIENTS, "Offset", "Frequency", "Packets"];
 const PLOT = {
   day: "internet",
   width: 720,
@@ -15,8 +17,6 @@ const PLOT = {
   everySeconds: 120,
   colours: ["#0a66c2", "#d9822b"],
 };
-
-const mean = (values: readonly number[]): number => values.reduce((sum, value) => sum + value) / values.length;
 
 async function runSeeds(clknetsim: string, day: Day, keepsErrors = false): Promise<Outcome[][]> {
   const outcomes: Outcome[][] = [[], []];
@@ -50,24 +50,35 @@ function plot(curves: number[][]): string {
   ].join("\n");
 }
 
-export async function benchTimekeeping({ clknetsim }: BenchOptions): Promise<void> {
-  if (!clknetsim) return console.error("Timekeeping is left out: it needs --clknetsim FOLDER");
-  console.error("Simulating days in clknetsim");
+/** A row for each day, and one for their geometric mean. */
+async function compareOn(days: Record<string, Day>, clknetsim: string): Promise<string[][]> {
   const rows: string[][] = [];
   const ratios: number[][] = [];
-  for (const [name, day] of Object.entries(CLKNETSIM_DAYS)) {
+  for (const [name, day] of Object.entries(days)) {
     const outcomes = await runSeeds(clknetsim, day);
     const [ours, theirs] = outcomes.map((all) => FIGURES.map((figure) => mean(all.map((each) => each[figure]))));
     ratios.push(ours.map((value, index) => value / theirs[index]));
-    const offsets = [ours, theirs].map(([offset]) => `${(offset * 1e6).toFixed(0)} us`);
+    const offsets = [ours, theirs].map(([offset]) => `${(offset * 1e6).toFixed(offset < 10e-6 ? 1 : 0)} us`);
     rows.push([name, ...offsets, ...ratios.at(-1)!.map((ratio) => ratio.toFixed(2))]);
   }
   const overall = FIGURES.map((_, index) => Math.exp(mean(ratios.map((row) => Math.log(row[index])))).toFixed(2));
+  return [...rows, ["Geometric mean", "", "", ...overall]];
+}
+
+export async function benchHardDays({ clknetsim }: BenchOptions): Promise<void> {
+  if (!clknetsim) return console.error("The hard days are left out: they need --clknetsim FOLDER");
+  console.error("Simulating hard days in clknetsim");
+  printTable("Hard days", HEADING, await compareOn(CLKNETSIM_HARD_DAYS, clknetsim));
+}
+
+export async function benchTimekeeping({ clknetsim }: BenchOptions): Promise<void> {
+  if (!clknetsim) return console.error("Timekeeping is left out: it needs --clknetsim FOLDER");
+  console.error("Simulating days in clknetsim");
+  const rows = await compareOn(CLKNETSIM_DAYS, clknetsim);
   const settled = ({ errors }: Outcome): number => errors.findLastIndex((error) => Math.abs(error) > 1e-3) + 1;
   const cold = (await runSeeds(clknetsim, CLKNETSIM_COLD_START, true)).map((all) => `${median(all.map(settled))} s`);
-  printTable("Simulated days", ["Day", ...CLIENTS, "Offset", "Frequency", "Packets"], [
+  printTable("Simulated days", HEADING, [
     ...rows,
-    ["Geometric mean", "", "", ...overall],
     ["Cold start, to 1 ms", ...cold, "", "", ""],
   ]);
   const day = CLKNETSIM_DAYS[PLOT.day];

@@ -1,0 +1,27 @@
+/** Passes requests on to a server and its replies back, each after a delay. Not every kernel has netem. */
+
+const LONGEST_WAIT_MS = 2000;
+
+/** It listens on port 123 of `address`. `delayMs` is drawn for each packet. */
+export function startDelayingRelay(address: string, server: Deno.NetAddr, delayMs: () => number): Disposable {
+  const front = Deno.listenDatagram({ transport: "udp", hostname: address, port: 123 });
+  const hold = (): Promise<void> => new Promise((resolve) => setTimeout(resolve, delayMs()));
+
+  async function relay(request: Uint8Array, client: Deno.Addr): Promise<void> {
+    const back = Deno.listenDatagram({ transport: "udp", hostname: "0.0.0.0", port: 0 });
+    const givingUp = setTimeout(() => back.close(), LONGEST_WAIT_MS);
+    await hold();
+    await back.send(request, server);
+    const [reply] = await back.receive();
+    await hold();
+    await front.send(reply, client);
+    clearTimeout(givingUp);
+    back.close();
+  }
+
+  (async () => {
+    // A failure loses one packet, as a network may.
+    for await (const [request, client] of front) relay(request, client).catch(() => {});
+  })();
+  return { [Symbol.dispose]: () => front.close() };
+}
