@@ -105,6 +105,13 @@ Deno.test("a site that loses its upstream holds over, and counts no strata up", 
   });
 });
 
+Deno.test("a site doesn't outvote its upstream when that corrects itself", () => {
+  const corrected = site(3, [{ out: INTERNET, error: (now) => now < FAULT ? 0.5 : 0 }]);
+  simulate({ length: FAULT + HOUR, tick: 16, servers: corrected }, (_, simulation) => {
+    for (const host of simulation.hosts) assertBelow(simulation.errorOf(host), 0.002);
+  }, [[0, FAULT + UNSEEN]]);
+});
+
 Deno.test("a host that alone loses the upstream follows the sibling that still has it", () => {
   const sibling = { out: LAN, host: { lines: [`server ${OWN_ADDRESS} iburst`, `server ${address(3)} iburst`] } };
   const both = [sibling, answersWhile((now) => now < FAULT, INTERNET), { out: INTERNET, options: false }];

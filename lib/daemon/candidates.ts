@@ -1,6 +1,8 @@
 /** The associations and their statistics, as selection and the panic guard see them. */
 import { formatEndpoint } from "../base/net/address.ts";
 import { toSeconds } from "../base/time/timestamp.ts";
+import { refidOfText } from "../protocol/ntp/header.ts";
+import { refidOfAddress } from "../protocol/ntp/refid.ts";
 import type { Estimator } from "./estimation/estimator.ts";
 import { SAMPLES_NEEDED } from "./estimation/source_statistics.ts";
 import type { Candidate, Selection } from "./selection/candidate.ts";
@@ -32,7 +34,7 @@ function aliasesOf({ endpoint, dualStack }: Peer): string[] {
 }
 
 export function candidateOf(peer: Peer, estimator: Estimator, now: number): Candidate {
-  const { id, config, header, role } = peer;
+  const { id, config, endpoint, header, role, loopRisk = "none" } = peer;
   const { best, usableCount, remoteness } = estimator.statisticsOf(id);
   const otherKind = role === "local clock" ? role : "other";
   return {
@@ -47,7 +49,9 @@ export function candidateOf(peer: Peer, estimator: Estimator, now: number): Cand
     precedence: precedenceOf(peer),
     stratum: header.stratum,
     rootDelay: toSeconds(header.rootDelay),
-    loopRisk: peer.loopRisk ?? "none",
+    loopRisk,
+    ownRefid: endpoint && loopRisk !== "none" ? refidOfAddress(endpoint.address) : undefined,
+    refid: refidOfText(header.referenceId),
     best,
     hasEnoughSamples: usableCount >= SAMPLES_NEEDED,
     isOutlier: estimator.isOutlier(id),

@@ -131,11 +131,14 @@ export class Estimator {
     if (!bound) return { isUpdated: false };
     const survivors = this.#statisticsOfAll(selection.survivors);
     const followed = [...survivors, ...this.#statisticsOfAll(selection.backups)];
-    const inState = (state: SelectionState): SourceStatistics[] =>
-      this.#statisticsOfAll(selection.truechimers.filter((id) => selection.states.get(id) === state));
-    const jump = agreedJump([...followed, ...inState("outlier")], followed);
+    const outliers = this.#statisticsOfAll(
+      selection.truechimers.filter((id) => selection.states.get(id) === "outlier"),
+    );
+    const jump = agreedJump([...followed, ...outliers], followed);
     if (jump !== undefined) this.#followJump(jump, this.#statisticsOfAll(selection.truechimers), now);
-    for (const source of [...inState("excess"), ...inState("dependent")]) this.#filter?.remove(source);
+    for (const [id, state] of selection.states) {
+      if (state === "excess" || state === "dependent") this.#filter?.remove(this.statisticsOf(id));
+    }
 
     const projection = this.projectionTo(now, limits);
     const pending = followed.flatMap((source) =>

@@ -51,7 +51,7 @@ const BY_STATE: Record<SelectionState, (source: Source, snapshot: Snapshot, now:
   undecided: (_, snapshot) => withoutMajority(snapshot),
   falseticker: () => "the majority of the sources contradicts it",
   outlier: () => "it has moved away from the other sources",
-  dependent: () => "it may have its time from this daemon, so it only votes",
+  dependent: () => "it may have its time from this daemon, and would feed its error back",
   backup: () => "another source is preferred",
   excess: () => "there are enough nearer sources",
   survivor: (source, { systemPeer }) => source === systemPeer ? "used, as the system peer" : "used",

@@ -25,6 +25,9 @@ export interface Candidate {
   /** As it states it. */
   readonly rootDelay: number;
   readonly loopRisk: LoopRisk;
+  /** Its address as a reference ID, where there is a risk, and the one that it gives of its own system peer. */
+  readonly ownRefid?: number;
+  readonly refid: number;
   /** The sample that bounds the time most tightly by now. */
   readonly best?: Sample;
   readonly hasEnoughSamples: boolean;
@@ -43,7 +46,7 @@ export type SelectionState =
   | "undecided" // there is no majority, or not yet
   | "falseticker" // the majority contradicts it
   | "outlier"
-  | "dependent" // it may have its time from this daemon, so it only votes
+  | "dependent" // it may have its time from this daemon, so it votes at most
   | "excess" // there are enough better ones
   | "backup" // another is preferred
   | "survivor";

@@ -15,6 +15,7 @@ export function findDependents(
   projection: Projection,
   holdover?: Interval,
 ): Set<Candidate> {
+  if (candidates.every(({ loopRisk }) => loopRisk === "none")) return new Set();
   const ownDistance = holdover ? (holdover.high - holdover.low) / 2 : Infinity;
   const wasFollowed = ({ id }: Candidate): boolean => previous.survivors.includes(id) || previous.backups.includes(id);
   // The feasibility condition of distance-vector routing: having lost a source, take no worse one that may be our echo.
@@ -30,4 +31,11 @@ export function findDependents(
   const isUpstream = (each: Candidate): boolean =>
     feasible.includes(each) && (lowest.includes(each) || (each.loopRisk !== "asks us" && isNearer(each)));
   return new Set(candidates.filter((each) => each.loopRisk !== "none" && !each.isPreferred && !isUpstream(each)));
+}
+
+/** Dependents that follow one of these same sources. Their votes would only outvote it when it corrects itself. */
+export function findEchoes(...[candidates, ...rest]: Parameters<typeof findDependents>): Set<Candidate> {
+  const followsAnother = ({ refid, stratum }: Candidate): boolean =>
+    candidates.some((other) => other.ownRefid === refid && other.stratum < stratum);
+  return new Set([...findDependents(candidates, ...rest)].filter(followsAnother));
 }

@@ -1,7 +1,7 @@
 /** Candidates -> each one's state, the survivors and the bound. Nothing else decides a state (docs/timekeeping.md#selection). */
 import type { Config } from "../config/config.ts";
 import type { Candidate, Selection, SelectionState } from "./candidate.ts";
-import { findDependents } from "./dependents.ts";
+import { findDependents, findEchoes } from "./dependents.ts";
 import { coveredBy, intersect, type Interval, overlap } from "./intersection.ts";
 import { distanceOf, intervalOf, type Projection } from "./sample.ts";
 import { chooseSystemPeer } from "./system_peer.ts";
@@ -39,7 +39,9 @@ export function select(candidates: readonly Candidate[], circumstances: Circumst
   const sampled = drop("new", fit, ({ best }) => best === undefined);
   const near = drop("distant", sampled, ({ best }) => distanceOf(best!, projection) > tos.maxdist);
   const distinct = oneForEachHost(near);
-  const voters = drop("duplicate", near, (each) => !distinct.has(each));
+  const hosts = drop("duplicate", near, (each) => !distinct.has(each));
+  const echoes = findEchoes(hosts, previous, projection, holdover);
+  const voters = drop("dependent", hosts, (each) => echoes.has(each));
 
   const found = findMajority(voters, circumstances);
   const isWaiting = found !== undefined && shouldWait(found, candidates, circumstances);

@@ -16,6 +16,7 @@ const HEALTHY = {
   stratum: 2,
   rootDelay: 0.01,
   loopRisk: "none",
+  refid: 0,
   hasEnoughSamples: true,
   isOutlier: false,
   remoteness: 0.01,
@@ -163,6 +164,11 @@ Deno.test("once the daemon has clients, a source above the lowest stratum is fol
 Deno.test("dependents vote, and don't widen the bound", () => {
   assertEquals(choose([UPSTREAM, SIBLING, SIBLING]).bound, { low: -0.01, high: 0.01 });
   assertEquals(statesOf([{ ...UPSTREAM, ...WRONG }, SIBLING, SIBLING]).split(" ")[0], "falseticker");
+});
+
+Deno.test("a dependent that follows one of our own sources has no vote against it", () => {
+  const echo = { ...SIBLING, refid: 7 };
+  assertEquals(statesOf([{ ...UPSTREAM, ...WRONG, ownRefid: 7 }, echo, echo]), "survivor dependent dependent");
 });
 
 Deno.test("without its upstream, the daemon follows a sibling only if that is twice as sure of the time", () => {

@@ -33,6 +33,7 @@ const SLEW = { most: 480e-6, least: 100e-6 };
 const FAST_SLEW = { rate: 0.08, leastSeconds: 1, mostError: 1 };
 /** An error that may be noise is spread over nearly the whole poll, which keeps the rate smooth. */
 const SHARE_OF_POLL = { uncertain: 0.9, certain: 0.15 };
+const NOISE_SIGMAS = 3;
 const LONGEST_GROWTH_SECONDS = 1024;
 /** Sources are asked at once when one of them spikes, so their samples are this close before the error shows. */
 const CONFIRMATION_LEAD_SECONDS = 8;
@@ -91,7 +92,8 @@ export class Steering {
   correct(clockError: ClockError, tinker: Config["tinker"]): SteeringAction {
     const { now, error, estimate, isMeasured, confirmedAt = -Infinity } = clockError;
     const isFirst = !this.hasCorrected;
-    const isLarge = this.#wouldStep(error, tinker);
+    const mayBeNoise = !isFirst && Math.abs(error) <= NOISE_SIGMAS * estimate.offsetStdDev;
+    const isLarge = this.#wouldStep(error, tinker) && !mayBeNoise;
     this.hasCorrected = true;
     if (!isLarge) {
       this.#largeSince = undefined;
@@ -125,7 +127,9 @@ export class Steering {
 
   /** An error that is certain is taken out in a small share of the time that it took to grow. */
   #secondsToSpend({ now, error, estimate, pollSeconds, isMeasured }: ClockError): number {
-    if (Math.abs(error) <= 3 * estimate.offsetStdDev) return Math.max(1, SHARE_OF_POLL.uncertain * pollSeconds);
+    if (Math.abs(error) <= NOISE_SIGMAS * estimate.offsetStdDev) {
+      return Math.max(1, SHARE_OF_POLL.uncertain * pollSeconds);
+    }
     const grownOver = isMeasured ? Math.min(now - this.#slewedAt, LONGEST_GROWTH_SECONDS) : 0;
     const planned = isMeasured ? this.#slewEndsAt - now : 0;
     const seconds = Math.max(1, SHARE_OF_POLL.certain * Math.max(pollSeconds, grownOver), planned);

@@ -65,6 +65,15 @@ Deno.test("what several sources have just confirmed is stepped at once, unless t
   );
 });
 
+Deno.test("later, an error within three standard deviations is never stepped", () => {
+  const { correct } = steered();
+  const estimate = { ...ESTIMATE, offsetStdDev: 0.1 };
+  assertEquals(
+    [correct(0, 0), correct(1, 0.29, { estimate }), correct(2, 0.31, { estimate })].join(),
+    "slewed,slewed,waiting",
+  );
+});
+
 Deno.test("a slew takes only the rate that the frequency leaves, of the kernel's 10.05%", () => {
   const { clock, correct } = steered();
   correct(0, -0.061, { estimate: { ...ESTIMATE, frequency: -0.07 } });
