@@ -1,6 +1,7 @@
 /** Accuracy on ordinary days, against the simulator's true time. */
 import { assertEquals } from "@std/assert";
 import { COLD_START, DAYS } from "../tools/simulation/days.ts";
+import { delay } from "../tools/simulation/scenario.ts";
 import { Simulation } from "../tools/simulation/simulation.ts";
 import { assertBelow, simulate } from "./support/simulated.ts";
 
@@ -40,6 +41,14 @@ Deno.test("on each day the clock is nearer than chronyd's, by half on the whole,
 
 Deno.test("from cold, the clock is within a millisecond for good in 20 s", () => {
   simulate(COLD_START, ({ settledAt }) => assertBelow(settledAt, 20));
+});
+
+Deno.test("in its first 20 minutes too, the clock is nearer than chronyd's", () => {
+  const young = { length: 1200, skip: 120, tick: 4, poll: [4, 6], wander: 0, files: {} };
+  const servers = Array(3).fill({ out: delay(10e-3, 2e-3) });
+  const offsets = Array.from({ length: 40 }, (_, seed) => new Simulation({ ...young, servers }, seed + 1).run().offset);
+  // chronyd 4.3's, in clknetsim, over ten seeds.
+  assertBelow(offsets.reduce((sum, each) => sum + each) / offsets.length, 279e-6);
 });
 
 Deno.test("a seed repeats exactly", () => {

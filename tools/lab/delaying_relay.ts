@@ -8,9 +8,11 @@ export function startDelayingRelay(address: string, server: Deno.NetAddr, delayM
   const hold = (): Promise<void> => new Promise((resolve) => setTimeout(resolve, delayMs()));
 
   async function relay(request: Uint8Array, client: Deno.Addr): Promise<void> {
+    // Making the socket is part of the delay, or the way out would be the longer.
+    const held = hold();
     const back = Deno.listenDatagram({ transport: "udp", hostname: "0.0.0.0", port: 0 });
     const givingUp = setTimeout(() => back.close(), LONGEST_WAIT_MS);
-    await hold();
+    await held;
     await back.send(request, server);
     const [reply] = await back.receive();
     await hold();

@@ -8,6 +8,8 @@ const MEDIAN_OVER_JITTER = 1.68;
 /** Such a sum is over so many times its median once in 330 round trips. */
 const QUIET_MEDIANS = 4.76;
 const LEAST_QUIET_TRIPS = 12;
+/** Few round trips place the fence badly, so with this many it is twice as far out. */
+const FENCE_TRIPS = 48;
 /** In spreads from the least round trip. */
 const UNUSUAL = { above: 2.5, below: 1.5 };
 /** Nothing is steadier than its timestamps. */
@@ -17,7 +19,7 @@ const LEAST_SPREAD_SECONDS = 1e-7;
 function withoutFreaks(sorted: readonly number[]): readonly number[] {
   if (sorted.length < ENOUGH_TRIPS) return sorted;
   const decile = sorted[Math.ceil(sorted.length / 10)];
-  const fence = decile - (sorted[sorted.length >> 1] - decile);
+  const fence = decile - (1 + FENCE_TRIPS / sorted.length) * (sorted[sorted.length >> 1] - decile);
   return sorted.slice(sorted.findIndex((delay) => delay >= fence));
 }
 

@@ -24,6 +24,7 @@ export const SPIKES_KEPT = 4;
 const RECENT_KEPT = 8;
 /** A sample is taken to be off by no more than so many standard deviations of its source's noise. */
 const NOISE_SIGMAS = 4;
+const FLOOR_SIGMAS = 3;
 
 export class SourceStatistics {
   #path = new Path();
@@ -98,7 +99,9 @@ export class SourceStatistics {
     const learnt = this.#path.add(measured, residual);
     const { sample } = learnt;
     const { halfWidth, variance } = this.#path.errorOf(sample);
-    this.#trend.add(sample.at, sample.offset - sample.asymmetry, variance + halfWidth ** 2 / 3);
+    // While the least delay is ill known, queueing would pass for noise.
+    const queueing = halfWidth + FLOOR_SIGMAS * this.#path.floorStdDev;
+    this.#trend.add(sample.at, sample.offset - sample.asymmetry, variance + queueing ** 2 / 3);
     return { ...learnt, sample: { ...sample, learntNoise: this.#trend.noise } };
   }
 
