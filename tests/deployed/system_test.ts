@@ -2,9 +2,11 @@
 import { assert, assertAlmostEquals, assertEquals, assertMatch } from "@std/assert";
 import { VERSION } from "../../lib/base/version.ts";
 import { eventually, SERVER_DIRECTIVES, startChronyd } from "../../tools/lab/daemons.ts";
-import { MACHINE_ADDRESS, OUTSIDE_ADDRESS } from "../../tools/lab/machine.ts";
-import { jsonLines, output } from "../support/binary.ts";
-import { chronyLines } from "../support/nts.ts";
+import { bootMachine, MACHINE_ADDRESS, OUTSIDE_ADDRESS, withFolder } from "../../tools/lab/machine.ts";
+import { debianSystem } from "../../tools/lab/roots.ts";
+import { jsonLines, labTest, output, scratch } from "../support/binary.ts";
+import { chronyLines, opensslCertificates } from "../support/nts.ts";
+import { ourImage, ourPackage } from "../support/release.ts";
 
 const TEST_SHELL = `[Unit]
 DefaultDependencies=no
