@@ -1,6 +1,6 @@
 /**
  * deno task test [--quick] [WORD...]: builds the binary, and runs every test file, or those whose path holds one of the
- * words. With --quick it builds and fetches nothing, and runs only the unit tests and the simulator's.
+ * words. With --quick it builds and fetches nothing, and runs only the unit tests and the short simulations.
  */
 import { limiter } from "../lib/base/limiter.ts";
 import { buildForThisMachine } from "./build.ts";
@@ -35,6 +35,9 @@ const words = Deno.args.filter((word) => word !== DEPLOYED && word !== "--quick"
 /** Of the files in tests/, these need neither the binary nor a network. */
 const IN_PROCESS = /^tests\/(simulated_|random_days|advisories|structure)/;
 const needsBinary = (path: string): boolean => path.startsWith("tests/") && !IN_PROCESS.test(path);
+
+/** They simulate a year, or hundreds of days. */
+const LONG_SIMULATIONS = /simulated_year|simulated_hard|random_days/;
 
 const unisolated: Isolate = (program, args, options) => new Deno.Command(program, { ...options, args });
 
@@ -79,7 +82,7 @@ async function runGroup(title: string, files: readonly string[], launch: Isolate
 
 await tool("test", async () => {
   const files = sourceFiles().filter((path) => path.endsWith("_test.ts") && path.startsWith(DEPLOYED) === isDeployed)
-    .filter((path) => !isQuick || !needsBinary(path))
+    .filter((path) => !isQuick || !(needsBinary(path) || LONG_SIMULATIONS.test(path)))
     .filter((path) => words.length === 0 || words.some((word) => path.includes(word)));
   if (files.length === 0) throw new Error("no test file matches");
   const isolate = isQuick ? unisolated : await isolation();
