@@ -1,11 +1,18 @@
 /** Passes requests on to a server and its replies back, each after a delay. Not every kernel has netem. */
 
 const LONGEST_WAIT_MS = 2000;
+/** The runtime's timers fire on whole milliseconds. A reply comes just after one, so its way would be the shorter. */
+const SPIN_MS = 2;
+
+async function waitUntil(dueMs: number): Promise<void> {
+  await new Promise((resolve) => setTimeout(resolve, dueMs - SPIN_MS - performance.now()));
+  while (performance.now() < dueMs) continue;
+}
 
 /** It listens on port 123 of `address`. `delayMs` is drawn for each packet. */
 export function startDelayingRelay(address: string, server: Deno.NetAddr, delayMs: () => number): Disposable {
   const front = Deno.listenDatagram({ transport: "udp", hostname: address, port: 123 });
-  const hold = (): Promise<void> => new Promise((resolve) => setTimeout(resolve, delayMs()));
+  const hold = (): Promise<void> => waitUntil(performance.now() + delayMs());
 
   async function relay(request: Uint8Array, client: Deno.Addr): Promise<void> {
     // Making the socket is part of the delay, or the way out would be the longer.
