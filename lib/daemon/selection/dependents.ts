@@ -17,10 +17,10 @@ export function findDependents(
 ): Set<Candidate> {
   if (candidates.every(({ loopRisk }) => loopRisk === "none")) return new Set();
   const ownDistance = holdover ? (holdover.high - holdover.low) / 2 : Infinity;
-  const wasFollowed = ({ id }: Candidate): boolean => previous.survivors.includes(id) || previous.backups.includes(id);
+  const followed = new Set([...previous.survivors, ...previous.backups]);
   // The feasibility condition of distance-vector routing: having lost a source, take no worse one that may be our echo.
   const feasible = candidates.filter((each) =>
-    each.stratum <= previous.upstreamStratum || wasFollowed(each) ||
+    each.stratum <= previous.upstreamStratum || followed.has(each.id) ||
     distanceOf(each.best!, projection) < FRESHER_SHARE * ownDistance
   );
   const lowestStratum = Math.min(...feasible.map(({ stratum }) => stratum));
@@ -28,14 +28,16 @@ export function findDependents(
   const ownRootDelay = Math.min(...lowest.map(({ rootDelay, best }) => rootDelay + best!.delay));
   const isNearer = ({ stratum, rootDelay }: Candidate): boolean =>
     stratum <= 1 || rootDelay < NEARER_SHARE * ownRootDelay;
-  const isUpstream = (each: Candidate): boolean =>
-    feasible.includes(each) && (lowest.includes(each) || (each.loopRisk !== "asks us" && isNearer(each)));
-  return new Set(candidates.filter((each) => each.loopRisk !== "none" && !each.isPreferred && !isUpstream(each)));
+  const upstream = new Set(
+    feasible.filter((each) => each.stratum === lowestStratum || (each.loopRisk !== "asks us" && isNearer(each))),
+  );
+  return new Set(candidates.filter((each) => each.loopRisk !== "none" && !each.isPreferred && !upstream.has(each)));
 }
 
 /** Dependents that follow one of these same sources. Their votes would only outvote it when it corrects itself. */
 export function findEchoes(...[candidates, ...rest]: Parameters<typeof findDependents>): Set<Candidate> {
+  const byRefid = Map.groupBy(candidates, ({ ownRefid }) => ownRefid);
   const followsAnother = ({ refid, stratum }: Candidate): boolean =>
-    candidates.some((other) => other.ownRefid === refid && other.stratum < stratum);
+    byRefid.get(refid)?.some((other) => other.stratum < stratum) ?? false;
   return new Set([...findDependents(candidates, ...rest)].filter(followsAnother));
 }
