@@ -176,7 +176,10 @@ export class SourceStatistics {
   }
 
   #widened(sample: Voting): Voting {
-    return { ...sample, unadmittedError: (sample.shortfall ?? 0) + NOISE_SIGMAS * this.#trend.expectedNoise };
+    const { expectedNoise, possibleNoise } = this.#trend;
+    // Noise in each timestamp by itself scatters the delays too, and so passes for queueing until it is ruled out.
+    const noise = Math.max(expectedNoise, Math.min(possibleNoise, this.#path.jitter));
+    return { ...sample, unadmittedError: (sample.shortfall ?? 0) + NOISE_SIGMAS * noise };
   }
 
   #remember(sample: Voting, projection: Projection, isSpike: boolean): void {

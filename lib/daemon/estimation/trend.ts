@@ -10,6 +10,8 @@ const WANDERS = [1e-9, 1e-8, 1e-7, 1e-6];
 /** Half of all sources are taken to have none, and one has none until the chance of that is below `CREDIBLE`. */
 const PRIORS = NOISES.map((noise) => noise === 0 ? 0.5 : 0.5 / (NOISES.length - 1));
 const CREDIBLE = 0.01;
+/** A level of noise is ruled out once the chance of it, or of a higher one, is below this. */
+const RULED_OUT = 1e-3;
 /** The chances at each sample: that the noise or the wander changes, that it is wild, and that it is so after a wild one. */
 const CHANCE = { newNoise: 1e-8, newWander: 0.01, wild: 1e-3, wildAgain: 0.3 };
 const WILD_SIGMAS = 5;
@@ -89,15 +91,24 @@ class Line {
   }
 }
 
+function highestLevelLeft(chances: readonly number[]): number {
+  let tail = 0;
+  return chances.findLastIndex((chance) => (tail += chance) > RULED_OUT);
+}
+
 export class Trend {
   /** The standard deviation of the noise that neither the delay nor the source's own figures account for. */
   noise = 0;
   /** The same, with what the samples are yet too few to show. */
   expectedNoise = 0;
+  /** The most that the samples haven't ruled out. */
+  possibleNoise = 0;
   /** For each level of noise, one for each level of wander. */
   #lines = NOISES.flatMap((noise) => WANDERS.map((step) => new Line(noise ** 2, step ** 2)));
   #probabilities = PRIORS.flatMap((prior) => WANDERS.map(() => prior / WANDERS.length));
   #likeliest = this.#lines[0];
+  /** The same among those that have no more noise than is known. */
+  #likeliestQuiet = this.#lines[0];
   #previous?: Point;
   #hasStarted = false;
 
@@ -112,8 +123,7 @@ export class Trend {
 
   /** How many of the latest samples lie on one line, within the noise that is known. */
   get pointsInLine(): number {
-    const chances = this.#probabilities.filter((_, index) => this.#lines[index].noiseVariance <= (2 * this.noise) ** 2);
-    return this.#hasStarted ? this.#lines[chances.indexOf(Math.max(...chances))].pointsInLine : 0;
+    return this.#hasStarted ? this.#likeliestQuiet.pointsInLine : 0;
   }
 
   /** `variance` is of the errors that are known. */
@@ -146,7 +156,10 @@ export class Trend {
     weights.forEach((weight, index) => byNoise[levelOf(index)] += weight / total);
     this.expectedNoise = byNoise.reduce((sum, chance, level) => sum + chance * NOISES[level], 0);
     this.noise = byNoise[0] > CREDIBLE ? 0 : this.expectedNoise;
-    this.#likeliest = this.#lines[weights.indexOf(Math.max(...weights))];
+    this.possibleNoise = NOISES[highestLevelLeft(byNoise)];
+    const likeliestOf = (chances: readonly number[]): Line => this.#lines[chances.indexOf(Math.max(...chances))];
+    this.#likeliest = likeliestOf(weights);
+    this.#likeliestQuiet = likeliestOf(weights.filter((_, index) => NOISES[levelOf(index)] <= 2 * this.noise));
     this.#probabilities = weights.map((weight, index) => {
       const switched = CHANCE.newWander * byNoise[levelOf(index)] + CHANCE.newNoise * PRIORS[levelOf(index)];
       return (1 - CHANCE.newWander) * weight / total + switched / WANDERS.length;
