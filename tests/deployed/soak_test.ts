@@ -29,12 +29,13 @@ labTest("ten minutes of mixed load leave memory, descriptors and the log flat", 
   const requests = [plain, `${plain}00000001${randomHex(20)}`, "160200010000000000000000", randomHex(100)];
   async function round() {
     for (const request of requests) await sendLoad({ request, clients: 1e6, requests: 20_000, seconds: 0.5 });
+    // Before the commands, so that the daemon is done with these when its descriptors are counted.
+    for (let count = 0; count < 200; count++) (await Deno.connect({ hostname: "127.0.0.1", port: 4460 })).close();
     await Promise.all([
       ...Array.from({ length: 3 }, () => output("sntp", ["--nts", "--nts-ca", files.ca, "--xleave", "localhost"])),
       output("sntp", ["-k", keys, "-a", "1", "127.0.0.1"]),
       output("ntpq", ["-n", "-p", "-c", "sysstats", "-c", "mrulist mincount=50"]),
     ]);
-    for (let count = 0; count < 200; count++) (await Deno.connect({ hostname: "127.0.0.1", port: 4460 })).close();
   }
   const minutes = [];
   for (let minute = 0; minute < MINUTES; minute++) {
