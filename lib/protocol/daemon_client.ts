@@ -6,7 +6,7 @@ import type { Network } from "../base/net/network.ts";
 import { within } from "../base/time/clock.ts";
 import { answerAsNtpd } from "./cmdmon/as_ntpd.ts";
 import { type ChronyClient, chronydAt, localChronyd } from "./cmdmon/client.ts";
-import { CHRONY_PORT } from "./cmdmon/reports.ts";
+import { CHRONY_PORT } from "./cmdmon/message.ts";
 import { type Ask, type ClientSettings, ControlClient, DEFAULT_VERSION } from "./mode6/client.ts";
 
 /** A chronyd that serves time meets mode 6 with silence, so it is asked without waiting that out. */

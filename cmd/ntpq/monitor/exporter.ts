@@ -4,7 +4,7 @@ import { canonicalAddress, formatEndpoint, NTP_PORT, parsePort, splitPort } from
 import { type HostArgument, parseHostArgument } from "../../../lib/base/net/host.ts";
 import type { RunContext } from "../../../lib/cli/shell/session.ts";
 import type { KernelState } from "../../../lib/daemon/world/timex.ts";
-import { CHRONY_PORT } from "../../../lib/protocol/cmdmon/reports.ts";
+import { CHRONY_PORT } from "../../../lib/protocol/cmdmon/message.ts";
 import { askKernel, bindAdjtimex } from "../../../lib/sys/clock/adjtimex.ts";
 import { isLinux } from "../../../lib/sys/libc.ts";
 import { serve } from "../../../lib/sys/network/http.ts";

@@ -40,7 +40,7 @@ export interface Resolver {
 export interface Network {
   connect: Connect;
   /** By its Unix socket. Left out where that is closed to this user. */
-  connectToChronyd?(listener: Listener): Link;
+  connectToChronyd?(path: string, listener: Listener): Link;
   resolver: Resolver;
   clock: Clock;
 }

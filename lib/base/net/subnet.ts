@@ -29,3 +29,7 @@ export function contains({ address, mask }: Subnet, other: string): boolean {
 export function formatSubnet({ address, mask }: Subnet): string {
   return `${formatAddress(address)} mask ${formatAddress(mask)}`;
 }
+
+export function prefixLengthOf({ mask }: Subnet): number {
+  return mask.reduce((length, byte) => length + Math.clz32(~(byte << 24)), 0);
+}

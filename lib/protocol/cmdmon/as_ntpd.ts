@@ -13,23 +13,25 @@ import { SELECTION, SOURCES } from "../mode6/status.ts";
 import { parseVariables } from "../mode6/variables.ts";
 import { MODE, UNSYNCHRONIZED_STRATUM } from "../ntp/packet.ts";
 import type { ChronyClient } from "./client.ts";
-import { LOCAL_REFID } from "./health.ts";
+import { isPlaceholder, timeOfUnixSeconds } from "./fields.ts";
+import { unlessWithheld } from "./message.ts";
 import {
-  Absent,
+  AUTH_DATA,
   AUTHENTICATION,
-  authenticationOf,
-  type LastReply,
-  lastReplyOf,
-  scatterAt,
-  SERVER_COUNTS,
+  EXPLANATION,
+  LOCAL_REFID,
+  NTP_DATA,
+  NTP_FLAG,
+  type NtpData,
+  SERVER_STATS,
+  SOURCE,
   type Source,
   SOURCE_COUNT,
   SOURCE_MODE,
-  sourceAt,
+  SOURCE_STATS,
+  THE_DAEMON,
   TRACKING,
   type Tracking,
-  Unauthorized,
-  Unsupported,
 } from "./reports.ts";
 
 type Values = Record<string, string | number | undefined>;
@@ -47,10 +49,7 @@ const SELECTION_BY_STATE = [
 const STATUS_BIT = { configured: 0x8000, authenticated: 0x4000, authentic: 0x2000, reachable: 0x1000 };
 
 const milliseconds = (seconds: number): string => (seconds * 1000).toFixed(6);
-const timestamp = (unixSeconds?: number): string =>
-  `0x${
-    hexTimestamp(unixSeconds === undefined ? NEVER : fromUnixNanoseconds(BigInt(Math.round(unixSeconds * 1e6)) * 1000n))
-  }`;
+const timestamp = (time: bigint): string => `0x${hexTimestamp(time === 0n ? NEVER : fromUnixNanoseconds(time))}`;
 const nameIn = (bytes: Uint8Array): string | undefined => /^([\w+-]{1,4})\0*$/.exec(latin1(bytes))?.[1];
 const isRefclock = ({ mode }: Source): boolean => mode === SOURCE_MODE.refclock;
 const modeOf = ({ mode }: Source): number => mode === SOURCE_MODE.peer ? MODE.active : MODE.client;
@@ -60,16 +59,15 @@ function refidText(refid: number, stratum: number): string {
   return (stratum <= 1 ? nameIn(bytes) : undefined) ?? bytes.join(".");
 }
 
-function unlessWithheld(error: unknown): undefined {
-  if (!(error instanceof Unauthorized || error instanceof Absent || error instanceof Unsupported)) throw error;
-}
+const isResolved = (source?: Source): source is Source & { address: string } =>
+  source?.address !== undefined && !isPlaceholder(source.address);
 
 const statusOf = ({ state, reach }: Source): number =>
   STATUS_BIT.configured | (reach ? STATUS_BIT.reachable : 0) | (SELECTION_BY_STATE[state] ?? 0) << 8;
 
 function systemStatus({ leap, address, refid }: Tracking): number {
   const ownKind = { 0: "unspec", [LOCAL_REFID]: "local" }[refid] ?? "other";
-  return leap << 14 | SOURCES.indexOf(address ? "ntp" : ownKind) << 8;
+  return (leap & 3) << 14 | SOURCES.indexOf(address ? "ntp" : ownKind) << 8;
 }
 
 /** A source's number is its place in chronyd's list, from 1. As in chronyc, a name that hasn't resolved is left out. */
@@ -77,9 +75,9 @@ async function readSources(client: ChronyClient): Promise<Numbered[]> {
   const count = await client.ask(SOURCE_COUNT);
   if (count > LIMITS.associations) throw new Failure(`the daemon lists over ${LIMITS.associations} sources`);
   const sources = await Promise.all(
-    Array.from({ length: count }, (_, index) => client.ask(sourceAt(index)).catch(unlessWithheld)),
+    Array.from({ length: count }, (_, index) => client.ask(SOURCE, index).catch(unlessWithheld)),
   );
-  return sources.flatMap((source, index) => source?.address ? { ...source, id: index + 1 } : []);
+  return sources.flatMap((source, index) => isResolved(source) ? { ...source, id: index + 1 } : []);
 }
 
 function systemValues(tracking: Tracking, followed?: Numbered): Values {
@@ -107,8 +105,8 @@ async function systemExtras(
 ): Promise<Values> {
   const { address, rootDelay, rootDispersion } = tracking;
   const asksWhom = address !== undefined && names.includes("peeradr");
-  const port = asksWhom ? (await client.ask(lastReplyOf(address)).catch(unlessWithheld))?.port : undefined;
-  const counts = names.some((name) => name.startsWith("ss_")) ? await client.ask(SERVER_COUNTS) : undefined;
+  const port = asksWhom ? (await client.ask(NTP_DATA, address).catch(unlessWithheld))?.port : undefined;
+  const counts = names.some((name) => name.startsWith("ss_")) ? await client.ask(SERVER_STATS) : undefined;
   return {
     peeradr: address && formatEndpoint({ address, port: port ?? NTP_PORT }),
     peermode: followed && modeOf(followed),
@@ -118,7 +116,7 @@ async function systemExtras(
   };
 }
 
-function replyValues(last: LastReply): Values {
+function replyValues(last: NtpData): Values {
   if (last.valid === 0) return { srcport: last.port };
   return {
     srcport: last.port,
@@ -141,7 +139,7 @@ function sourceValues(source: Source, clock: Clock): Values {
   return {
     ...name ? { srchost: quoted(name), refid: name } : { srcadr: address },
     stratum: name ? stratum : stratum || UNSYNCHRONIZED_STRATUM,
-    rec: timestamp(ageSeconds === undefined ? undefined : clock.unixSeconds() - ageSeconds),
+    rec: timestamp(ageSeconds === undefined ? 0n : timeOfUnixSeconds(clock.unixSeconds() - ageSeconds)),
     reach: `0x${hex(reach)}`,
     hmode: modeOf(source),
     hpoll: poll,
@@ -160,26 +158,35 @@ function replyWith(status: number, names: readonly string[], usual: Values, othe
 }
 
 async function readSystem(client: ChronyClient, names: readonly string[]): Promise<Reply> {
-  const [tracking, sources] = await Promise.all([client.ask(TRACKING), readSources(client)]);
+  const [tracking, sources, explanation] = await Promise.all([
+    client.ask(TRACKING),
+    readSources(client),
+    client.ask(EXPLANATION, THE_DAEMON).catch(unlessWithheld),
+  ]);
   const followed = sources.find(({ state }) => SELECTION_BY_STATE[state] === SELECTION.systemPeer);
   return replyWith(
     systemStatus(tracking),
     names,
-    systemValues(tracking, followed),
+    {
+      ...systemValues(tracking, followed),
+      ...explanation && { version: quoted(explanation.version), reason: quoted(explanation.reason) },
+    },
     await systemExtras(client, tracking, names, followed),
   );
 }
 
 async function readSource(client: ChronyClient, id: number, names: readonly string[], clock: Clock): Promise<Reply> {
   const [source, scatter] =
-    await Promise.all([client.ask(sourceAt(id - 1)), client.ask(scatterAt(id - 1))]).catch(unlessWithheld) ?? [];
-  if (!source?.address || !scatter) throw new Refusal(ERROR_CODE.badAssociation, id);
+    await Promise.all([client.ask(SOURCE, id - 1), client.ask(SOURCE_STATS, id - 1)]).catch(unlessWithheld) ?? [];
+  if (!isResolved(source) || !scatter) throw new Refusal(ERROR_CODE.badAssociation, id);
   const [last, authentication] = isRefclock(source) ? [] : await Promise.all([
-    client.ask(lastReplyOf(source.address)).catch(unlessWithheld),
-    client.ask(authenticationOf(source.address)).catch(unlessWithheld),
+    client.ask(NTP_DATA, source.address).catch(unlessWithheld),
+    client.ask(AUTH_DATA, source.address).catch(unlessWithheld),
   ]);
-  const status = statusOf(source) | (authentication?.kind || last?.isAuthentic ? STATUS_BIT.authenticated : 0) |
-    (last?.isAuthentic ? STATUS_BIT.authentic : 0);
+  const explanation = await client.ask(EXPLANATION, id - 1).catch(unlessWithheld);
+  const isAuthentic = ((last?.flags ?? 0) & NTP_FLAG.authentic) !== 0;
+  const status = statusOf(source) | (authentication?.kind || isAuthentic ? STATUS_BIT.authenticated : 0) |
+    (isAuthentic ? STATUS_BIT.authentic : 0);
   return replyWith(status, names, {
     ...sourceValues(source, clock),
     ...last && replyValues(last),
@@ -187,6 +194,7 @@ async function readSource(client: ChronyClient, id: number, names: readonly stri
     jitter: scatter.samples >= 3 ? milliseconds(scatter.deviation) : undefined,
     keyid: authentication?.kind === AUTHENTICATION.key ? authentication.keyId : undefined,
     ntscookies: authentication?.kind === AUTHENTICATION.nts ? authentication.cookies : undefined,
+    reason: explanation && quoted(explanation.reason),
   }, { timerec: source.ageSeconds, sent: last?.sent, received: last?.received });
 }
 

@@ -142,9 +142,12 @@ export function isNamedServer({ configuredName, address }: Peer): boolean {
 }
 
 /** Undefined if the daemon has dropped it since it was listed. */
+function readVariablesOf(ask: Ask, id: number): Promise<Reply | undefined> {
+  return ask({ opcode: OPCODE.readVariables, association: id }).catch(unlessRefused(ERROR_CODE.badAssociation));
+}
+
 export async function readPeer(ask: Ask, id: number, now: () => Timestamp): Promise<Peer | undefined> {
-  const reply = await ask({ opcode: OPCODE.readVariables, association: id })
-    .catch(unlessRefused(ERROR_CODE.badAssociation));
+  const reply = await readVariablesOf(ask, id);
   return reply && parsePeer(id, reply, now());
 }
 
@@ -156,4 +159,15 @@ export async function readPeers(
 ): Promise<Peer[]> {
   const peers = await Promise.all(associations.map(({ id }) => readPeer(ask, id, now)));
   return peers.filter((peer) => peer !== undefined);
+}
+
+/** With all that the daemon has said of it. */
+export type DetailedPeer = Peer & { values: Meanings };
+
+export async function readDetailedPeers(ask: Ask, now: () => Timestamp): Promise<DetailedPeer[]> {
+  const peers = (await readAssociations(ask)).map(async ({ id }) => {
+    const reply = await readVariablesOf(ask, id);
+    return reply ? [{ ...parsePeer(id, reply, now()), values: new Meanings("peer", reply.data) }] : [];
+  });
+  return (await Promise.all(peers)).flat();
 }

@@ -1,6 +1,8 @@
 /** chronyd's Unix socket. It answers only to a path, so each conversation has a socket of its own in chronyd's folder. */
 import { type Link, type Listener, type Network, Unreachable } from "../../base/net/network.ts";
+import { beside } from "../../base/path.ts";
 import { NEVER } from "../../base/time/timestamp.ts";
+import { CHRONY_SOCKET } from "../../protocol/cmdmon/message.ts";
 import { describeErrno, ERRNO } from "../errors.ts";
 import { namesIn } from "../files/files.ts";
 import { bind, type Bound, cString, isLinux, NONBLOCK_CLOEXEC } from "../libc.ts";
@@ -10,7 +12,6 @@ import { retain } from "../process/rights.ts";
 import { AF_UNIX, encodeUnixSockaddr, SOCK_DGRAM } from "./sockaddr.ts";
 import { EAGAIN, SocketCalls } from "./socket_calls.ts";
 
-const FOLDER = "/run/chrony";
 const PREFIX = "ntpbox.";
 /** Where one of these is, the folder may be yet to come. */
 const CONFIGURATIONS = ["/etc/chrony/chrony.conf", "/etc/chrony.conf"];
@@ -27,31 +28,31 @@ class ChronySockets {
   #poller = Poller.open()!;
 
   /** Removes those of processes that were killed. */
-  sweep(): void {
-    for (const name of namesIn(FOLDER)?.filter((each) => each.startsWith(PREFIX)) ?? []) {
+  sweep(socket: string): void {
+    for (const name of namesIn(beside(socket, "."))?.filter((each) => each.startsWith(PREFIX)) ?? []) {
       const fd = this.#socket();
-      const isStale = !this.#attach("connect", fd, name) && this.#calls.errno() === ERRNO.refused;
-      if (isStale) this.#remove(name);
+      const isStale = !this.#attach("connect", fd, beside(socket, name)) && this.#calls.errno() === ERRNO.refused;
+      if (isStale) this.#remove(beside(socket, name));
       this.#calls.libc.close(fd);
     }
   }
 
-  connect(listener: Listener): Link {
+  connect(socket: string, listener: Listener): Link {
     const calls = this.#calls;
-    const name = `${PREFIX}${pid}.${crypto.getRandomValues(new Uint32Array(1))[0]}.sock`;
+    const own = beside(socket, `${PREFIX}${pid}.${crypto.getRandomValues(new Uint32Array(1))[0]}.sock`);
     const fd = this.#socket();
     const report = (): void => {
       const error = new Unreachable(describeErrno(calls.errno()));
       queueMicrotask(() => listener.unreachable(error));
     };
-    const isOpen = this.#attach("connect", fd, "chronyd.sock") && this.#bindForAll(fd, name) &&
+    const isOpen = this.#attach("connect", fd, socket) && this.#bindForAll(fd, own) &&
       this.#poller.watch(fd, () => {
         for (let bytes = calls.receive(fd); bytes; bytes = calls.receive(fd)) {
           listener.datagram({ bytes, receivedAt: NEVER });
         }
       });
     if (!isOpen) report();
-    const cancelCleanup = atExit(() => this.#remove(name));
+    const cancelCleanup = atExit(() => this.#remove(own));
     return {
       sentAt: () => NEVER,
       send(bytes) {
@@ -59,7 +60,7 @@ class ChronySockets {
       },
       close: () => {
         cancelCleanup();
-        this.#remove(name);
+        this.#remove(own);
         this.#poller.forget(fd);
         calls.libc.close(fd);
       },
@@ -70,34 +71,34 @@ class ChronySockets {
     return this.#calls.libc.socket(AF_UNIX, SOCK_DGRAM | NONBLOCK_CLOEXEC, 0);
   }
 
-  #attach(call: "bind" | "connect", fd: number, name: string): boolean {
-    const address = encodeUnixSockaddr(`${FOLDER}/${name}`);
+  #attach(call: "bind" | "connect", fd: number, path: string): boolean {
+    const address = encodeUnixSockaddr(path);
     return address !== undefined && this.#calls.libc[call](fd, address, address.length) === 0;
   }
 
   /** chronyd's user must be able to write to it. A `chmod` afterward could be led elsewhere by that user's link. */
-  #bindForAll(fd: number, name: string): boolean {
+  #bindForAll(fd: number, path: string): boolean {
     const mask = this.#libc.umask(0);
-    const isBound = this.#attach("bind", fd, name);
+    const isBound = this.#attach("bind", fd, path);
     this.#libc.umask(mask);
     return isBound;
   }
 
-  #remove(name: string): void {
-    this.#libc.unlink(cString(`${FOLDER}/${name}`));
+  #remove(path: string): void {
+    this.#libc.unlink(cString(path));
   }
 }
 
 /** Call it during setup. Where this user may not use that socket, the network is as it was, and no right is kept. */
-export function withChronySocket(network: Network): Network {
+export function withChronySocket(network: Network, socket: string = CHRONY_SOCKET): Network {
   const libc = isLinux ? bind({ access: { parameters: ["buffer", "i32"], result: "i32" } }) : undefined;
   const may = (path: string, what: number): boolean => libc?.access(cString(path), what) === 0;
-  const isOpenNow = may(FOLDER, ACCESS.toWriteAndEnter | ACCESS.toRead);
+  const isOpenNow = may(beside(socket, "."), ACCESS.toWriteAndEnter | ACCESS.toRead);
   const mayComeLater = (): boolean =>
     may("/run", ACCESS.toWriteAndEnter) && CONFIGURATIONS.some((path) => may(path, ACCESS.exists));
   if (!isOpenNow && !mayComeLater()) return network;
   const sockets = new ChronySockets();
-  if (isOpenNow) sockets.sweep();
+  if (isOpenNow) sockets.sweep(socket);
   retain("listen", "unlink");
-  return { ...network, connectToChronyd: (listener) => sockets.connect(listener) };
+  return { ...network, connectToChronyd: (path, listener) => sockets.connect(path, listener) };
 }
