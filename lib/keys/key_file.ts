@@ -73,8 +73,7 @@ function entryOf(line: Line, owner?: Dialect): Entry {
   return Object.values(DIALECTS).values().map((dialect) => daemonEntry(line, dialect)).find((entry) => entry) ?? plain;
 }
 
-export function parseKeyFile(lines: readonly Line[], path: string): Entry[] {
-  const owner = dialectNamedIn(path);
+export function parseKeyFile(lines: readonly Line[], path: string, owner = dialectNamedIn(path)): Entry[] {
   const entries = lines.filter(({ text }) => !/^[#!;%]/.test(text)).map((line) => entryOf(line, owner));
   if (owner?.format !== "ntpsec") return entries;
   // There, a later key replaces one of the same ID.

@@ -22,6 +22,8 @@ export type Verdict =
 /** What NTS does to a client's packets. */
 export interface Protection {
   cookieCount: number;
+  /** Of the next cookie. */
+  cookieBytes?: number;
   protect(header: Uint8Array): Uint8Array;
   /** Why the reply may be anyone's, if it may. */
   faultIn(reply: Uint8Array): string | undefined;

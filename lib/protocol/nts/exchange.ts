@@ -6,6 +6,9 @@ import type { Protection } from "../ntp/verdict.ts";
 export interface Trust {
   /** A file or a folder of authorities, in place of the system's. */
   roots?: string;
+  /** chrony's way: files and folders of authorities besides, and perhaps without the system's. */
+  moreRoots?: readonly string[];
+  skipsSystemRoots?: boolean;
   /** NTPsec's `noval`: any certificate will do. */
   skipsValidation?: boolean;
 }
@@ -14,6 +17,8 @@ export interface KeyQuestion extends Trust {
   /** What the certificate must be for. */
   name: string;
   endpoint: Endpoint;
+  /** Where to ask for the time if the server doesn't say, and that isn't NTP's. */
+  ntpPort?: number;
   timeoutSeconds: number;
   /** The best that is known of the date. */
   unixSeconds(): number;

@@ -1,6 +1,6 @@
 /** The messages of the key exchange (RFC 8915, section 4). */
 import { Failure } from "../../base/failure.ts";
-import { concat, latin1, viewOf } from "../../base/text/bytes.ts";
+import { concat, latin1, utf8, viewOf } from "../../base/text/bytes.ts";
 
 export const ALPN = "ntske/1";
 export const MAX_MESSAGE_BYTES = 16_384;
@@ -12,7 +12,7 @@ const TYPE = { end: 0, protocol: 1, error: 2, warning: 3, algorithm: 4, cookie: 
 const CRITICAL = 0x8000;
 const NTP_V4 = 0;
 /** The one that every peer has. Versions of chrony disagree on the keys for AES-GCM-SIV. */
-const AES_SIV_CMAC_256 = 15;
+export const AES_SIV_CMAC_256 = 15;
 const ERRORS = ["it doesn't know a critical record", "it finds our request bad", "it has an internal error"];
 const ERROR = { unknownCritical: 0, badRequest: 1 };
 
@@ -98,7 +98,7 @@ export function readGrant(records: readonly KeyRecord[]): Grant {
 export const isUsableCookie = ({ length }: Uint8Array): boolean => length > 0 && length <= MAX_COOKIE_BYTES;
 
 /** `grant` is called only for a request that can be met. */
-export function answerKeyRequest(records: readonly KeyRecord[], grant: () => Omit<Grant, "server">): Uint8Array {
+export function answerKeyRequest(records: readonly KeyRecord[], grant: () => Grant): Uint8Array {
   if (unknownCritical(records)) return message(critical(TYPE.error, ERROR.unknownCritical));
   const offers = (type: number): number[][] => records.filter((each) => each.type === type).map(wordsIn);
   const [protocols, algorithms] = [offers(TYPE.protocol), offers(TYPE.algorithm)];
@@ -108,10 +108,11 @@ export function answerKeyRequest(records: readonly KeyRecord[], grant: () => Omi
   if (algorithms.length !== 1 || algorithms[0].length === 0) return BAD_REQUEST;
   const protocol = critical(TYPE.protocol, NTP_V4);
   if (!algorithms[0].includes(AES_SIV_CMAC_256)) return message(protocol, critical(TYPE.algorithm));
-  const { cookies, port } = grant();
+  const { cookies, server, port } = grant();
   return message(
     protocol,
     critical(TYPE.algorithm, AES_SIV_CMAC_256),
+    ...server === undefined ? [] : [record(CRITICAL | TYPE.server, utf8(server))],
     ...port === undefined ? [] : [critical(TYPE.port, port)],
     ...cookies.map((cookie) => record(TYPE.cookie, cookie)),
   );

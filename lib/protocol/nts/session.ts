@@ -58,6 +58,10 @@ export class NtsSession implements Protection {
     return this.#cookies.length;
   }
 
+  get cookieBytes(): number | undefined {
+    return this.#cookies.at(0)?.length;
+  }
+
   /** Each cookie goes once, so that requests cannot be linked. There must be one left. */
   protect(header: Uint8Array): Uint8Array {
     const { siv, keys, random } = this.setup;

@@ -2,6 +2,7 @@
 import { Failure, orFailure } from "../../base/failure.ts";
 import { latin1, utf8 } from "../../base/text/bytes.ts";
 import type { TlsChoices } from "../../daemon/config/config.ts";
+import type { Trust } from "../../protocol/nts/exchange.ts";
 import { ALPN } from "../../protocol/nts/records.ts";
 import type { Validity } from "../../protocol/nts/session.ts";
 import { attempt } from "../errors.ts";
@@ -26,33 +27,49 @@ function newContext(openssl: OpenSsl, { ciphersuites, curves }: TlsChoices): big
   throw new Failure(`OpenSSL refuses the settings of TLS: ${openssl.takeError()}`);
 }
 
-/** A folder is read now, and not at each handshake, when it may be out of reach. Its files are named as `openssl rehash` does. */
-function filesOfRoots(roots: string): string[] {
+const isHashName = (name: string): boolean => /^[0-9a-f]{8}\.\d+$/.test(name);
+
+/** A folder is read now, and not at each handshake, when it may be out of reach. By default, as `openssl rehash` names it. */
+function filesOfRoots(roots: string, isTaken = isHashName): string[] {
   if (!attempt(roots, () => Deno.statSync(roots).isDirectory)) return [roots];
-  return namesIn(roots)!.filter((name) => /^[0-9a-f]{8}\.\d+$/.test(name)).map((name) => `${roots}/${name}`);
+  return namesIn(roots)!.filter(isTaken).map((name) => `${roots}/${name}`);
 }
 
-/** `roots` is a file or a folder of authorities, in place of the system's. Without `verifies`, any certificate will do. */
-export function clientContext(
-  openssl: OpenSsl,
-  choices: TlsChoices,
-  roots: string | undefined,
-  verifies: boolean,
-): bigint {
+export const usesSystemRoots = ({ roots, skipsSystemRoots }: Trust): boolean =>
+  roots === undefined && !skipsSystemRoots;
+
+function loadRoots(openssl: OpenSsl, context: bigint, trust: Trust): void {
   const { calls } = openssl;
-  const files = roots === undefined ? [] : filesOfRoots(roots);
+  const { roots, moreRoots = [] } = trust;
+  const unreadable = (what: string): Failure =>
+    new Failure(`${what}: no certificate can be read from it: ${openssl.takeError()}`);
+  const loads = (file: string): boolean => calls.SSL_CTX_load_verify_locations(context, cString(file), null) === 1;
+  if (usesSystemRoots(trust)) {
+    if (calls.SSL_CTX_set_default_verify_paths(context) !== 1) throw unreadable("the system's roots");
+  } else if (roots === undefined && moreRoots.length === 0) {
+    throw new Failure("no ntstrustedcerts line fills its certset");
+  }
+  if (roots !== undefined && filesOfRoots(roots).filter(loads).length === 0) throw unreadable(roots);
+  for (const path of moreRoots) {
+    if (filesOfRoots(path, () => true).filter(loads).length === 0) throw unreadable(path);
+  }
+  calls.ERR_clear_error();
+}
+
+export function clientContext(openssl: OpenSsl, choices: TlsChoices, trust: Trust): bigint {
+  const { calls } = openssl;
   const context = newContext(openssl, choices);
   const offer = new Uint8Array([ALPN.length, ...utf8(ALPN)]);
   calls.SSL_CTX_set_alpn_protos(context, offer, offer.length);
-  if (!verifies) return context;
+  if (trust.skipsValidation) return context;
   calls.SSL_CTX_set_verify(context, VERIFY_PEER, 0n);
-  const load = (path: string): boolean => calls.SSL_CTX_load_verify_locations(context, cString(path), null) === 1;
-  const isLoaded = roots === undefined
-    ? calls.SSL_CTX_set_default_verify_paths(context) === 1
-    : files.filter(load).length > 0;
-  if (isLoaded) return context;
-  calls.SSL_CTX_free(context);
-  throw new Failure(`${roots ?? "the system's roots"}: no certificate can be read from it: ${openssl.takeError()}`);
+  try {
+    loadRoots(openssl, context, trust);
+  } catch (error) {
+    calls.SSL_CTX_free(context);
+    throw error;
+  }
+  return context;
 }
 
 /** Call it during setup, for a context with the system's roots. OpenSSL reads their file at once, and their folders later. */

@@ -11,7 +11,7 @@ import { Siv } from "../../protocol/nts/siv.ts";
 import { systemCause } from "../errors.ts";
 import { aesModes } from "./aes.ts";
 import { CertificateRefused, closeSocket, TlsConnection } from "./connection.ts";
-import { clientContext, hasSystemRoots } from "./contexts.ts";
+import { clientContext, hasSystemRoots, usesSystemRoots } from "./contexts.ts";
 import { type Bytes, OpenSsl } from "./openssl.ts";
 
 export const NO_ROOTS = "this machine has no root certificates to trust; install ca-certificates";
@@ -28,25 +28,27 @@ export class KeyClient {
   /** Call it during setup. It reads the authorities, and says whether the system's are meant and there are none. */
   trustsNobody(trust: Trust): boolean {
     const context = this.#contextFor(trust);
-    if (trust.roots !== undefined || trust.skipsValidation) return false;
+    if (!usesSystemRoots(trust) || trust.skipsValidation) return false;
     return this.#lacksSystemRoots = !hasSystemRoots(this.openssl, context);
   }
 
-  /** Reads the authorities, unless it has already. */
-  #contextFor({ roots, skipsValidation = false }: Trust): bigint {
-    const key = JSON.stringify([roots, skipsValidation]);
-    if (!this.#contexts.has(key)) {
-      this.#contexts.set(key, clientContext(this.openssl, this.choices, roots, !skipsValidation));
-    }
+  /** Unless it has already. */
+  readAuthorities(trust: Trust): undefined {
+    this.#contextFor(trust);
+  }
+
+  #contextFor({ roots, moreRoots, skipsSystemRoots = false, skipsValidation = false }: Trust): bigint {
+    const trust = { roots, moreRoots, skipsSystemRoots, skipsValidation };
+    const key = JSON.stringify(trust);
+    if (!this.#contexts.has(key)) this.#contexts.set(key, clientContext(this.openssl, this.choices, trust));
     return this.#contexts.get(key)!;
   }
 
   /** Reads the authorities again. Those that cannot be read stay as they were, and it returns why. */
   reload(): string[] {
     return [...this.#contexts].flatMap(([key, old]) => {
-      const [roots, skipsValidation] = JSON.parse(key);
       try {
-        this.#contexts.set(key, clientContext(this.openssl, this.choices, roots ?? undefined, !skipsValidation));
+        this.#contexts.set(key, clientContext(this.openssl, this.choices, JSON.parse(key)));
       } catch (error) {
         return [asFailure(error).message];
       }
@@ -88,12 +90,12 @@ export class KeyClient {
     }
   }
 
-  #explain(failure: Failure, { unixSeconds, roots }: KeyQuestion): string {
+  #explain(failure: Failure, question: KeyQuestion): string {
     const fault = failure instanceof CertificateRefused ? failure.fault : undefined;
     if (fault === "early" || fault === "expired") {
-      return `${failure.message}; our clock, which says ${isoDay(unixSeconds())}, may be the cause`;
+      return `${failure.message}; our clock, which says ${isoDay(question.unixSeconds())}, may be the cause`;
     }
-    const lacksRoots = fault === "untrusted" && roots === undefined && this.#lacksSystemRoots;
+    const lacksRoots = fault === "untrusted" && usesSystemRoots(question) && this.#lacksSystemRoots;
     return lacksRoots ? `${failure.message}; ${NO_ROOTS}` : failure.message;
   }
 
@@ -107,7 +109,9 @@ export class KeyClient {
       throw new CertificateRefused("certificate has expired", "expired");
     }
     await tls.write(keyRequest());
-    const { cookies, server = endpoint.address, port = NTP_PORT } = readGrant(await tls.read(decodeRecords));
+    const { cookies, server = endpoint.address, port = question.ntpPort ?? NTP_PORT } = readGrant(
+      await tls.read(decodeRecords),
+    );
     const nts = new NtsSession({
       siv: this.siv,
       random: (bytes) => crypto.getRandomValues(bytes as Bytes),
