@@ -6,21 +6,13 @@ import { parseHost } from "../../base/net/host.ts";
 import { parseSubnet, type Subnet, subnetOf } from "../../base/net/subnet.ts";
 import { MAX_KEY_ID } from "../../keys/crypto/key_types.ts";
 import type { ConfigDraft, RestrictRule } from "./config.ts";
-import {
-  type Directive,
-  type Directives,
-  NO_AUTOKEY,
-  pathDirective,
-  secondsField,
-  settings,
-  wholeField,
-} from "./directive.ts";
+import { type Directive, type Directives, NO_AUTOKEY, secondsField, settings, wholeField } from "./directive.ts";
 import { alike, type Keyword, type Keywords, readKeywords } from "./keyword.ts";
 import { RESTRICT } from "./restrict_flags.ts";
 import { takeFamily } from "./source_directives.ts";
 import type { Words } from "./words.ts";
 
-const NO_SAMBA = "replies are not signed for Windows domains; let chronyd serve those clients";
+export const NO_SAMBA = "replies are not signed for Windows domains; let chronyd serve those clients";
 /** What one entry of the list of clients takes. */
 export const CLIENT_BYTES = 80;
 
@@ -31,6 +23,7 @@ const flag = (name: keyof typeof RESTRICT, help: string): Keywords<RestrictRule>
 const RESTRICT_FLAGS: Keywords<RestrictRule> = {
   ...flag("ignore", "Answer nothing"),
   ...flag("noserve", "Answer no time request"),
+  ...flag("noclient", "The same, but still take its replies as a server. Other daemons have no such flag"),
   ...flag("notrust", "Serve and believe only authenticated packets"),
   ...flag("version", "Answer only NTPv4"),
   ...flag("limited", "Drop requests over the rate of limit or discard"),
@@ -141,6 +134,7 @@ export const ACCESS_DIRECTIVES: Directives = {
   restrict: {
     ...restriction(false, "Limit what these addresses may do; the narrowest rule that matches holds"),
     options: RESTRICT_FLAGS,
+    vital: true,
   },
   ...alike("unrestrict delrestrict", restriction(true, "Take these flags off a rule, or with none remove it")),
   limit: settings("limit", "The rate limit, in NTPsec's form, which holds unless discard is given", {
@@ -176,7 +170,15 @@ export const ACCESS_DIRECTIVES: Directives = {
     ...wholeField<ConfigDraft>("dscp", { max: 63 }, "Mark packets with this class of service (default: 46)"),
     fileOnly: true,
   },
-  keys: pathDirective("keys", "Read symmetric keys from this file, in any daemon's dialect"),
+  keys: {
+    takes: "PATH [chrony]",
+    help: "Read symmetric keys from this file, in any daemon's dialect; as chronyd would if that is given",
+    fileOnly: true,
+    read(words, { paths, isChronys }) {
+      paths.keys = words.take("a path");
+      isChronys.keys = words.accept("chrony");
+    },
+  },
   trustedkey: {
     takes: "ID | (FIRST ... LAST)...",
     help: "Use these keys; no other is",

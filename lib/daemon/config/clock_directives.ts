@@ -1,6 +1,6 @@
 /** How the clock is kept. */
 import type { ConfigDraft } from "./config.ts";
-import { type Directive, type Directives, pathDirective, secondsField, settings, wholeField } from "./directive.ts";
+import { type Directive, type Directives, secondsField, settings, wholeField } from "./directive.ts";
 import { alike, type Keywords, readKeywords } from "./keyword.ts";
 
 const STRATUM = { max: 16 };
@@ -77,6 +77,7 @@ const FEATURES: Keywords<Switching> = {
   ...feature("bclient", "The same as broadcastclient (default: off)"),
   ...feature("monitor", 'Keep the list of clients, which "limited" does anyway (default: on)'),
   ...feature("stats", "Write the statistics that are asked for (default: on)"),
+  ...feature("rtc", "Mark the kernel's clock as synchronized, which has it copied to the hardware clock (default: on)"),
   kernel: { ignored: "the kernel's own loop is never used, and the kernel is always told the status" },
   calibrate: { ignored: "ntpq shows each reference clock's offset, to give as time1" },
   mode7: { ignored: "mode 7 is never answered; this ntpdc needs none" },
@@ -101,12 +102,16 @@ export const CLOCK_DIRECTIVES: Directives = {
   enable: switching(true, "Turn features on"),
   disable: { ...switching(false, "Turn features off"), options: FEATURES },
   driftfile: {
-    ...pathDirective("driftfile", "Keep the clock's frequency in this file, in ppm, hourly and at exit"),
-    read(words, { paths }) {
+    takes: "PATH [chrony]",
+    help: "Keep the clock's frequency in this file, in ppm, hourly and at exit; in chrony's form if that is given",
+    fileOnly: true,
+    read(words, { paths, isChronys }) {
       const path = words.done ? undefined : words.take("a path");
+      const isChronysForm = words.accept("chrony");
       // Classic takes a threshold for writing it, and ignores that too.
       if (!words.done) words.number();
       paths.driftfile = path;
+      isChronys.driftfile = isChronysForm;
     },
   },
   leapfile: {

@@ -1,8 +1,8 @@
-/** What ntp.conf says, as one plain record. Directives fill in a draft, and the daemon sees only a finished one. */
+/** What the configuration says, in whichever dialect, as one plain record. Directives fill in a draft, and the daemon sees only a finished one. */
 import { type Family, NTP_PORT } from "../../base/net/address.ts";
 import type { Host } from "../../base/net/host.ts";
 import type { Subnet } from "../../base/net/subnet.ts";
-import { KEY_EXCHANGE_PORT } from "../../protocol/nts/exchange.ts";
+import { KEY_EXCHANGE_PORT, type Trust } from "../../protocol/nts/exchange.ts";
 
 type Immutable<Value> = Value extends Uint8Array ? Value : { readonly [Name in keyof Value]: Immutable<Value[Name]> };
 
@@ -20,7 +20,18 @@ export interface SourceDraft {
   prefer: boolean;
   noselect: boolean;
   /** `true`: it is never outvoted. */
+  alwaysTrue: boolean;
+  /** `trust`: the majority of these decides. `require`: no majority counts without one of these. */
   trusted: boolean;
+  required: boolean;
+  /** It isn't asked until chronyc says so. */
+  offline: boolean;
+  /** For a pool. Left out where `tos maxclock` says how many. */
+  maxSources?: number;
+  /** A reply whose round trip took longer, in seconds, gives no sample. */
+  maxDelay?: number;
+  /** It was read from a `sourcedir`. */
+  isFromSourceFile?: true;
   /** It may be dropped once it stops answering. */
   preempt: boolean;
   xleave: boolean;
@@ -34,6 +45,10 @@ export interface SourceDraft {
   noval: boolean;
   ca?: string;
   certificateName?: string;
+  /** Without `ca`, the set of `ntstrustedcerts` to trust. */
+  certset?: number;
+  /** Where to ask for the time, if the key exchange doesn't say. */
+  ntpPort?: number;
   ttl?: number;
   /** Seconds to add to the time that it gives. */
   bias: number;
@@ -42,6 +57,8 @@ export interface SourceDraft {
   refid?: string;
   path?: string;
   mode: number;
+  /** Its samples may be off by half of this, in seconds, though they agree. */
+  delay?: number;
   /** The largest offset, in seconds, that a shared-memory sample may have. */
   limit?: number;
   limited: boolean;
@@ -54,6 +71,9 @@ export interface TlsChoices {
   curves?: string;
 }
 
+/** chrony's form: a bucket of `burst` tokens that gains one every 2^`interval` s. The last two are powers of a half. */
+export type RateLimit = Record<"interval" | "burst" | "leak" | "kod", number>;
+
 export interface NtsConfig extends TlsChoices {
   /** The server's side. */
   enabled: boolean;
@@ -61,9 +81,40 @@ export interface NtsConfig extends TlsChoices {
   key: string;
   cookie?: string;
   keyPort: number;
+  /** The host that clients are sent to for the time, if not this one. */
+  timeServer?: string;
   /** The client's. */
   ca?: string;
+  /** The files and folders of authorities in each set. Set 0 has the system's too, unless `trustsSystem` is off. */
+  certsets: Record<number, readonly string[]>;
+  trustsSystem: boolean;
+  refreshSeconds?: number;
 }
+
+export interface AllowRule {
+  subnet: Subnet;
+  allows: boolean;
+  place: string;
+}
+
+/** chrony's command protocol. */
+export interface CommandsDraft {
+  /** With 0, there is none. */
+  port: number;
+  addresses: Record<Family, string>;
+  socket?: string;
+  /** For hosts other than this one. */
+  rules: AllowRule[];
+  /** The reports that the port gives, by chronyc's names. */
+  open: string[];
+}
+
+/** Times are in seconds, and distances are root distances. */
+export type LocalReference = Record<"stratum" | "distance" | "activate" | "waitsynced" | "waitunsynced", number>;
+
+export type Dialect = "ntp.conf" | "chrony.conf" | "timesyncd.conf";
+export const AUTH_SELECT_MODES = ["require", "prefer", "mix", "ignore"] as const;
+export const LEAP_MODES = ["system", "step", "slew", "ignore"] as const;
 
 export interface RestrictRule {
   /** A subnet, a name to resolve, every address, or each source's. */
@@ -100,7 +151,12 @@ export type CounterSet = typeof COUNTER_SETS[number];
 
 /** Times are in seconds. For a step or panic threshold, 0 means never. */
 export interface ConfigDraft {
+  dialect: Dialect;
   sources: SourceDraft[];
+  /** Each is a list of folders, in which a file hides those of its name in later ones. */
+  sourceFolders: string[][];
+  authSelectMode: typeof AUTH_SELECT_MODES[number];
+  local?: LocalReference;
   tos: Record<"minclock" | "maxclock" | "minsane" | "floor" | "ceiling" | "orphan" | "orphanwait", number> & {
     mindist: number;
     maxdist: number;
@@ -109,14 +165,25 @@ export interface ConfigDraft {
   tinker: Record<"stepfwd" | "stepback", number> & {
     /** Left out unless the file sets it. */
     stepout?: number;
+    /** After so many updates of the clock, nothing is stepped. */
+    stepUpdates?: number;
+    /** In parts per million. Left out where only the first correction may be fast. */
+    maxSlewRate?: number;
     /** Left out unless the file sets one. */
     panic?: number;
     /** Both in parts per million. */
     dispersion: number;
     freq?: number;
   };
-  enabled: Record<"auth" | "bclient" | "monitor" | "ntp" | "stats", boolean>;
+  /** After `start` updates, a jump over `seconds` is ignored so many times, and then ends the daemon. */
+  maxChange?: { seconds: number; start: number; ignored: number };
+  /** Left out where the step threshold decides. */
+  leapMode?: typeof LEAP_MODES[number];
+  enabled: Record<"auth" | "bclient" | "monitor" | "ntp" | "rtc" | "stats", boolean>;
   paths: Partial<Record<"driftfile" | "leapfile" | "keys" | "logfile" | "pidfile" | "saveconfigdir", string>>;
+  /** Which of those are in chrony's form. */
+  isChronys: Record<"driftfile" | "keys", boolean>;
+  user?: string;
   /** The last line of each directive, and of each setting such as `tos minsane`. `file` is the first file. */
   places: Record<string, string>;
   checksLeapHash: boolean;
@@ -127,12 +194,17 @@ export interface ConfigDraft {
   /** NTPsec's form of rate limit, which holds unless classic's is given. */
   limit: { average: number; burst: number; kod: number };
   discard?: { average: number; minimum: number };
+  /** Of time requests, in place of those two; of key exchanges; and of chronyc's requests. */
+  rateLimits: Partial<Record<"ntp" | "nts" | "commands", RateLimit>>;
+  commands: CommandsDraft;
   mru: Record<"mindepth" | "maxdepth" | "maxage" | "minage", number>;
   interfaces: InterfaceRule[];
   /** With 0, nobody is served. */
   port: number;
   /** The one that requests leave from, if not a random one. */
   queryPort?: number;
+  /** The addresses that they leave from. A wildcard leaves that to the kernel. */
+  queryAddresses: Partial<Record<Family, string>>;
   /** It is served too, and NTS clients are sent there. */
   extraPort?: number;
   nts: NtsConfig;
@@ -144,14 +216,17 @@ export interface ConfigDraft {
   statsdir: string;
   statistics: Record<Statistic, FileSet>;
   variables: { name: string; value: string; isDefault: boolean }[];
-  /** Every line that was taken, for `saveconfig`. */
+  /** Every line that was taken, in ntp.conf's dialect, for `saveconfig`. */
   lines: string[];
 }
 
 export function defaultConfig(): ConfigDraft {
   const fileSet = (file: Statistic): [Statistic, FileSet] => [file, { enabled: false, file, type: "day", link: true }];
   return {
+    dialect: "ntp.conf",
     sources: [],
+    sourceFolders: [],
+    authSelectMode: "ignore",
     tos: {
       minclock: 3,
       maxclock: 10,
@@ -165,18 +240,34 @@ export function defaultConfig(): ConfigDraft {
       beacon: 3600,
     },
     tinker: { stepfwd: 0.128, stepback: 0.128, dispersion: 15 },
-    enabled: { auth: true, bclient: false, monitor: true, ntp: true, stats: true },
+    enabled: { auth: true, bclient: false, monitor: true, ntp: true, rtc: true, stats: true },
     paths: {},
+    isChronys: { driftfile: false, keys: false },
     places: {},
     checksLeapHash: true,
     leapSmearSeconds: 0,
     trustedKeys: [],
     restrictions: [],
     limit: { average: 1, burst: 20, kod: 0.5 },
+    rateLimits: {},
+    commands: {
+      port: 0,
+      addresses: { 4: "127.0.0.1", 6: "::1" },
+      rules: [],
+      open: ["activity", "sourcename", "sources", "sourcestats", "tracking"],
+    },
     mru: { mindepth: 600, maxdepth: 13_000, maxage: 64, minage: 0 },
     interfaces: [],
     port: NTP_PORT,
-    nts: { enabled: false, cert: "/etc/ntp/cert-chain.pem", key: "/etc/ntp/key.pem", keyPort: KEY_EXCHANGE_PORT },
+    queryAddresses: {},
+    nts: {
+      enabled: false,
+      cert: "/etc/ntp/cert-chain.pem",
+      key: "/etc/ntp/key.pem",
+      keyPort: KEY_EXCHANGE_PORT,
+      certsets: {},
+      trustsSystem: true,
+    },
     dscp: 46,
     multicastGroups: [],
     manycastGroups: [],
@@ -189,13 +280,15 @@ export function defaultConfig(): ConfigDraft {
 }
 
 export function defaultSource(kind: SourceDraft["kind"], host: Host, place: string): SourceDraft {
-  const flags = { iburst: false, burst: false, prefer: false, noselect: false, trusted: false, preempt: false };
+  const asking = { iburst: false, burst: false, preempt: false, offline: false };
+  const selection = { prefer: false, noselect: false, alwaysTrue: false, trusted: false, required: false };
   const driver = { mode: 0, limited: false, logsSamples: false };
   return {
     kind,
     host,
     place,
-    ...flags,
+    ...asking,
+    ...selection,
     ...driver,
     nts: false,
     noval: false,
@@ -221,6 +314,15 @@ export function hearsOnItsPort(config: Config): boolean {
 }
 
 /** Of two lines for one server, the higher is harder to fool. */
-export function safetyOf({ key, nts, noval, ca }: SourceConfig): number {
-  return [true, nts && noval, nts && !noval, nts && !noval && ca !== undefined, key !== undefined].lastIndexOf(true);
+export function safetyOf({ key, nts, noval, ca, certset }: SourceConfig): number {
+  const hasOwnRoots = ca !== undefined || Boolean(certset);
+  return [true, nts && noval, nts && !noval, nts && !noval && hasOwnRoots, key !== undefined].lastIndexOf(true);
+}
+
+/** Whom a source's certificate must be from. */
+export function trustOf({ ca, certset = 0, noval }: SourceConfig, nts: NtsConfig): Trust {
+  if (ca !== undefined) return { roots: ca, skipsValidation: noval };
+  const moreRoots = nts.certsets[certset];
+  if (certset !== 0) return { moreRoots, skipsSystemRoots: true, skipsValidation: noval };
+  return { roots: nts.ca, moreRoots, skipsSystemRoots: !nts.trustsSystem, skipsValidation: noval };
 }

@@ -8,6 +8,8 @@ export type Directive = Keyword<ConfigDraft> & {
   options?: Keywords<never>;
   /** It names a file or a socket, or is read only at the start, so `:config` may not give it. */
   fileOnly?: true;
+  /** Without it the daemon would be less safe, so a line that cannot be read stops the start. */
+  vital?: true;
 };
 
 export type Directives = Readonly<Record<string, Directive>>;

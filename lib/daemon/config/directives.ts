@@ -1,5 +1,6 @@
-/** Every directive of classic's ntp.conf and NTPsec's, under the manual's headings. */
+/** Every directive of classic's ntp.conf and NTPsec's, and those that are borrowed from chrony, under the manual's headings. */
 import { ACCESS_DIRECTIVES } from "./access_directives.ts";
+import { BORROWED_DIRECTIVES } from "./borrowed_directives.ts";
 import { CLOCK_DIRECTIVES } from "./clock_directives.ts";
 import type { Directives } from "./directive.ts";
 import { NTS_DIRECTIVES } from "./nts_directives.ts";
@@ -12,6 +13,7 @@ export const SECTIONS: Readonly<Record<string, Directives>> = {
   "Access": ACCESS_DIRECTIVES,
   "NTS": NTS_DIRECTIVES,
   "Records and the process": RECORD_DIRECTIVES,
+  "Borrowed from chrony": BORROWED_DIRECTIVES,
 };
 
 export const DIRECTIVES: Directives = Object.assign({}, ...Object.values(SECTIONS));

@@ -1,9 +1,9 @@
-/** A row of ntp.conf's tables. The same row reads a keyword, and documents it. */
+/** A row of the tables of directives. The same row reads a keyword, and documents it. */
 import { Failure } from "../../base/failure.ts";
 import { didYouMean } from "../../base/text/spelling.ts";
 import type { Words } from "./words.ts";
 
-/** Every keyword of classic and NTPsec has one of these three fates. */
+/** Every keyword of another daemon has one of these three fates. */
 export type Keyword<Target> =
   & {
     /** Its arguments, one word for each. */
@@ -46,7 +46,7 @@ export function applyKeyword<Target>(name: string, row: Keyword<Target>, words: 
 export function readKeywords<Target>(words: Words, table: Keywords<Target>, what: string, target: Target): string[] {
   const names: string[] = [];
   while (!words.done) {
-    const name = words.take(what);
+    const name = words.keyword(what);
     names.push(name);
     const row = lookUp(table, name, what);
     applyKeyword(name, row, words, target);

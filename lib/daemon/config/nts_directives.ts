@@ -1,7 +1,7 @@
 /** Network Time Security, in NTPsec's spelling. */
 import { Failure } from "../../base/failure.ts";
 import type { ConfigDraft, NtsConfig, SourceDraft } from "./config.ts";
-import type { Directives } from "./directive.ts";
+import { type Directives, wholeField } from "./directive.ts";
 import { alike, type Keyword, type Keywords, readKeywords } from "./keyword.ts";
 
 type Draft = NtsConfig & Pick<ConfigDraft, "extraPort">;
@@ -32,7 +32,9 @@ export const NTS_SOURCE_OPTIONS: Keywords<SourceDraft> = {
     },
   },
   aead: ALGORITHM,
-  ...alike("ask require", { takes: "ADDRESS", refused: "the key exchange says which time server to ask" }),
+  certset: wholeField("certset", {}, "With nts, trust this set of ntstrustedcerts (default: 0)"),
+  ntpport: wholeField("ntpPort", PORT, "With nts, ask this port for the time, unless the key exchange names one"),
+  ask: { takes: "ADDRESS", refused: "the key exchange says which time server to ask" },
   expire: { takes: "SECONDS", ignored: "keys are exchanged again when the cookies run out" },
   cert: { takes: "PATH", ignored: "a client shows no certificate" },
 };

@@ -8,6 +8,7 @@ import { type Config, type ConfigDraft, type CounterSet, defaultConfig } from ".
 import { DIRECTIVES } from "./directives.ts";
 import { applyKeyword, lookUp } from "./keyword.ts";
 import { draftOf, finished } from "./revision.ts";
+import { Repetition } from "./source_directives.ts";
 import { joinWords, splitDirectives, Words } from "./words.ts";
 
 export interface Finding {
@@ -16,6 +17,8 @@ export interface Finding {
   /** After a fatal one, the daemon must not start. */
   level: "fatal" | "error" | "note";
   text: string;
+  /** The line was left out because another one has its server. */
+  isRepetition?: true;
 }
 
 export interface ConfigFiles {
@@ -28,10 +31,11 @@ export class ConfigReader {
   readonly findings: Finding[] = [];
   readonly resets: CounterSet[] = [];
   readonly draft: ConfigDraft;
-  #filesRead = 0;
+  /** Every file that it has read, or tried to. */
+  readonly paths: string[] = [];
 
   /** What it reads is added to `base`, which stays as it is. */
-  constructor(private files: ConfigFiles, base?: Config) {
+  constructor(readonly files: ConfigFiles, base?: Config) {
     this.draft = base ? draftOf(base) : defaultConfig();
   }
 
@@ -42,19 +46,31 @@ export class ConfigReader {
 
   /** Fails only if this file itself cannot be read. */
   readFile(path: string, including: readonly string[] = []): void {
+    this.readLines(this.linesOf(path, including), [...including, path]);
+  }
+
+  /** `including` ends with their own file. */
+  readLines(lines: readonly Line[], including: readonly string[]): void {
+    for (const line of lines) {
+      for (const words of splitDirectives(line.text)) {
+        if (words[0] === "end") return;
+        if (words[0] === "includefile") this.#include(words, line.place, including);
+        else this.readDirective(words, line.place);
+      }
+    }
+  }
+
+  /** Within the limits on files. `including` are those that have led to this one. */
+  linesOf(path: string, including: readonly string[] = []): Line[] {
     if (including.includes(path)) throw new Failure(`${path} includes itself`);
     if (including.length > LIMITS.includeDepth) {
       throw new Failure(`files include one another over ${LIMITS.includeDepth} deep`);
     }
-    if (++this.#filesRead > LIMITS.configFiles) throw new Failure(`there are more than ${LIMITS.configFiles} files`);
-    this.draft.places.file ??= path;
-    for (const line of this.files.readLines(path)) {
-      for (const words of splitDirectives(line.text)) {
-        if (words[0] === "end") return;
-        if (words[0] === "includefile") this.#include(words, line.place, [...including, path]);
-        else this.readDirective(words, line.place);
-      }
+    if (this.paths.push(path) > LIMITS.configFiles) {
+      throw new Failure(`there are more than ${LIMITS.configFiles} files`);
     }
+    this.draft.places.file ??= path;
+    return this.files.readLines(path);
   }
 
   /** As NTPsec does, it takes the files named `*.conf`. Says whether that is a folder. */
@@ -73,15 +89,15 @@ export class ConfigReader {
       const name = words.take("a directive");
       const directive = lookUp(DIRECTIVES, name, "directive");
       applyKeyword(name, directive, words, this.draft);
-      if ("read" in directive && !words.done) {
-        words.remarks.push({ level: "error", text: `"${words.peek()}" is one word too many, and was left out` });
-      }
+      if ("read" in directive) words.remarkOnSurplus();
       this.draft.places[name] = place;
       this.draft.lines.push(joinWords(all));
       this.resets.push(...words.resets);
       this.findings.push(...words.remarks.map((remark) => ({ place, ...remark })));
     } catch (error) {
-      this.#reject(all, place, asFailure(error).message);
+      if (error instanceof Repetition) {
+        this.findings.push({ place, level: "error", text: error.message, isRepetition: true });
+      } else this.#reject(all, place, asFailure(error).message);
     }
   }
 
@@ -104,7 +120,8 @@ export class ConfigReader {
       this.draft.interfaces.push({ action: "ignore", match: "wildcard", place });
     }
     // Without "nts ca", every authority of the system would be trusted.
-    const isVital = meant === "restrict" || (meant === "nts" && all.some((word) => /^[ac]{1,3}$/i.test(word)));
+    const namesAuthority = meant === "nts" && all.some((word) => /^[ac]{1,3}$/i.test(word));
+    const isVital = namesAuthority || (meant !== undefined && DIRECTIVES[meant].vital);
     this.findings.push({ place, level: isVital ? "fatal" : "error", text });
   }
 }

@@ -14,7 +14,7 @@ function read(textOf) {
   return reader;
 }
 
-const KEYWORDS = [...new Set(configMarkdown().match(/(?<=^\| `)\w+/gm))];
+const KEYWORDS = [...new Set(configMarkdown("ntp.conf").match(/(?<=^\| `)\w+/gm))];
 const VALUES =
   '0 1 -1 1e400 0x10 99999999999 NaN 10.0.0.0/8 ::/0 255.0.0.0 127.127.28.0 a.test:1 [::1]:2 -4 ( ... ) = " "" # ; default __proto__'
     .split(" ");

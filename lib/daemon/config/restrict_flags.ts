@@ -1,4 +1,4 @@
-/** What a `restrict` line takes away. The bits are classic's, which ntpq shows. */
+/** What a `restrict` line takes away. The bits but the last are classic's, which ntpq shows. */
 export const RESTRICT = {
   ignore: 0x0001,
   noserve: 0x0002,
@@ -15,7 +15,11 @@ export const RESTRICT = {
   flake: 0x2000,
   nomrulist: 0x4000,
   fuzz: 0x8000,
+  noclient: 0x10000,
 } as const;
+
+/** With any of these, an address gets no time. */
+export const NOT_SERVED = RESTRICT.ignore | RESTRICT.noserve | RESTRICT.noclient;
 
 export function flagNames(flags: number): string[] {
   return Object.entries(RESTRICT).filter(([, bit]) => flags & bit).map(([name]) => name);

@@ -15,8 +15,11 @@ import type { Words } from "./words.ts";
 type Option = Keyword<SourceDraft>;
 type Switch = { [Name in keyof SourceDraft]-?: SourceDraft[Name] extends boolean ? Name : never }[keyof SourceDraft];
 
+/** Another line has that server, and holds. */
+export class Repetition extends Failure {}
+
 const POLL = { min: 0, max: 17 };
-const ANY_OFFSET = { min: -(2 ** 31), max: 2 ** 31 };
+export const ANY_OFFSET = { min: -(2 ** 31), max: 2 ** 31 };
 const NO_DEVICES = "no driver here opens a device";
 
 const flag = (field: Switch, help: string): Option => ({
@@ -60,6 +63,7 @@ const FUDGE_OPTIONS: Keywords<SourceDraft> = {
       source.refid = words.take("a reference ID").replace(/[^!-~]|[",]/g, "?").slice(0, 4);
     },
   },
+  delay: secondsField("delay", {}, "The clock's time may be off by half of this, however steady it is"),
   flag1: driverFlag("limited", "Drop shm samples whose offset is over time2"),
   flag4: driverFlag("logsSamples", "Write a line of clockstats at each poll"),
   ...alike("flag2 flag3", { takes: "0|1", ignored: "no driver here uses it" }),
@@ -77,7 +81,12 @@ const SOURCE_OPTIONS: Keywords<SourceDraft> = {
     "While it answers and agrees with the majority, let only sources that have this say where the time is",
   ),
   noselect: flag("noselect", "Watch it, and never use it"),
-  true: flag("trusted", "Believe it even against the majority"),
+  true: flag("alwaysTrue", "Believe it even against the majority"),
+  trust: flag("trusted", "Let the majority of the sources that have this decide, and use others only if they agree"),
+  require: flag("required", "Leave the clock alone unless one of the sources that have this is in the majority"),
+  offline: flag("offline", "Don't ask it until chronyc says online"),
+  maxsources: wholeField("maxSources", { min: 1, max: 16 }, "For a pool, use this many servers, whatever tos says"),
+  maxdelay: secondsField("maxDelay", {}, "Take no sample from a reply whose round trip took longer"),
   preempt: flag("preempt", "Drop it once it has stopped answering"),
   key: wholeField("key", { max: MAX_KEY_ID }, "Authenticate with this trusted key; without that key, it isn't used"),
   ...NTS_SOURCE_OPTIONS,
@@ -154,7 +163,7 @@ function addSource(words: Words, config: ConfigDraft, source: SourceDraft): void
   else if (safetyOf(source) === safetyOf(earlier)) {
     words.remarks.push({ level: "note", text: repetition(source, earlier) });
   } else if (safetyOf(source) < safetyOf(earlier)) {
-    throw new Failure(`it repeats ${earlier.place}, with less authentication`);
+    throw new Repetition(`it repeats ${earlier.place}, with less authentication`);
   } else {
     config.sources[config.sources.indexOf(earlier)] = source;
     words.remarks.push({ level: "note", text: `it replaces ${earlier.place}, which has less authentication` });

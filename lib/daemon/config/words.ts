@@ -1,5 +1,6 @@
 /** The words of one directive, taken from left to right. A failure says what was expected. */
 import { Failure } from "../../base/failure.ts";
+import { canonicalAddress } from "../../base/net/address.ts";
 import { didYouMean } from "../../base/text/spelling.ts";
 import type { CounterSet } from "./config.ts";
 
@@ -16,7 +17,11 @@ export class Words {
   /** Counters that the line asks to have cleared, which is no part of a configuration. */
   readonly resets: CounterSet[] = [];
 
-  constructor(private words: readonly string[], readonly place: string) {}
+  constructor(
+    private words: readonly string[],
+    readonly place: string,
+    private keywordCase: "exact" | "any" = "exact",
+  ) {}
 
   get done(): boolean {
     return this.#next >= this.words.length;
@@ -38,6 +43,16 @@ export class Words {
     return this.words[this.#next++];
   }
 
+  keyword(what: string): string {
+    const word = this.take(what);
+    return this.keywordCase === "any" ? word.toLowerCase() : word;
+  }
+
+  /** None or more. */
+  takeRest(): string[] {
+    return this.done ? [] : this.takeAll("");
+  }
+
   /** One or more. */
   takeAll(what: string): string[] {
     const taken = [this.take(what)];
@@ -46,7 +61,7 @@ export class Words {
   }
 
   oneOf<const Word extends string>(what: string, known: readonly Word[]): Word {
-    const word = this.take(`a ${what}`);
+    const word = this.keyword(`a ${what}`);
     if (!known.includes(word as Word)) throw new Failure(`"${word}" is no ${what}${didYouMean(word, known)}`);
     return word as Word;
   }
@@ -59,8 +74,22 @@ export class Words {
     return this.#ranged("a whole number", /^([-+]?\d+|0x[0-9a-f]+)$/i, range);
   }
 
+  address(): string {
+    const word = this.take("an address");
+    const address = canonicalAddress(word);
+    if (!address) throw new Failure(`"${word}" is no address`);
+    return address;
+  }
+
   flag(): boolean {
     return ["1", "true"].includes(this.oneOf("switch", ["0", "1", "false", "true"]));
+  }
+
+  /** Once all that the line needs has been taken. */
+  remarkOnSurplus(): void {
+    if (!this.done) {
+      this.remarks.push({ level: "error", text: `"${this.peek()}" is one word too many, and was left out` });
+    }
   }
 
   #ranged(noun: string, form: RegExp, { min = 0, max = 2 ** 32 - 1 }: Range): number {
