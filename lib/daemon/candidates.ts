@@ -1,11 +1,12 @@
-/** The associations and their statistics, as selection and the panic guard see them. */
+/** The associations and their statistics, as selection, the panic guard and the snapshot see them. */
 import { formatEndpoint } from "../base/net/address.ts";
 import { toSeconds } from "../base/time/timestamp.ts";
 import { refidOfText } from "../protocol/ntp/header.ts";
 import { refidOfAddress } from "../protocol/ntp/refid.ts";
+import type { Config, SourceConfig } from "./config/config.ts";
 import type { Estimator } from "./estimation/estimator.ts";
 import { SAMPLES_NEEDED } from "./estimation/source_statistics.ts";
-import type { Candidate, Selection } from "./selection/candidate.ts";
+import type { Candidate, Selection, SelectionState } from "./selection/candidate.ts";
 import {
   givesSamples,
   isAuthenticated,
@@ -15,7 +16,10 @@ import {
   type Peer,
   precedenceOf,
 } from "./snapshot/peer.ts";
+import type { Snapshot, Source } from "./snapshot/snapshot.ts";
 import type { Authentication } from "./steering/panic.ts";
+
+type Standing = Pick<Candidate, "isTrusted" | "isRequired" | "isBarred">;
 
 /** A source that hasn't answered in this time is not waited for. */
 const GRACE_SECONDS = 10;
@@ -23,7 +27,7 @@ const GRACE_SECONDS = 10;
 /** Until when, in raw time, it may hold up a decision. */
 export function awaitedUntil(peer: Peer): number {
   const mayGiveTime = (givesSamples(peer) || peer.config.kind === "pool") && !peer.config.noselect &&
-    !isDuplicate(peer);
+    !isDuplicate(peer) && !peer.isOffline;
   return mayGiveTime && peer.heardAt === undefined ? peer.startedAt + GRACE_SECONDS : -Infinity;
 }
 
@@ -33,7 +37,33 @@ function aliasesOf({ endpoint, dualStack }: Peer): string[] {
   return addresses.map((address) => formatEndpoint({ address, port: endpoint.port }));
 }
 
-export function candidateOf(peer: Peer, estimator: Estimator, now: number): Candidate {
+/** What chrony's `authselectmode` makes of the lines that there are. */
+function standingUnder({ authSelectMode, sources }: Config): (line: SourceConfig) => Standing {
+  const isServer = ({ kind, noselect }: SourceConfig): boolean =>
+    ["server", "peer", "pool"].includes(kind) && !noselect;
+  const servers = authSelectMode === "ignore" ? [] : sources.filter(isServer);
+  const hasAuthenticated = servers.some(isAuthenticated);
+  const isMixed = authSelectMode === "mix" && hasAuthenticated && !servers.every(isAuthenticated);
+  const barsPlain = authSelectMode === "require" || (authSelectMode === "prefer" && hasAuthenticated);
+  return (line) => {
+    const isPlain = line.kind !== "refclock" && !isAuthenticated(line);
+    const isBarred = barsPlain && isPlain;
+    const counts = !line.noselect && !isBarred;
+    const vouches = isMixed && !isPlain;
+    return {
+      isBarred,
+      isTrusted: counts && (line.trusted || vouches),
+      isRequired: counts && (line.required || vouches),
+    };
+  };
+}
+
+export function candidatesOf(peers: readonly Peer[], config: Config, estimator: Estimator, now: number): Candidate[] {
+  const standingOf = standingUnder(config);
+  return peers.map((peer) => candidateOf(peer, standingOf(peer.config), estimator, now));
+}
+
+function candidateOf(peer: Peer, standing: Standing, estimator: Estimator, now: number): Candidate {
   const { id, config, endpoint, header, role, loopRisk = "none" } = peer;
   const { best, usableCount, remoteness } = estimator.statisticsOf(id);
   const otherKind = role === "local clock" ? role : "other";
@@ -44,7 +74,10 @@ export function candidateOf(peer: Peer, estimator: Estimator, now: number): Cand
     isAwaited: now < awaitedUntil(peer),
     isAnswering: peer.unreach <= PATIENCE,
     isPreferred: config.prefer,
-    isTrusted: config.trusted,
+    isAlwaysTrue: config.alwaysTrue,
+    isTrusted: standing.isTrusted,
+    isRequired: standing.isRequired,
+    isBarred: standing.isBarred,
     aliases: aliasesOf(peer),
     precedence: precedenceOf(peer),
     stratum: header.stratum,
@@ -81,4 +114,24 @@ export function authenticationOf(peers: readonly Peer[], { truechimers }: Select
   if (hosts.length === 0) return "absent";
   const agreeing = hosts.filter((sources) => sources.some(({ id }) => truechimers.includes(id)));
   return agreeing.length > hosts.length / 2 ? "confirmed" : "unconfirmed";
+}
+
+export function sourceOf(peer: Peer, estimator: Estimator, state: SelectionState = "unfit"): Source {
+  const { recent: samples, usableCount: usableSamples, best, path, trend } = estimator.statisticsOf(peer.id);
+  const { frequency, frequencyStdDev } = trend;
+  return {
+    peer,
+    state,
+    samples,
+    usableSamples,
+    best,
+    usualDelay: path.floor + path.jitter,
+    frequency,
+    frequencyStdDev,
+  };
+}
+
+export function obstacleIn({ isWaiting, lacksRequired }: Selection): Snapshot["waitsFor"] {
+  if (lacksRequired) return "required source";
+  return isWaiting ? "first answers" : undefined;
 }

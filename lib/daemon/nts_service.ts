@@ -8,14 +8,15 @@ import { COOKIE_BYTES, Cookies } from "../protocol/nts/cookies.ts";
 import { COOKIES_WANTED, type Grant, type SessionKeys } from "../protocol/nts/records.ts";
 import { KEY_BYTES, type Siv } from "../protocol/nts/siv.ts";
 import type { Config } from "./config/config.ts";
-import { RESTRICT } from "./config/restrict_flags.ts";
+import { NOT_SERVED } from "./config/restrict_flags.ts";
 import { wordsOf } from "./server/address_words.ts";
+import { Visitors } from "./server/rate_limit.ts";
 import type { TimeServer } from "./server/time_server.ts";
 import type { Snapshot } from "./snapshot/snapshot.ts";
 import { systemVariablesAt } from "./snapshot/system_variables.ts";
 import type { StoredFiles } from "./stored.ts";
 import { Alarm } from "./world/kernel_clock.ts";
-import type { World } from "./world/world.ts";
+import { randomShare, type World } from "./world/world.ts";
 
 export interface KeyVisit {
   from: string;
@@ -35,6 +36,7 @@ export function cookieFileOf({ nts, paths }: Config): string {
 
 export class NtsService {
   readonly cookies: Cookies;
+  readonly visitors: Visitors;
   #seed?: Seed;
   #startedAt?: number;
   #alarm: Alarm;
@@ -45,6 +47,7 @@ export class NtsService {
   ) {
     const { world, server } = parts;
     this.cookies = server.nts.cookies = new Cookies(siv, world.random, server.ntsCounts);
+    this.visitors = new Visitors(randomShare(world) * 2 ** 32 | 0);
     this.#alarm = new Alarm(world.after, () => this.rotate());
   }
 
@@ -77,19 +80,23 @@ export class NtsService {
     this.#alarm.clear();
   }
 
-  /** By the same `interface` and `restrict` lines as a time request. */
+  /** By the same `interface` and `restrict` lines as a time request, and by `ntsratelimit`. */
   welcomes(from: string, to: string): boolean {
     const { interfaces, access } = this.parts.server;
     const local = interfaces.find(wordsOf(to)) ?? interfaces.wildcardFor(wordsOf(to));
-    return local.action === "listen" &&
-      !(access.list.match(wordsOf(from), 0).flags & (RESTRICT.ignore | RESTRICT.noserve));
+    if (local.action !== "listen" || access.list.match(wordsOf(from), 0).flags & NOT_SERVED) return false;
+    return this.visitors.admits(
+      wordsOf(from),
+      this.parts.world.read().raw,
+      this.parts.snapshot().config.rateLimits.nts,
+    );
   }
 
-  grant({ toServer, toClient }: SessionKeys): Omit<Grant, "server"> {
-    const { port, extraPort = port } = this.parts.snapshot().config;
+  grant({ toServer, toClient }: SessionKeys): Grant {
+    const { port, extraPort = port, nts } = this.parts.snapshot().config;
     const cookies = Array.from({ length: COOKIES_WANTED }, () => new Uint8Array(COOKIE_BYTES));
     for (const cookie of cookies) this.cookies.make(concat(toServer, toClient), cookie);
-    return { cookies, port: extraPort === NTP_PORT ? undefined : extraPort };
+    return { cookies, server: nts.timeServer, port: extraPort === NTP_PORT ? undefined : extraPort };
   }
 
   /** Only when debugging is it logged, so that strangers cannot fill the log. */

@@ -2,8 +2,10 @@
 import { asFailure, Failure } from "../base/failure.ts";
 import type { Tag } from "../base/log/channel.ts";
 import { type Line, textLines } from "../base/text/lines.ts";
+import { DIALECTS } from "../keys/dialects.ts";
 import { parseSeed, type Seed, seedText } from "../protocol/nts/cookie_keys.ts";
 import type { Config } from "./config/config.ts";
+import type { Estimate } from "./estimation/estimate.ts";
 import type { KeyStore } from "./server/keys.ts";
 import { driftFileText, parseDriftFile } from "./steering/drift_file.ts";
 import { type LeapTable, parseLeapFile } from "./steering/leap_file.ts";
@@ -13,7 +15,7 @@ export class StoredFiles {
   #lastDrift?: string;
   #complaints = new Map<string, string>();
 
-  constructor(private config: Config, private world: Pick<World, "files" | "log">) {}
+  constructor(public config: Config, private world: Pick<World, "files" | "log">) {}
 
   readFrequency(): number | undefined {
     const { tinker: { freq }, paths: { driftfile: path } } = this.config;
@@ -22,13 +24,13 @@ export class StoredFiles {
     return this.#attempt("drift", "clock", () => this.#readOwn(path, parseDriftFile));
   }
 
-  writeFrequency(frequency: number): void {
+  writeFrequency(estimate: Estimate): void {
     const { driftfile: path } = this.config.paths;
-    const text = driftFileText(frequency);
-    if (path === undefined || text === this.#lastDrift) return;
+    const text = driftFileText(estimate, this.config.isChronys.driftfile);
+    if (path === undefined || path + text === this.#lastDrift) return;
     this.#attempt("drift", "clock", () => {
       this.world.files.replace(path, text);
-      this.#lastDrift = text;
+      this.#lastDrift = path + text;
     });
   }
 
@@ -43,8 +45,9 @@ export class StoredFiles {
   /** If the file cannot be read, the keys stay as they were. */
   readKeys(keys: KeyStore): void {
     const { keys: path } = this.config.paths;
-    if (path === undefined) return;
-    const faults = this.#attempt("keys", "keys", () => keys.load(this.#require(path), path));
+    const owner = this.config.isChronys.keys ? DIALECTS.chrony : undefined;
+    const load = (): string[] => path === undefined ? keys.load([], "") : keys.load(this.#require(path), path, owner);
+    const faults = this.#attempt("keys", "keys", load);
     for (const fault of faults ?? []) this.world.log("keys", "error", fault);
   }
 

@@ -2,21 +2,21 @@
  * RFC 5905's system process. It alone owns the system peer, the estimate, the leap state and the steering. Each pass goes
  * one way, selection -> estimate -> clock, and ends in a new snapshot and some notices.
  */
-import { MAX_STRATUM } from "../protocol/ntp/packet.ts";
-import { authenticationOf, awaitedUntil, bearsOnSelection, candidateOf } from "./candidates.ts";
+import { authenticationOf, awaitedUntil, bearsOnSelection, candidatesOf, obstacleIn, sourceOf } from "./candidates.ts";
 import { ClockDiscipline } from "./clock_discipline.ts";
 import type { Config } from "./config/config.ts";
-import { boundAt } from "./estimation/estimate.ts";
+import { boundAt, offsetAt } from "./estimation/estimate.ts";
 import { Estimator, type Limits } from "./estimation/estimator.ts";
 import { adjustedPoll } from "./estimation/poll_adjustment.ts";
 import { NO_SELECTION, type Selection } from "./selection/candidate.ts";
+import { Fallback } from "./selection/fallback.ts";
 import type { Sample } from "./selection/sample.ts";
 import { select } from "./selection/select.ts";
 import { ClockModel } from "./snapshot/clock_model.ts";
 import type { Notice } from "./snapshot/notices.ts";
 import type { Peer } from "./snapshot/peer.ts";
-import { afterUpdate, orphanReference, referenceOf } from "./snapshot/reference.ts";
-import type { LastUpdate, Reference, Snapshot, Source, Timekeeping } from "./snapshot/snapshot.ts";
+import { afterUpdate, fallbackReference, referenceOf } from "./snapshot/reference.ts";
+import type { LastUpdate, Reference, Snapshot, Timekeeping } from "./snapshot/snapshot.ts";
 import { isLeapDay, secondsToLeapDuty } from "./steering/kernel_status.ts";
 import type { LeapTable } from "./steering/leap_file.ts";
 import { isNearLeap, LEAP_MARGIN_SECONDS, NO_LEAPS, withNextPassed, withNextPlanned } from "./steering/leaps.ts";
@@ -49,9 +49,10 @@ export class System {
   #isLeapDay = false;
   #reference?: Reference;
   #isOrphan = false;
-  /** When it last had a system peer, in raw time. */
-  #aloneSince: number;
+  #fallback: Fallback;
   #lastUpdate?: LastUpdate;
+  /** As chronyd counts them: the first, and then one for each sample of the system peer. */
+  #updates = 0;
   #pollSeconds = 0;
   /** Left out where the clock is only watched. */
   #discipline?: ClockDiscipline;
@@ -71,7 +72,7 @@ export class System {
     const reading = world.read();
     this.#timescale = Timescale.near(reading);
     this.#suspensions = new SuspensionWatch(reading);
-    this.#aloneSince = reading.raw;
+    this.#fallback = new Fallback(reading.raw);
     this.#estimator = new Estimator(setup.frequency);
     this.#alarms = {
       deadline: new Alarm(after, () => this.review()),
@@ -92,7 +93,8 @@ export class System {
     this.#callForReview();
   }
 
-  setLeapTable(table: LeapTable): void {
+  setLeapTable(table: LeapTable | undefined): void {
+    if (table === this.#leaps.table) return;
     this.#leaps = { ...this.#leaps, table };
     this.#callForReview();
   }
@@ -128,6 +130,7 @@ export class System {
     const { raw } = this.world.read();
     const beginsSpikes = !isVoid && this.#estimator.addSample(id, sample, this.#selection, raw, this.#limits);
     if (hasSlept || !this.#putsOffReview(id)) this.#decide(secondsToNextSample);
+    if (this.#lastUpdate && (this.#updates === 0 || id === this.#selection.systemPeer)) this.#updates++;
     if (beginsSpikes && (wasFollowed || !this.#selection.bound)) this.#notices.push({ kind: "in doubt" });
     this.#notices.push({ kind: "sampled", id, state: this.#selection.states.get(id) ?? "unfit" });
     this.#conclude();
@@ -139,10 +142,23 @@ export class System {
     this.#discipline?.rearmLeap(this.#timekeeping);
     this.#decide(this.#pollSeconds);
     const isSteering = this.#selection.systemPeer !== undefined && this.#discipline?.hasCorrected;
-    const occasion = { pollSeconds: this.#pollSeconds, isMeasured: false };
+    const occasion = { pollSeconds: this.#pollSeconds, isMeasured: false, updates: this.#updates };
     const action = isSteering ? this.#discipline!.steer(this.#timekeeping, occasion) : undefined;
     if (action === "waiting") this.#notices.push({ kind: "in doubt" });
     this.#conclude();
+  }
+
+  /** chronyc's `makestep`. Says whether the clock is ours to keep. */
+  stepNow(): boolean {
+    const step = this.#discipline?.stepNow(this.#timekeeping);
+    if (step !== undefined) this.#notices.push({ kind: "stepped on request", step });
+    this.#conclude();
+    return this.#discipline !== undefined;
+  }
+
+  /** Any error over the threshold is stepped in the next so many updates. */
+  allowSteps(threshold: number, updates: number): void {
+    this.#discipline?.allowSteps(threshold, this.#updates + updates);
   }
 
   /** Leaves the clock running at its frequency. */
@@ -218,17 +234,18 @@ export class System {
   /** One pass. */
   #decide(secondsToNextSample: number): void {
     const now = this.world.read().raw;
-    const hadEstimate = this.#estimator.estimate !== undefined;
+    const old = this.#estimator.estimate;
     this.#isReviewDue = false;
     this.#select(now);
     const { isUpdated, jump } = this.#estimator.update(this.#selection, now, this.#limits);
+    const change = old && offsetAt(this.#estimator.estimate!, now) - offsetAt(old, now);
     if (isUpdated) this.#moveEpoch();
     // A leap that the sources have jumped over is in their time already.
-    if (jump !== undefined || (isUpdated && !hadEstimate)) this.#leaps = { ...this.#leaps, next: undefined };
+    if (jump !== undefined || (isUpdated && !old)) this.#leaps = { ...this.#leaps, next: undefined };
     const indicators = this.#selection.truechimers.map((id) => this.#peers.get(id)!.header.leap);
     this.#leaps = withNextPlanned(this.#leaps, this.#unixSeconds, indicators);
     if (jump !== undefined) this.#notices.push({ kind: "jumped" });
-    if (isUpdated && !this.#followsOwnClock) this.#correctClock(jump, secondsToNextSample);
+    if (isUpdated && !this.#followsOwnClock) this.#correctClock(jump, change, secondsToNextSample);
     this.#setDeadline(now);
   }
 
@@ -236,7 +253,7 @@ export class System {
     const { tos } = this.config;
     const previous = this.#selection;
     const wasOnOwnClock = this.#followsOwnClock;
-    this.#selection = select(this.#peers.values().map((peer) => candidateOf(peer, this.#estimator, now)).toArray(), {
+    this.#selection = select(candidatesOf([...this.#peers.values()], this.config, this.#estimator, now), {
       tos,
       previous,
       projection: this.#estimator.projectionTo(now, this.#limits),
@@ -244,10 +261,10 @@ export class System {
       holdover: this.#estimator.bound && boundAt(this.#estimator.bound, now),
     });
     const { systemPeer: id } = this.#selection;
-    if (id !== undefined || previous.systemPeer !== undefined) this.#aloneSince = now;
+    if (id !== undefined || previous.systemPeer !== undefined) this.#fallback.noteSource(now, this.#selection.bound);
     this.#isOrphan = id === undefined && now >= this.#orphanAt;
     if (id !== undefined) this.#reference = referenceOf(this.#peers.get(id)!, this.#estimator.statisticsOf(id).best);
-    if (this.#isOrphan) this.#reference = orphanReference(tos.orphan);
+    if (this.#isOrphan) this.#reference = fallbackReference(this.config);
     if (id !== previous.systemPeer) {
       this.#notices.push(id === undefined ? { kind: "no system peer" } : { kind: "new system peer", id });
     }
@@ -260,8 +277,7 @@ export class System {
 
   /** In raw time, unless a source comes first. */
   get #orphanAt(): number {
-    const { orphan, orphanwait } = this.config.tos;
-    return orphan > MAX_STRATUM ? Infinity : this.#aloneSince + orphanwait;
+    return this.#fallback.dueAt(this.config, this.#estimator.bound);
   }
 
   /** The next moment at which the selection changes with no news from any source. */
@@ -279,20 +295,22 @@ export class System {
     this.#estimator.shift(-whole);
   }
 
-  #correctClock(jump: number | undefined, secondsToNextSample: number): void {
+  #correctClock(jump: number | undefined, change: number | undefined, secondsToNextSample: number): void {
     const discipline = this.#discipline;
     const reading = this.world.read();
     const clock = this.#clock;
     const error = clock.errorAt(reading);
     const authentication = (): Authentication => authenticationOf([...this.#peers.values()], this.#selection);
-    const failure = discipline?.guard({ now: reading.raw, error, jump, authentication }, this.config);
+    const updates = this.#updates;
+    const failure = discipline?.guard({ now: reading.raw, error, jump, updates, authentication }, this.config);
     if (failure) this.#notices.push({ kind: "panic", failure });
     const waitedFor = discipline?.waitsFor;
-    if (waitedFor === "authentication") return;
+    if (discipline?.isHolding) return;
 
     const action = discipline?.steer(this.#timekeeping, {
       pollSeconds: secondsToNextSample,
       isMeasured: true,
+      updates,
       confirmedAt: this.#estimator.confirmedAt(this.#followed, error),
     });
     const beginsStepout = action === "waiting" && !waitedFor;
@@ -303,15 +321,10 @@ export class System {
       time: clock.timeAt(reading),
       offset: action === "stepped" ? 0 : error,
       frequency: clock.state.drift.frequency,
+      change: change ?? error,
     });
     this.#adjustPoll(jump !== undefined || action === "waiting");
-    this.#notices.push({
-      kind: "corrected",
-      error,
-      action,
-      isFirst,
-      beginsStepout,
-    });
+    this.#notices.push({ kind: "corrected", error, action, isFirst, beginsStepout });
   }
 
   #adjustPoll(startsAgain: boolean): void {
@@ -326,6 +339,7 @@ export class System {
   #attendToLeap(): void {
     this.#catchUp();
     this.#discipline?.rearmLeap(this.#timekeeping);
+    this.#discipline?.slewLeap(this.#timekeeping);
     this.review();
   }
 
@@ -351,11 +365,7 @@ export class System {
 
   #makeSnapshot(): Snapshot {
     const { states, systemPeer } = this.#selection;
-    const sources = [...this.#peers.values()].map((peer): Source => {
-      const { recent, usableCount, best, path } = this.#estimator.statisticsOf(peer.id);
-      const state = states.get(peer.id) ?? "unfit";
-      return { peer, state, samples: recent, usableSamples: usableCount, best, usualDelay: path.floor + path.jitter };
-    });
+    const sources = [...this.#peers.values()].map((peer) => sourceOf(peer, this.#estimator, states.get(peer.id)));
     const isSpiking = this.#followed.some((id) =>
       this.#peers.has(id) && this.#estimator.statisticsOf(id).spikes.length > 0
     );
@@ -365,7 +375,7 @@ export class System {
       sources,
       systemPeer: sources.find(({ peer }) => peer.id === systemPeer),
       isOrphan: this.#isOrphan,
-      waitsFor: this.#selection.isWaiting ? "first answers" : this.#discipline?.waitsFor,
+      waitsFor: obstacleIn(this.#selection) ?? this.#discipline?.waitsFor,
       pollSeconds: this.#pollSeconds,
       isDisputed: isSpiking || isDeadlocked,
     };

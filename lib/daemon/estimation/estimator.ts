@@ -31,7 +31,7 @@ const MAX_THERMAL_STEP = 30e-6;
 const FREQUENCY_SIGMAS = 4;
 /** As a share of the error that a sample is to confirm. */
 const HARMLESS_QUEUEING = 0.1;
-const NO_VOTE: readonly (SelectionState | undefined)[] = [undefined, "unfit", "duplicate"];
+const NO_VOTE: readonly (SelectionState | undefined)[] = [undefined, "unfit", "unauthenticated", "duplicate"];
 
 export class Estimator {
   #sources = new Map<number, SourceStatistics>();
@@ -178,9 +178,11 @@ export class Estimator {
   }
 
   /** The outvoted count among the voters, and have no say. */
-  #checkFrequency({ states, outvoted }: Selection, limits: Limits): void {
+  #checkFrequency({ states, outvoted, trusted }: Selection, limits: Limits): void {
     const { frequency, growth } = this.#assumedDrift(limits);
-    const voters = [...this.#sources.keys()].filter((id) => !NO_VOTE.includes(states.get(id)));
+    const votes = (id: number): boolean =>
+      trusted.length > 0 ? trusted.includes(id) : !NO_VOTE.includes(states.get(id));
+    const voters = [...this.#sources.keys()].filter(votes);
     const trends = voters.filter((id) => !outvoted.has(id)).map((id) => this.statisticsOf(id).trend);
     this.#departure = departingFrequency(trends, voters.length, frequency, growth);
   }

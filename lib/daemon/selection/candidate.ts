@@ -17,7 +17,11 @@ export interface Candidate {
   readonly isAnswering: boolean;
   /** `prefer` and `true` */
   readonly isPreferred: boolean;
+  readonly isAlwaysTrue: boolean;
+  /** chrony's `trust` and `require`, by its line or by `authselectmode`. That may also bar a plain server. */
   readonly isTrusted: boolean;
+  readonly isRequired: boolean;
+  readonly isBarred: boolean;
   /** The endpoints of its host. Sources that have one in common share a vote, and the higher precedence casts it. */
   readonly aliases: readonly string[];
   readonly precedence: number;
@@ -40,6 +44,7 @@ export interface Candidate {
 /** In the order of the stages that give them. */
 export type SelectionState =
   | "unfit"
+  | "unauthenticated" // `authselectmode` bars it
   | "new" // it has too few samples to be used, though one is enough to vote
   | "distant" // its root distance is over `tos maxdist`
   | "duplicate" // another source casts its host's vote
@@ -55,7 +60,9 @@ export interface Selection {
   readonly states: ReadonlyMap<number, SelectionState>;
   /** Those in the majority. */
   readonly truechimers: readonly number[];
-  /** Those of them that say where the time is, nearest first. */
+  /** The voters that are marked `trust`. Where there are any, the others' votes count for nothing. */
+  readonly trusted: readonly number[];
+  /** Those of the truechimers that say where the time is, nearest first. */
   readonly survivors: readonly number[];
   /** The filter follows these too, so that they can check a preferred source, and take over from it without a jolt. */
   readonly backups: readonly number[];
@@ -67,6 +74,8 @@ export interface Selection {
   readonly upstreamStratum: number;
   /** The first majority is held up for sources that are yet to be heard. */
   readonly isWaiting: boolean;
+  /** There would be a majority, but it has none of the sources that are required. */
+  readonly lacksRequired: boolean;
   /** Those that the last majority that they met has outvoted. */
   readonly outvoted: ReadonlySet<number>;
   /** A survivor, or a local clock. */
@@ -76,10 +85,12 @@ export interface Selection {
 export const NO_SELECTION: Selection = {
   states: new Map(),
   truechimers: [],
+  trusted: [],
   survivors: [],
   backups: [],
   refutesHoldover: false,
   upstreamStratum: Infinity,
   isWaiting: false,
+  lacksRequired: false,
   outvoted: new Set(),
 };

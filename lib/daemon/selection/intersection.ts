@@ -22,8 +22,8 @@ export function coveredBy(count: number, intervals: readonly Interval[]): Interv
 }
 
 export interface Intersection {
-  /** For each interval. */
-  isTruechimer: boolean[];
+  /** The truechimers touch this. */
+  agreed: Interval;
   /** If a majority is honest, the time is in here, whatever the rest say. */
   bound: Interval;
 }
@@ -41,5 +41,5 @@ export function intersect(intervals: readonly Interval[]): Intersection | undefi
     if (narrower) [most, agreed] = [count, narrower];
     else tooMany = count;
   }
-  return { isTruechimer: intervals.map((interval) => overlap(interval, agreed)), bound };
+  return { agreed, bound };
 }

@@ -36,14 +36,19 @@ export function select(candidates: readonly Candidate[], circumstances: Circumst
   ): Candidate[] => from.filter((each, rank) => !(drops(each, rank) && states.set(each.id, state)));
 
   const fit = drop("unfit", candidates, ({ kind, isFit }) => kind !== "source" || !isFit);
-  const sampled = drop("new", fit, ({ best }) => best === undefined);
+  const admitted = drop("unauthenticated", fit, ({ isBarred }) => isBarred);
+  const sampled = drop("new", admitted, ({ best }) => best === undefined);
   const near = drop("distant", sampled, ({ best }) => distanceOf(best!, projection) > tos.maxdist);
   const distinct = oneForEachHost(near);
   const hosts = drop("duplicate", near, (each) => !distinct.has(each));
   const echoes = findEchoes(hosts, previous, projection, holdover);
   const voters = drop("dependent", hosts, (each) => echoes.has(each));
 
-  const found = findMajority(voters, circumstances);
+  const trusted = voters.filter(({ isTrusted }) => isTrusted);
+  const electors = trusted.length > 0 ? trusted : voters;
+  const elected = findMajority(voters, electors, circumstances);
+  const lacksRequired = elected !== undefined && omitsRequired(elected, candidates);
+  const found = lacksRequired ? undefined : elected;
   const isWaiting = found !== undefined && shouldWait(found, candidates, circumstances);
   const liars = found && !isWaiting && onlyOutlives(found, circumstances) ? found.truechimers : [];
   const majority = isWaiting || liars.length > 0 ? undefined : found;
@@ -72,14 +77,16 @@ export function select(candidates: readonly Candidate[], circumstances: Circumst
   return {
     states,
     truechimers: idsOf(truechimers),
+    trusted: idsOf(trusted),
     survivors: idsOf(survivors),
     backups: idsOf(followed.filter((each) => !survivors.includes(each))),
     bound,
-    refutesHoldover: !bound && refutesHoldover(voters, circumstances),
+    refutesHoldover: !bound && !lacksRequired && refutesHoldover(electors, circumstances),
     upstreamStratum: followed.length > 0
       ? Math.min(...followed.map(({ stratum }) => stratum))
       : previous.upstreamStratum,
     isWaiting,
+    lacksRequired,
     outvoted: new Set(idsOf(outvoted)),
     systemPeer: chooseSystemPeer(candidates, survivors, { mayYetServe, current: previous.systemPeer, ...tos })?.id,
   };
@@ -97,19 +104,25 @@ function oneForEachHost(candidates: readonly Candidate[]): Set<Candidate> {
   return chosen;
 }
 
-/** Sources that are marked `true` take the place of a majority that contradicts them. */
-function findMajority(voters: readonly Candidate[], { tos, projection }: Circumstances): Majority | undefined {
-  const intervals = voters.map(({ best }) => intervalOf(best!, projection, tos.mindist));
-  const intersection = intersect(intervals);
-  const sparesTrusted = intersection &&
-    voters.every(({ isTrusted }, index) => !isTrusted || intersection.isTruechimer[index]);
-  const trusted = intervals.filter((_, index) => voters[index].isTrusted);
-  const bound = sparesTrusted ? intersection.bound : coveredBy(1, trusted);
+/** Of the `electors`, which the other voters may join. Those marked `true` take the place of one that contradicts them. */
+function findMajority(
+  voters: readonly Candidate[],
+  electors: readonly Candidate[],
+  { tos, projection }: Circumstances,
+): Majority | undefined {
+  const intervalOfSource = ({ best }: Candidate): Interval => intervalOf(best!, projection, tos.mindist);
+  const intersection = intersect(electors.map(intervalOfSource));
+  const alwaysTrue = electors.filter(({ isAlwaysTrue }) => isAlwaysTrue).map(intervalOfSource);
+  const sparesTrue = intersection && alwaysTrue.every((interval) => overlap(interval, intersection.agreed));
+  const bound = sparesTrue ? intersection.bound : coveredBy(1, alwaysTrue);
   if (!bound) return undefined;
-  const truechimers = voters.filter((_, index) =>
-    sparesTrusted ? intersection.isTruechimer[index] : overlap(intervals[index], bound)
-  );
+  const agreed = sparesTrue ? intersection.agreed : bound;
+  const truechimers = voters.filter((each) => overlap(intervalOfSource(each), agreed));
   return truechimers.length >= tos.minsane ? { truechimers, bound } : undefined;
+}
+
+function omitsRequired({ truechimers }: Majority, candidates: readonly Candidate[]): boolean {
+  return candidates.some(({ isRequired }) => isRequired) && !truechimers.some(({ isRequired }) => isRequired);
 }
 
 /** A dependent's interval is our own bound and more, so the bound would grow for ever if it rested on those. */
@@ -140,9 +153,11 @@ function shouldWait(
   candidates: readonly Candidate[],
   { hasEstimate }: Circumstances,
 ): boolean {
-  const sources = candidates.filter(({ kind }) => kind === "source");
+  const hasTrusted = candidates.some(({ isTrusted }) => isTrusted);
+  const decides = ({ isTrusted }: Candidate): boolean => isTrusted || !hasTrusted;
+  const sources = candidates.filter((each) => each.kind === "source" && !each.isBarred && decides(each));
   const isAnyUnheard = sources.some(({ isAwaited, isFit, best }) => (isAwaited || isFit) && best === undefined);
-  return !hasEstimate && isAnyUnheard && truechimers.length <= sources.length / 2;
+  return !hasEstimate && isAnyUnheard && truechimers.filter(decides).length <= sources.length / 2;
 }
 
 /** A liar doesn't become right by outliving those who outvoted it, for as long as their time is worth something. */

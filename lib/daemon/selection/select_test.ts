@@ -11,7 +11,7 @@ const HEALTHY = {
   isAwaited: false,
   isAnswering: true,
   isPreferred: false,
-  isTrusted: false,
+  isAlwaysTrue: false,
   precedence: 0,
   stratum: 2,
   rootDelay: 0.01,
@@ -97,7 +97,7 @@ Deno.test("a host has one vote, and outliers are used where there is nobody else
 });
 
 Deno.test("true outvotes a majority, and minsane counts truechimers", () => {
-  const trusting = choose([{ ...WRONG, isTrusted: true }, {}, {}]);
+  const trusting = choose([{ ...WRONG, isAlwaysTrue: true }, {}, {}]);
   assertEquals([trusting.survivors, trusting.bound], [[1], { low: 4.99, high: 5.01 }]);
   assertEquals(statesOf([{}, {}, WRONG], { tos: { minsane: 2 } }), "survivor survivor falseticker");
   assertEquals(statesOf([{}, {}, WRONG], { tos: { minsane: 3 } }), "undecided undecided undecided");

@@ -81,6 +81,14 @@ export class ClientList {
     return this.newest = entry;
   }
 
+  clearCounts(words: AddressWords): void {
+    const entry = this.find(words);
+    if (entry === NONE) return;
+    this.setField(entry, FIELD.count, 0);
+    this.setField(entry, FIELD.dropped, 0);
+    this.setFigure(entry, FIGURE.first, this.figure(entry, FIGURE.last));
+  }
+
   #admit(words: AddressWords, now: number): number {
     const entry = this.#freeEntry(now);
     if (entry === NONE) return NONE;

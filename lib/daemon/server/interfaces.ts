@@ -1,6 +1,6 @@
 /** The machine's addresses, what `interface` says of each, and their counts. */
-import { familyOf, isLinkLocal, isLoopback, isUnspecified, WILDCARD } from "../../base/net/address.ts";
-import { contains } from "../../base/net/subnet.ts";
+import { familyOf, formatAddress, isLinkLocal, isLoopback, isUnspecified, WILDCARD } from "../../base/net/address.ts";
+import { contains, prefixLengthOf } from "../../base/net/subnet.ts";
 import { refidOfAddress } from "../../protocol/ntp/refid.ts";
 import type { InterfaceRule } from "../config/config.ts";
 import type { LocalAddress } from "../world/world.ts";
@@ -51,6 +51,17 @@ function actionFor(local: LocalAddress, { rules, skipsVirtual, family }: Interfa
   return rules.length > 0 || isChoosy ? "ignore" : "listen";
 }
 
+/** All of 127.0.0.0/8 is this machine's, though only one address of it is listed. */
+function unlistedLoopbacks(addresses: readonly LocalAddress[], rules: readonly InterfaceRule[]): LocalAddress[] {
+  const loopback = addresses.find(({ address }) => address.startsWith("127."));
+  const named = rules.flatMap(({ action, match }) =>
+    action === "listen" && typeof match !== "string" && prefixLengthOf(match) === 32 ? formatAddress(match.address) : []
+  );
+  const isUnlisted = (address: string): boolean =>
+    isLoopback(address) && !addresses.some((each) => each.address === address);
+  return loopback ? [...new Set(named)].filter(isUnlisted).map((address) => ({ ...loopback, address })) : [];
+}
+
 function sharedPrefixBits(a: AddressWords, b: AddressWords): number {
   const word = a.findIndex((value, index) => value !== b[index]);
   return word < 0 ? ADDRESS_BITS : 32 * word + Math.clz32(a[word] ^ b[word]);
@@ -78,7 +89,8 @@ export class Interfaces {
         since: now,
       };
     };
-    this.all = [...WILDCARDS, ...addresses].map((local) => known.get(keyOf(local)) ?? fresh(local));
+    const locals = [...WILDCARDS, ...addresses, ...unlistedLoopbacks(addresses, policy.rules)];
+    this.all = locals.map((local) => known.get(keyOf(local)) ?? fresh(local));
     for (const each of this.all) each.action = actionFor(each, policy);
     this.#byHash = Map.groupBy(this.all, ({ words }) => hashOf(words));
     this.#byRefid = new Map(addresses.map(({ address }) => [refidOfAddress(address), address]));

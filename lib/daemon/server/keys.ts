@@ -7,6 +7,7 @@ import { cmacWith } from "../../keys/crypto/cmac.ts";
 import type { Key } from "../../keys/crypto/key_types.ts";
 import { mac } from "../../keys/crypto/mac.ts";
 import type { Signer } from "../../keys/crypto/signer.ts";
+import type { Dialect } from "../../keys/dialects.ts";
 import { findKey, parseKeyFile } from "../../keys/key_file.ts";
 import { fixedSecretBytes } from "../../keys/key_writer.ts";
 import type { Config } from "../config/config.ts";
@@ -26,6 +27,10 @@ export class ReadyKey implements Signer {
     this.keyId = key.id;
     this.isCmac = fixedSecretBytes(key.type) !== undefined;
     this.#allowed = subnets?.map(({ address, mask }) => ({ address: wordsOfBytes(address), mask: wordsOfBytes(mask) }));
+  }
+
+  get description(): { type: Key["type"]; bits: number } {
+    return { type: this.key.type, bits: 8 * this.key.secret.length };
   }
 
   allows(from: AddressWords): boolean {
@@ -94,10 +99,10 @@ export class KeyStore {
   }
 
   /** Replaces all keys. Returns what is wrong with each that was left out. */
-  load(lines: readonly Line[], path: string): string[] {
+  load(lines: readonly Line[], path: string, owner?: Dialect): string[] {
     const faults: string[] = [];
     this.#keys.clear();
-    for (const [id, entries] of Map.groupBy(parseKeyFile(lines, path), (entry) => entry.id)) {
+    for (const [id, entries] of Map.groupBy(parseKeyFile(lines, path, owner), (entry) => entry.id)) {
       try {
         const [first] = entries;
         if ("fault" in first) throw new Failure(`${first.line.place}: ${first.fault}`);

@@ -3,7 +3,7 @@ import { AT, copyTime, refidOfText, type SystemVariables, writeHeader, writeTime
 import { HEADER_BYTES, LEAP_UNSYNCHRONIZED, MODE } from "../../protocol/ntp/packet.ts";
 import { newNtsCounts } from "../../protocol/nts/counts.ts";
 import type { Config } from "../config/config.ts";
-import { RESTRICT } from "../config/restrict_flags.ts";
+import { NOT_SERVED, RESTRICT } from "../config/restrict_flags.ts";
 import type { LoopRisk } from "../selection/candidate.ts";
 import type { Snapshot } from "../snapshot/snapshot.ts";
 import { servedVariablesAt } from "../snapshot/system_variables.ts";
@@ -17,7 +17,7 @@ import { Interfaces } from "./interfaces.ts";
 import { KeyStore } from "./keys.ts";
 import { NtsReplies } from "./nts_replies.ts";
 import { type PacketBuffer, senderOf } from "./packet_buffer.ts";
-import { judgeByDiscard, judgeByLimit, type Rate } from "./rate_limit.ts";
+import { judgeTimeRequest, type Rate } from "./rate_limit.ts";
 import { findMac, MALFORMED } from "./trailer.ts";
 
 /** For mode 6, broadcasts, and answers to manycasts. `flags` are the sender's restrictions. */
@@ -39,6 +39,8 @@ const COUNTERS = [
   "kisses",
   "processed",
   "control",
+  "authenticated",
+  "interleaved",
 ] as const;
 export type ServerCounts = Record<typeof COUNTERS[number], number>;
 
@@ -149,7 +151,7 @@ export class TimeServer {
     const mode = buffer.bytes[0] & 7;
     if (version < 1 || version > 4) counts.badFormat++;
     else if (mode === MODE.control) this.onOther(buffer, mode, flags);
-    else if (mode > MODE.control || flags & RESTRICT.noserve || (version < 4 && flags & RESTRICT.version)) {
+    else if (mode > MODE.control || flags & NOT_SERVED || (version < 4 && flags & RESTRICT.version)) {
       counts.restricted++;
     } else if (buffer.length < HEADER_BYTES) counts.badFormat++;
     else {
@@ -248,14 +250,14 @@ export class TimeServer {
 
   #record(buffer: PacketBuffer, flags: number): Rate {
     const { clients } = this;
-    const { enabled, limit, discard } = this.#snapshot.config;
+    const { config } = this.#snapshot;
     const isLimited = (flags & RESTRICT.limited) !== 0;
-    if (!enabled.monitor && !isLimited) return "within";
+    if (!config.enabled.monitor && !isLimited) return "within";
     const now = this.#reading.raw;
     const entry = clients.touch(buffer.from, now);
     if (entry === NONE) return "within";
     const gap = now - clients.figure(entry, FIGURE.last);
-    const judged = discard ? judgeByDiscard(clients, entry, gap, discard) : judgeByLimit(clients, entry, gap, limit);
+    const judged = judgeTimeRequest(clients, entry, gap, config);
     const rate = isLimited ? judged : "within";
     // ntpq shows these two flags only where they were acted on.
     const unused = (rate === "within" ? RESTRICT.limited : 0) | (rate === "over" ? 0 : RESTRICT.kod);
@@ -277,6 +279,8 @@ export class TimeServer {
     buffer.wantsDeparture = (view.getUint8(AT.origin + 7) & 1) === 1 &&
       (view.getInt32(AT.receive) !== high || view.getInt32(AT.receive + 4) !== low);
     const isInterleaved = buffer.wantsDeparture && this.#departures.recall(buffer.from, view, AT.origin, AT.transmit);
+    if (isInterleaved) this.counts.interleaved++;
+    if (buffer.key !== undefined || buffer.sealAt > 0) this.counts.authenticated++;
     copyTime(view, isInterleaved ? AT.receive : AT.transmit, AT.origin);
     writeTime(view, AT.receive, this.#variables.epoch, this.#served(buffer.seconds, buffer.fraction), 1);
     buffer.needsStamp = !isInterleaved;

@@ -19,7 +19,7 @@ export interface ClockState {
   /** Left out where the clock is only watched. */
   readonly steering?: {
     readonly rate: number;
-    /** The raw time of the last step, or of the end of the fast slew. */
+    /** Before this raw time, the clock was stepped, or ran at quite another rate. */
     readonly unevenUntil: number;
     readonly kernelLeaps: boolean;
   };

@@ -23,6 +23,7 @@ export type Notice =
   | { readonly kind: "jumped" } // what the samples so far said is void
   | { readonly kind: "suspended" } // the same, since the machine has slept
   | Correction
+  | { readonly kind: "stepped on request"; readonly step: number }
   | { readonly kind: "leap armed" }
   | { readonly kind: "leap passed" }
   | { readonly kind: "leap missed"; readonly step: number }

@@ -33,7 +33,10 @@ export type PeerHeader = Readonly<
   >
 >;
 
-export type PeerCounts = Record<"sent" | "received" | "badAuth" | "bogus" | "duplicate" | "distant" | "broken", number>;
+export type PeerCounts = Record<
+  "sent" | "received" | "samples" | "badAuth" | "bogus" | "duplicate" | "distant" | "broken",
+  number
+>;
 
 export interface ClockVariables {
   readonly driver: Driver;
@@ -41,6 +44,26 @@ export interface ClockVariables {
   readonly events: number;
   readonly timecode: string;
   readonly counts: Readonly<Record<"polls" | "noReply" | "badFormat" | "badData", number>>;
+}
+
+/** Times are in seconds. */
+export interface LastExchange {
+  readonly version: number;
+  readonly responseTime: number;
+  readonly wasInterleaved: boolean;
+}
+
+export interface NtsVariables {
+  readonly cookieCount: number;
+  readonly cookieBytes?: number;
+  /** Where keys were last asked for. */
+  readonly keyAddress?: string;
+  /** Key exchanges that have succeeded, and those that have been tried since there last was any time. */
+  readonly grants: number;
+  readonly attempts: number;
+  readonly grantedAt?: number;
+  /** Its latest answer was that it cannot open our cookie. */
+  readonly hasNak: boolean;
 }
 
 export interface Peer {
@@ -71,7 +94,13 @@ export interface Peer {
   readonly isAuthentic: boolean;
   /** It has told us to go away. */
   readonly isDenied: boolean;
+  /** It isn't asked, but for a burst that chronyc wants. */
+  readonly isOffline: boolean;
+  readonly isInBurst?: boolean;
   readonly rejection?: Rejection;
+  readonly lastExchange?: LastExchange;
+  /** How far its latest sample was ahead of the daemon's time, as that was then. */
+  readonly measuredOffset?: number;
   /** As of its latest reply. */
   readonly loopRisk?: LoopRisk;
   /** Why the last poll gave nothing, where that is known. */
@@ -84,8 +113,7 @@ export interface Peer {
   readonly heardAt?: number;
   readonly reachChangedAt: number;
   readonly nextPollAt: number;
-  /** For NTS. */
-  readonly cookieCount?: number;
+  readonly nts?: NtsVariables;
   /** For a reference clock, or the local one. */
   readonly clock?: ClockVariables;
 }
@@ -104,6 +132,6 @@ export const isAuthenticated = ({ key, nts }: SourceConfig): boolean => key !== 
 
 /** Of two that lead to one server, the higher counts: the one that is harder to fool, and then the one that is meant more. */
 export function precedenceOf({ config, foundBy }: Pick<Peer, "config" | "foundBy">): number {
-  const merits = [foundBy === undefined, !config.noselect, config.trusted, config.prefer];
+  const merits = [foundBy === undefined, !config.noselect, config.alwaysTrue, config.prefer];
   return merits.reduce((rank, hasIt) => 2 * rank + Number(hasIt), config.noselect ? 0 : safetyOf(config));
 }

@@ -15,12 +15,17 @@ export interface Source {
   readonly best?: Sample;
   /** The round trip that is usual on its path. */
   readonly usualDelay: number;
+  /** What its own samples show. The standard deviation is infinite until there are two. */
+  readonly frequency: number;
+  readonly frequencyStdDev: number;
 }
 
 /** What is passed on from the system peer. It outlives that peer. */
 export interface Reference {
   readonly stratum: number;
   readonly refid: number;
+  /** Left out for a clock. */
+  readonly address?: string;
   readonly rootDelay: number;
   readonly leastDispersion: number;
 }
@@ -36,6 +41,9 @@ export interface LastUpdate {
   /** Root mean squares of the changes of those two. */
   readonly jitter: number;
   readonly wander: number;
+  /** How far this update moved the estimate, and the root mean square of that. */
+  readonly change: number;
+  readonly rmsChange: number;
 }
 
 /** What replies are made from. */
@@ -51,10 +59,10 @@ export interface Timekeeping {
 export interface Snapshot extends Timekeeping {
   readonly sources: readonly Source[];
   readonly systemPeer?: Source;
-  /** It serves its own clock, by `tos orphan`. */
+  /** It serves its own clock, by `tos orphan` or `local`. */
   readonly isOrphan: boolean;
   /** Why nothing is being done about the clock's error, if that is on purpose. */
-  readonly waitsFor?: "first answers" | "stepout" | "authentication";
+  readonly waitsFor?: "first answers" | "required source" | "stepout" | "authentication" | "maxchange";
   /** How often the filter wants a sample. It is 0 until that is known. */
   readonly pollSeconds: number;
   /** Sources disagree, so it matters soon what each says next. */

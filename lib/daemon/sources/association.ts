@@ -13,7 +13,9 @@ import type { Action, Situation, SourceEvent } from "./messages.ts";
 type Variables = { -readonly [Name in keyof Omit<Peer, "label" | "counts">]: Peer[Name] } & { counts: PeerCounts };
 
 /** What an association is made from. */
-export type Origin = Pick<Peer, "id" | "config" | "foundBy" | "dualStack" | "startedAt">;
+export type Origin =
+  & Pick<Peer, "id" | "config" | "foundBy" | "dualStack" | "startedAt">
+  & Partial<Pick<Peer, "isOffline">>;
 
 const USELESS_STATES: readonly SelectionState[] = ["unfit", "distant", "duplicate", "falseticker", "outlier"];
 
@@ -32,6 +34,7 @@ export const unheard = (referenceId: string): PeerHeader => ({
 const noCounts = (): PeerCounts => ({
   sent: 0,
   received: 0,
+  samples: 0,
   badAuth: 0,
   bogus: 0,
   duplicate: 0,
@@ -56,6 +59,7 @@ export abstract class Association {
       unreach: 0,
       isAuthentic: false,
       isDenied: false,
+      isOffline: origin.isOffline ?? origin.config.offline,
       uselessSamples: 0,
       pollSeconds: 2 ** origin.config.minpoll,
       askedAt: -Infinity,
@@ -138,6 +142,10 @@ export abstract class Association {
   }
 
   protected reportSample(sample: Sample, secondsToNext: number = this.peer.nextPollAt - this.now): void {
+    const { snapshot: { clock }, reading } = this.situation;
+    const drift = clock.state.drift.frequency * (reading.raw - sample.at);
+    this.peer.measuredOffset = reading.raw + sample.offset + drift - clock.timeAt(reading);
+    this.peer.counts.samples++;
     this.act({ kind: "sample", sample, secondsToNext });
   }
 

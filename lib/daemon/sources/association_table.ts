@@ -231,7 +231,8 @@ export class AssociationTable {
       this.world.read().raw,
     );
     for (const id of retired) this.#remove(id);
-    for (const config of admitted) this.#add({ config, foundBy: finder.id, dualStack: dualStackOf(addresses) });
+    const origin = { foundBy: finder.id, dualStack: dualStackOf(addresses), isOffline: finder.isOffline };
+    for (const config of admitted) this.#add({ config, ...origin });
     if (wantsMore) this.tell(finder.id, { kind: "search" });
   }
 

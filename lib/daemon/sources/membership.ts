@@ -30,10 +30,27 @@ export function hasLapsed(peer: Peer): boolean {
   return peer.config.preempt && !isMember(peer) && peer.unreach > DEAD_AFTER.proven;
 }
 
-/** As in classic, the finders themselves count toward `maxclock`. */
-function vacanciesAmong(peers: readonly Peer[], { maxclock, minclock }: Config["tos"]): number {
-  const wanted = Math.max(maxclock - peers.length, minclock - peers.filter(givesSamples).length);
-  return Math.min(LIMITS.sources - peers.length, wanted);
+interface Room {
+  /** Those that the finder may replace, how many it may add besides, and how many it may bring at one go. */
+  bad: Peer[];
+  vacancies: number;
+  share: number;
+}
+
+function roomFor({ id, config: { maxSources } }: Peer, peers: readonly Peer[], tos: Config["tos"]): Room {
+  const withinLimit = (wanted: number): number => Math.min(LIMITS.sources - peers.length, wanted);
+  if (maxSources !== undefined) {
+    const own = peers.filter(({ foundBy }) => foundBy === id);
+    return { bad: own.filter(isWorthReplacing), vacancies: withinLimit(maxSources - own.length), share: maxSources };
+  }
+  // As in classic, the finders themselves count toward `maxclock`.
+  const vacancies = withinLimit(
+    Math.max(tos.maxclock - peers.length, tos.minclock - peers.filter(givesSamples).length),
+  );
+  // No one name may fill the list at the first go, or its operator would have the majority.
+  const finders = peers.filter(({ role }) => role === "finder").length;
+  const share = Math.ceil((peers.filter(isMember).length + vacancies) / finders);
+  return { bad: peers.filter(isWorthReplacing), vacancies, share };
 }
 
 export class Membership {
@@ -49,12 +66,7 @@ export class Membership {
   ): Decision {
     for (const [address, until] of this.#shunnedUntil) if (until < now) this.#shunnedUntil.delete(address);
     const { host: { name, port }, nts } = finder.config;
-    const bad = peers.filter(isWorthReplacing);
-    const vacancies = vacanciesAmong(peers, tos);
-    // No one name may fill the list at the first go, or its operator would have the majority.
-    const share = Math.ceil(
-      (peers.filter(isMember).length + vacancies) / peers.filter(({ role }) => role === "finder").length,
-    );
+    const { bad, vacancies, share } = roomFor(finder, peers, tos);
     // A source without NTS doesn't keep out one with it.
     const rivals = peers.filter((peer) =>
       givesSamples(peer) && peer.config.host.port === port && (peer.config.nts || !nts)

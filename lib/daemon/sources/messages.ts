@@ -54,6 +54,8 @@ export type SourceEvent =
   | { kind: "denied" } // its server's denial is on record, so no line will ask there again
   | { kind: "search" } // more servers are wanted
   | { kind: "reconfigure"; config: SourceConfig }
+  | { kind: "connectivity"; isOffline: boolean }
+  | { kind: "burst"; good: number; most: number } // ask quickly, until so many replies or so many requests
   | { kind: "clear counts" };
 
 /** Those that touch the machine. */

@@ -34,6 +34,8 @@ export class NamedSource extends ServerSource {
         return this.#onResolved(this.#lookup.finish(event.result, !this.isSynchronized));
       case "resolver changed":
         return this.#lookup.retrySoon(this.now);
+      case "connectivity":
+        return event.isOffline ? undefined : this.#lookup.retrySoon(this.now);
       case "endpoint freed":
         return this.peer.endpoint ? undefined : this.tryAnotherAddress();
       case "unreachable":

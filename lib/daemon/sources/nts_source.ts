@@ -5,6 +5,7 @@ import { fullyQualified, listedAddresses } from "../../base/net/hosts_file.ts";
 import type { Protection } from "../../protocol/ntp/verdict.ts";
 import { type KeyAnswer, keyExchangePort } from "../../protocol/nts/exchange.ts";
 import { COOKIES_WANTED } from "../../protocol/nts/records.ts";
+import { trustOf } from "../config/config.ts";
 import { FLASH, isDuplicate, type Peer } from "../snapshot/peer.ts";
 import { LOOKUP_WAIT_SECONDS } from "../world/lookup.ts";
 import { routeText } from "../world/world.ts";
@@ -41,6 +42,9 @@ export class NtsSource extends ServerSource {
   #fruitlessExchanges = 0;
   #exchangedAt = -Infinity;
   #progress: Progress = "unresolved";
+  #grants = 0;
+  #grantedAt?: number;
+  #hasNak = false;
   /** Of the last exchange: the addresses that it could try, the routes to them, and the one that it ended at. */
   #keyAddresses: readonly string[] = [];
   #keyRoutes = "";
@@ -53,7 +57,16 @@ export class NtsSource extends ServerSource {
   override variables(): Peer {
     const { name } = this.config.host;
     const shownName = this.peer.endpoint && canonicalAddress(name) ? undefined : name;
-    return { ...super.variables(), shownName, cookieCount: this.#cookieCount };
+    const nts = {
+      cookieCount: this.#cookieCount,
+      cookieBytes: this.#session?.cookieBytes,
+      keyAddress: this.#keyAddress,
+      grants: this.#grants,
+      attempts: this.#fruitlessExchanges,
+      grantedAt: this.#grantedAt,
+      hasNak: this.#hasNak,
+    };
+    return { ...super.variables(), shownName, nts };
   }
 
   protected start(): void {
@@ -81,6 +94,11 @@ export class NtsSource extends ServerSource {
         return this.#progress === "unresolved" ? this.#retryEarly() : undefined;
       case "endpoint freed":
         return this.#retryEarly();
+      case "connectivity":
+      case "burst":
+        if (this.#cookieCount > 0 || this.#isResting) return;
+        this.#wantKeys();
+        return this.#retryEarly();
     }
   }
 
@@ -92,12 +110,15 @@ export class NtsSource extends ServerSource {
 
   protected override ask(): void {
     if (this.#cookieCount === 0) return this.#wantKeys();
+    const { refreshSeconds = Infinity } = this.situation.snapshot.config.nts;
+    if (this.now - this.#exchangedAt > refreshSeconds) this.#wantKeys();
     this.act({ kind: "count", counter: "client_send" });
     super.ask(this.#session);
   }
 
   protected override onReply(reply: Reply): void {
     this.act({ kind: "count", counter: "client_recv_good" });
+    this.#hasNak = false;
     super.onReply(reply);
     if (this.peer.rejection) return;
     this.#fruitlessExchanges = 0;
@@ -112,6 +133,7 @@ export class NtsSource extends ServerSource {
     const isNak = refusal.kind === "kiss" && refusal.code === "NTSN";
     const isOutOfDate = refusal.kind === "unusable" && this.#session!.reasonToReject(refusal.packet) === refusal.reason;
     this.act({ kind: "count", counter: isNak || refusal.kind === "stray" ? "client_recv_bad" : "client_recv_good" });
+    this.#hasNak ||= isNak;
     if (isNak) this.peer.silenceCause = "it cannot open our NTS cookie (NTSN)";
     else super.onRefusal(refusal);
     if (isNak || isOutOfDate) this.#wantKeys();
@@ -119,6 +141,10 @@ export class NtsSource extends ServerSource {
 
   get #cookieCount(): number {
     return this.#session?.cookieCount ?? 0;
+  }
+
+  get #isResting(): boolean {
+    return this.peer.isOffline && !this.schedule.isInWantedBurst;
   }
 
   /** A true source is being followed at this moment. */
@@ -164,7 +190,8 @@ export class NtsSource extends ServerSource {
   }
 
   #beginExchange(): void {
-    this.#stage = { name: "resolving" };
+    this.#stage = { name: this.#isResting ? "idle" : "resolving" };
+    if (this.#isResting) return;
     this.#exchangedAt = this.now;
     this.#fruitlessExchanges++;
     this.#resolve(this.config.host.name);
@@ -191,7 +218,7 @@ export class NtsSource extends ServerSource {
   }
 
   #exchangeWith([address, ...untried]: readonly string[]): void {
-    const { host, certificateName = host.name, ca = this.situation.snapshot.config.nts.ca, noval } = this.config;
+    const { host, certificateName = host.name, ntpPort } = this.config;
     this.#stage = { name: "exchanging", untried };
     this.#keyAddress = address;
     this.act({
@@ -199,8 +226,8 @@ export class NtsSource extends ServerSource {
       question: {
         name: certificateName,
         endpoint: { address, port: keyExchangePort(host.port) },
-        roots: ca,
-        skipsValidation: noval,
+        ntpPort,
+        ...trustOf(this.config, this.situation.snapshot.config.nts),
         timeoutSeconds: EXCHANGE_SECONDS,
         mayBeBehind: !this.#isTimeAssured,
       },
@@ -239,6 +266,8 @@ export class NtsSource extends ServerSource {
     this.#stage = { name: "idle" };
     this.#progress = "granted";
     this.#session = nts;
+    this.#grants++;
+    this.#grantedAt = this.now;
     this.#movesOn = false;
     if (peer.rejection?.flash === FLASH.auth) peer.rejection = undefined;
     if (peer.counts.sent > 0) this.hurry();

@@ -29,6 +29,9 @@ export class Pool extends Association {
         return this.#offer(this.#lookup.finish(event.result, !this.isSynchronized));
       case "search":
         return this.#lookup.retryInTime(!this.isSynchronized);
+      case "connectivity":
+        this.peer.isOffline = event.isOffline;
+        return event.isOffline ? undefined : this.#lookup.retrySoon(this.now);
       case "resolver changed":
         return this.#lookup.retrySoon(this.now);
     }

@@ -148,6 +148,8 @@ export class ReferenceClock extends ClockAssociation {
     peer.silenceCause = undefined;
     this.clockEvents.record(CLOCK_EVENT.nominal);
     this.markReached();
-    this.reportSample(sampleOfReadings(readings, frequency, peer.header.precision), this.#secondsPerSample);
+    const sample = sampleOfReadings(readings, frequency, peer.header.precision);
+    const rootDistance = sample.rootDistance + (this.config.delay ?? 0) / 2;
+    this.reportSample({ ...sample, rootDistance }, this.#secondsPerSample);
   }
 }

@@ -26,9 +26,18 @@ export interface Circumstances {
 export class Schedule {
   #quickGaps: number[] = [];
   #demandedSeconds = 0;
+  /** Of a burst that chronyc has asked for: the replies that are still wanted, and the requests that are left. */
+  #wanted = { good: 0, most: 0 };
 
   constructor(private config: SourceConfig) {
     this.open();
+  }
+
+  /** Only a burst that is wanted carries over. */
+  forAnotherServer(): Schedule {
+    const fresh = new Schedule(this.config);
+    fresh.#wanted = this.#wanted;
+    return fresh;
   }
 
   get leastSeconds(): number {
@@ -42,6 +51,14 @@ export class Schedule {
   /** The next request belongs to the same poll as the last. */
   get isInBurst(): boolean {
     return this.#quickGaps.length > 0;
+  }
+
+  get isInWantedBurst(): boolean {
+    return this.#wanted.good > 0 && this.#wanted.most > 0 && !this.isRationed;
+  }
+
+  wantBurst(good: number, most: number): void {
+    this.#wanted = { good, most };
   }
 
   /** At the start, and when all is to be learnt again. */
@@ -62,6 +79,11 @@ export class Schedule {
 
   answered(): void {
     this.#demandedSeconds *= KISS_MEMORY;
+    this.#wanted.good--;
+  }
+
+  asked(): void {
+    this.#wanted.most--;
   }
 
   /** After a RATE kiss code. */
@@ -72,6 +94,7 @@ export class Schedule {
 
   /** The gap before the next request, if that is a quick one. */
   takeQuickGap(unanswered: number): number | undefined {
+    if (this.isInWantedBurst) return Math.min(BURST_GAP_SECONDS, this.leastSeconds);
     if (unanswered >= QUICK_TRIES) this.#quickGaps = [];
     return this.#quickGaps.shift();
   }

@@ -1,10 +1,11 @@
 /** A server that is asked for the time. Its subclasses say which address that is. */
-import { type Endpoint, familyOf } from "../../base/net/address.ts";
+import { type Endpoint, familyOf, isUnspecified } from "../../base/net/address.ts";
+import { between, toSeconds } from "../../base/time/timestamp.ts";
 import { TokenBucket } from "../../base/token_bucket.ts";
 import { MODE, type Packet } from "../../protocol/ntp/packet.ts";
 import { describeMiss, isDenial } from "../../protocol/ntp/query.ts";
 import type { Protection } from "../../protocol/ntp/verdict.ts";
-import { FLASH, isAuthenticated, PATIENCE, type Rejection, REPLY_SECONDS } from "../snapshot/peer.ts";
+import { FLASH, isAuthenticated, PATIENCE, type Peer, type Rejection, REPLY_SECONDS } from "../snapshot/peer.ts";
 import { randomShare, type Route, routeText } from "../world/world.ts";
 import { Association, type Origin, unheard } from "./association.ts";
 import type { Arrival, SourceEvent } from "./messages.ts";
@@ -41,6 +42,10 @@ export abstract class ServerSource extends Association {
     super(origin, "server", mode);
   }
 
+  override variables(): Peer {
+    return { ...super.variables(), isInBurst: this.schedule.isInWantedBurst };
+  }
+
   /** The present address has led to no time, or there is none. */
   protected abstract tryAnotherAddress(): void;
 
@@ -62,6 +67,11 @@ export abstract class ServerSource extends Association {
         return this.#startOver();
       case "routes changed":
         return this.#hurryIfRouteIsNew();
+      case "connectivity":
+        return this.#setConnectivity(event.isOffline);
+      case "burst":
+        this.schedule.wantBurst(event.good, event.most);
+        return this.#askAtOnce();
       case "denied":
         return this.tryAnotherAddress();
       case "endpoint lost":
@@ -92,7 +102,9 @@ export abstract class ServerSource extends Association {
   }
 
   protected poll(): void {
+    if (this.peer.isOffline && !this.schedule.isInWantedBurst) return this.#rest();
     if (!this.#continuesPoll) this.beginPoll();
+    this.schedule.asked();
     this.peer.askedAt = this.now;
     this.peer.unreach++;
     this.#planNext();
@@ -109,7 +121,7 @@ export abstract class ServerSource extends Association {
     if (signer === null) return;
     if (peer.rejection?.flash === FLASH.auth) peer.rejection = undefined;
     const route = this.#route = host.routeTo(to.address);
-    peer.localAddress = route && this.#sendingAddress.next(route.source, host.listeningAddressLike(route.source));
+    peer.localAddress = route && this.#addressToSendFrom(route.source);
     peer.counts.sent++;
     const bytes = this.#wire.request(
       { version: this.config.version, interleaves: this.config.xleave, signer, nts },
@@ -125,7 +137,9 @@ export abstract class ServerSource extends Association {
     const isInBurst = peer.nextPollAt - peer.askedAt < this.schedule.leastSeconds;
     this.#noteAnswer(packet);
     this.markReached();
+    const wasInWantedBurst = this.schedule.isInWantedBurst;
     this.schedule.answered();
+    if (wasInWantedBurst && !this.schedule.isInWantedBurst) this.#planNext();
     peer.silenceCause = undefined;
     peer.rejection = rejectionOf(peer, packet, this.situation);
     peer.loopRisk = this.situation.host.loopRiskOf(peer.endpoint!.address);
@@ -137,6 +151,9 @@ export abstract class ServerSource extends Association {
     if (!exchange) return this.#planAfterReply();
     const sample = sampleOf(exchange, this.situation);
     this.act({ kind: "exchange", exchange });
+    const responseTime = toSeconds(between(exchange.packet.receive, exchange.packet.transmit));
+    peer.lastExchange = { version: packet.version, responseTime, wasInterleaved: exchange.interleaved };
+    if (sample.delay > (this.config.maxDelay ?? Infinity)) return this.#planAfterReply();
     this.reportSample({ ...sample, offset: sample.offset + this.config.bias });
   }
 
@@ -151,6 +168,33 @@ export abstract class ServerSource extends Association {
     if (refusal.kind === "kiss") return this.#onKiss(refusal.code, refusal.packet.poll);
     peer.rejection = { flash: FLASH.stratum, reason: refusal.reason };
     if (!this.#continuesPoll) this.#planRegular();
+  }
+
+  #addressToSendFrom(routed: string): string {
+    const { host, snapshot: { config } } = this.situation;
+    const bound = config.queryAddresses[familyOf(routed)];
+    if (bound !== undefined) return isUnspecified(bound) ? routed : bound;
+    return this.#sendingAddress.next(routed, host.listeningAddressLike(routed));
+  }
+
+  #setConnectivity(isOffline: boolean): void {
+    if (isOffline === this.peer.isOffline) return;
+    this.peer.isOffline = isOffline;
+    if (isOffline) return this.schedule.isInWantedBurst ? undefined : this.#rest();
+    this.schedule.open();
+    this.#askAtOnce();
+  }
+
+  #rest(): void {
+    this.#stopAsking();
+    this.#continuesPoll = false;
+    this.peer.reach = this.peer.unreach = 0;
+  }
+
+  #askAtOnce(): void {
+    const { endpoint, isDenied, askedAt } = this.peer;
+    const gap = this.schedule.isRationed ? this.schedule.leastSeconds : BURST_GAP_SECONDS;
+    if (endpoint && !isDenied) this.pollIn(Math.max(0, askedAt + gap - this.now));
   }
 
   #receive(arrival: Arrival): void {
@@ -207,8 +251,12 @@ export abstract class ServerSource extends Association {
   #leaveServer(): void {
     const { peer } = this;
     this.#stopAsking();
-    this.schedule = new Schedule(this.config);
-    peer.endpoint = peer.rejection = peer.silenceCause = undefined;
+    this.schedule = this.schedule.forAnotherServer();
+    peer.endpoint =
+      peer.rejection =
+      peer.silenceCause =
+      peer.lastExchange =
+        undefined;
     peer.header = unheard("INIT");
     peer.isDenied = false;
     peer.reach = 0;

@@ -12,16 +12,23 @@ property("a drift file gives a clock's frequency, or our error", [
   soup("-", "1", "500", ".", "e", "9", "\n", " ", "#", "Infinity"),
 ], (text) => {
   const frequency = orOwnError(() => parseDriftFile(linesOf(text), "file"));
-  return frequency === undefined || Math.abs(frequency) <= 0.01;
+  return frequency === undefined || Math.abs(frequency) <= 0.5;
 });
 
 property(
   "a drift file reads back to a thousandth of a ppm",
-  [fc.double({ min: -0.01, max: 0.01, noNaN: true })],
-  (frequency) => {
-    return Math.abs(parseDriftFile(linesOf(driftFileText(frequency)), "file") - frequency) < 1e-9;
+  [fc.double({ min: -0.01, max: 0.01, noNaN: true }), fc.boolean()],
+  (frequency, isChronys) => {
+    const text = driftFileText({ frequency, frequencyStdDev: 1e-7 }, isChronys);
+    return Math.abs(parseDriftFile(linesOf(text), "file") - frequency) < 1e-9;
   },
 );
+
+Deno.test("chronyd's drift file says how fast the clock is, and classic's what must be added", () => {
+  const chronyds = "           12.500000             0.250000\n";
+  assertEquals(parseDriftFile(linesOf(chronyds), "file"), parseDriftFile(linesOf("-12.500\n"), "file"));
+  assertEquals(driftFileText({ frequency: -12.5e-6, frequencyStdDev: 0.125e-6 }, true), chronyds);
+});
 
 const LEAP_PIECES = [
   "#@ 4023129600\n",

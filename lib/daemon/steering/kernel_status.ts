@@ -14,7 +14,9 @@ export interface Errors {
 }
 
 /** Where a second may not be stepped, a leap is slewed like any other error. */
-export const kernelLeaps = ({ stepback }: Config["tinker"]): boolean => stepback > 0 && stepback < 1;
+export function kernelLeaps({ leapMode, tinker: { stepback } }: Config): boolean {
+  return leapMode ? leapMode === "system" || leapMode === "step" : stepback > 0 && stepback < 1;
+}
 
 export const isLeapDay = ({ next }: Leaps, now: number): boolean =>
   next !== undefined && next.at - now < LEAP_DAY_SECONDS;
@@ -47,12 +49,12 @@ export class KernelStatusWriter {
   }
 
   /** `errors` are left out while the clock is not synchronized. */
-  write(errors: Errors | undefined, leaps: Leaps, now: number, tinker: Config["tinker"]): void {
+  write(errors: Errors | undefined, leaps: Leaps, now: number, config: Config): void {
     // The kernel leaps at a tick after midnight, and adds to TAI itself, so around then neither is touched.
     const isHandsOff = isNearLeap(leaps, now);
-    if (!isHandsOff) this.#leap = isLeapDay(leaps, now) && kernelLeaps(tinker) ? leaps.next!.seconds : 0;
+    if (!isHandsOff) this.#leap = isLeapDay(leaps, now) && kernelLeaps(config) ? leaps.next!.seconds : 0;
     this.control.setStatus({
-      synchronized: errors !== undefined,
+      synchronized: errors !== undefined && config.enabled.rtc,
       leap: this.#leap,
       maxError: errors?.maxError ?? Infinity,
       estimatedError: errors?.estimatedError ?? Infinity,

@@ -1,4 +1,5 @@
 import { assertAlmostEquals, assertEquals } from "@std/assert";
+import { defaultConfig } from "../config/config.ts";
 import { KernelStatusWriter, secondsToLeapDuty } from "./kernel_status.ts";
 import { NO_LEAPS, smear, taiAt, withNextPassed, withNextPlanned } from "./leaps.ts";
 
@@ -46,7 +47,7 @@ Deno.test("the kernel gets the bit on the day, and keeps it and its own TAI unti
     resetLeap: () => told.push("reset"),
   });
   const write = (leaps, seconds) =>
-    kernel.write({ maxError: 1, estimatedError: 1 }, leaps, MIDNIGHT + seconds, { stepback: 0.128 });
+    kernel.write({ maxError: 1, estimatedError: 1 }, leaps, MIDNIGHT + seconds, defaultConfig());
   const passed = withNextPassed(LISTED);
   write(LISTED, -23.5 * 3600);
   kernel.rearm(LISTED, MIDNIGHT - 23.5 * 3600);

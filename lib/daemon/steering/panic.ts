@@ -11,6 +11,8 @@ export interface Move {
   /** The clock's error, which counts at the first update, and the estimate's jump, which counts after that. */
   error: number;
   jump?: number;
+  /** How many updates of the clock came before this one. */
+  updates: number;
   authentication(): Authentication;
 }
 

@@ -1,4 +1,4 @@
-/** An error -> a step or a rate, by classic's rules (docs/timekeeping.md#steering). */
+/** An error -> a step or a rate, by classic's rules or chrony's (docs/timekeeping.md#steering). */
 import { clamp } from "../../base/statistics.ts";
 import type { Config } from "../config/config.ts";
 import type { Estimate } from "../estimation/estimate.ts";
@@ -24,7 +24,11 @@ export interface ClockError {
   isMeasured: boolean;
   /** Several sources have borne the estimate out since then, over paths that looked as usual. */
   confirmedAt?: number;
+  /** How many updates of the clock came before this one. After infinitely many, nothing is stepped. */
+  updates: number;
 }
+
+type Tinker = Config["tinker"];
 
 export type SteeringAction = "slewed" | "stepped" | "waiting";
 
@@ -39,10 +43,13 @@ const LONGEST_GROWTH_SECONDS = 1024;
 const CONFIRMATION_LEAD_SECONDS = 8;
 
 /** Classic's, unless the file sets one. */
-export const stepoutOf = ({ stepout = 300 }: Config["tinker"]): number => stepout;
+export const stepoutOf = ({ stepout = 300 }: Tinker): number => stepout;
 
 /** The kernel can run the clock at that frequency, and still slew it. */
 export const canHold = (frequency: number): boolean => Math.abs(frequency) <= MAX_RATE - SLEW.least;
+
+const fastRateUnder = ({ maxSlewRate }: Tinker): number =>
+  maxSlewRate === undefined ? FAST_SLEW.rate : maxSlewRate / 1e6;
 
 /** How fast an error of that sign can be slewed at most, on top of the frequency. */
 const headroom = (error: number, frequency: number): number =>
@@ -53,12 +60,16 @@ export class Steering {
   rate = 0;
   hasCorrected = false;
   #frequency = 0;
-  /** The raw time of the last step, or of the end of the fast slew. */
+  /** The raw time of the last step or great change of rate, or of the end of the first, fast slew. */
   unevenUntil = -Infinity;
   #largeSince?: number;
   #slewedAt = Infinity;
   #slewEndsAt = -Infinity;
   #endOfSlew: Alarm;
+  /** When the slew in hand is to end, if it is far faster than a crystal is off. */
+  #hasteEndsAt?: number;
+  /** From `chronyc makestep`, in place of the file's rules. */
+  #stepRules?: Pick<Tinker, "stepfwd" | "stepback" | "stepout" | "stepUpdates">;
 
   constructor(
     private clock: ClockControl,
@@ -67,6 +78,7 @@ export class Steering {
     onSlewed: () => void,
   ) {
     this.#endOfSlew = new Alarm(after, () => {
+      this.unevenUntil = Math.max(this.unevenUntil, this.#hasteEndsAt ?? -Infinity);
       this.coast();
       onSlewed();
     });
@@ -80,28 +92,37 @@ export class Steering {
   /** Runs at the frequency, and corrects nothing. */
   coast(frequency: number = this.#frequency): void {
     this.#endOfSlew.clear();
+    this.#hasteEndsAt = undefined;
     this.#frequency = frequency;
     this.#setRate(frequency);
   }
 
-  #wouldStep(error: number, tinker: Config["tinker"]): boolean {
-    const threshold = error > 0 ? tinker.stepfwd : tinker.stepback;
-    return (threshold > 0 && Math.abs(error) > threshold) || (!this.hasCorrected && this.policy.stepsFirst);
+  /** `stepUpdates` counts from the start. */
+  allowSteps(threshold: number, stepUpdates: number): void {
+    const seconds = Math.max(threshold, Number.MIN_VALUE);
+    this.#stepRules = { stepfwd: seconds, stepback: seconds, stepout: 0, stepUpdates };
   }
 
-  correct(clockError: ClockError, tinker: Config["tinker"]): SteeringAction {
+  #wouldStep({ error, updates }: ClockError, { stepfwd, stepback, stepUpdates = Infinity }: Tinker): boolean {
+    const threshold = error > 0 ? stepfwd : stepback;
+    const isOver = threshold > 0 && Math.abs(error) > threshold && updates < stepUpdates;
+    return isOver || (!this.hasCorrected && this.policy.stepsFirst);
+  }
+
+  correct(clockError: ClockError, configured: Tinker): SteeringAction {
+    const tinker = { ...configured, ...this.#stepRules };
     const { now, error, estimate, isMeasured, confirmedAt = -Infinity } = clockError;
     const isFirst = !this.hasCorrected;
     const mayBeNoise = !isFirst && Math.abs(error) <= NOISE_SIGMAS * estimate.offsetStdDev;
-    const isLarge = this.#wouldStep(error, tinker) && !mayBeNoise;
+    const isLarge = this.#wouldStep(clockError, tinker) && !mayBeNoise;
     this.hasCorrected = true;
     if (!isLarge) {
       this.#largeSince = undefined;
       if (isFirst && !this.policy.slewsGently && Math.abs(error) <= FAST_SLEW.mostError) {
-        const rate = Math.min(FAST_SLEW.rate, headroom(error, estimate.frequency));
+        const rate = Math.min(fastRateUnder(tinker), headroom(error, estimate.frequency));
         this.unevenUntil = now + Math.max(FAST_SLEW.leastSeconds, Math.abs(error) / rate);
       }
-      this.#slew(clockError);
+      this.#slew(clockError, tinker);
       return "slewed";
     }
     this.#largeSince ??= now;
@@ -137,14 +158,22 @@ export class Steering {
     return seconds;
   }
 
-  #slew(clockError: ClockError): void {
+  #usualRateLimit({ frequencyStdDev }: Estimate, tinker: Tinker): number {
+    if (tinker.maxSlewRate !== undefined && !this.policy.slewsGently) return fastRateUnder(tinker);
+    return clamp(SLEW.most - 3 * frequencyStdDev, SLEW.least, SLEW.most);
+  }
+
+  #slew(clockError: ClockError, tinker: Tinker): void {
     const { now, error, estimate } = clockError;
     const isFast = now < this.unevenUntil;
-    const fastest = isFast ? FAST_SLEW.rate : clamp(SLEW.most - 3 * estimate.frequencyStdDev, SLEW.least, SLEW.most);
+    const fastest = isFast ? fastRateUnder(tinker) : this.#usualRateLimit(estimate, tinker);
     const unhurried = isFast ? this.unevenUntil - now : this.#secondsToSpend(clockError);
     this.#slewedAt = now;
     const seconds = Math.max(unhurried, Math.abs(error) / Math.min(fastest, headroom(error, estimate.frequency)));
     this.#frequency = estimate.frequency;
+    const isHasty = Math.abs(error) / seconds > 2 * SLEW.most;
+    if (isHasty || this.#hasteEndsAt !== undefined) this.unevenUntil = Math.max(this.unevenUntil, now);
+    this.#hasteEndsAt = isHasty ? now + seconds : undefined;
     this.#setRate(estimate.frequency + error / seconds);
     // Timers run by the steered clock.
     this.#endOfSlew.set(seconds * (1 + this.rate));

@@ -11,7 +11,7 @@ function steered(policy = {}) {
   const after = (seconds, action) => (clock.timer = { seconds, action }, () => clock.timer = undefined);
   const steering = new Steering(clock, policy, after, () => {});
   const correct = (now, error, more, tinker) =>
-    steering.correct({ now, error, estimate: ESTIMATE, pollSeconds: 100, isMeasured: true, ...more }, {
+    steering.correct({ now, error, estimate: ESTIMATE, pollSeconds: 100, isMeasured: true, updates: 0, ...more }, {
       ...TINKER,
       ...tinker,
     });
