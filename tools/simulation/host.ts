@@ -7,6 +7,7 @@ import { Agenda } from "../../lib/base/time/agenda.ts";
 import { NEVER } from "../../lib/base/time/timestamp.ts";
 import { ConfigReader } from "../../lib/daemon/config/reader.ts";
 import { Daemon } from "../../lib/daemon/daemon.ts";
+import { readAnyDialect } from "../../lib/daemon/dialects/any_dialect.ts";
 import { systemTimestamp } from "../../lib/daemon/world/timescale.ts";
 import type { World } from "../../lib/daemon/world/world.ts";
 import { BARE_WORLD, memoryFiles } from "./bare_world.ts";
@@ -41,11 +42,11 @@ export class Host {
   constructor(readonly address: string, private scenario: HostScenario, private medium: Medium, seed: number) {
     this.#oscillator = new Random(2 * seed + 1);
     this.clock = new SimulatedClock(medium.start, scenario.offset ?? 0);
-    const configuration = (scenario.lines ?? []).join("\n");
-    this.files = new Map(Object.entries({ "ntp.conf": configuration, ...scenario.files }));
+    const { dialect = "ntp.conf", lines = [] } = scenario;
+    this.files = new Map(Object.entries({ [dialect]: lines.join("\n"), ...scenario.files }));
     const world = this.#world(new Random(-seed));
     const reader = new ConfigReader({ readLines: (path) => textLines(world.files.read(path)!, path) });
-    reader.readFile("ntp.conf");
+    readAnyDialect(reader, dialect);
     if (reader.findings.length > 0) throw new Error(reader.findings[0].text);
     this.daemon = new Daemon(reader.finish(), world, {
       policy: { allowsFirstPanic: false, stepsFirst: false, slewsGently: false, ...scenario.policy },

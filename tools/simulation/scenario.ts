@@ -1,4 +1,5 @@
 /** What happens in a simulated run. Times are in seconds, and `now` is true time since the start. */
+import type { Dialect } from "../../lib/daemon/config/config.ts";
 import type { DaemonSetup } from "../../lib/daemon/daemon.ts";
 import type { StepPolicy } from "../../lib/daemon/steering/steering.ts";
 import type { KeyAnswer, KeyQuestion } from "../../lib/protocol/nts/exchange.ts";
@@ -34,8 +35,9 @@ export interface SimulatedServer {
 
 /** One machine that runs our daemon. */
 export interface HostScenario {
-  /** Its ntp.conf. */
+  /** Its configuration, which is an ntp.conf unless `dialect` says otherwise. */
   lines?: string[];
+  dialect?: Dialect;
   files?: Record<string, string>;
   /** The step of the frequency's random walk, each second. */
   wander?: number;
