@@ -1,12 +1,12 @@
 /** The files and the command line -> one configuration. */
 import { Failure } from "../../lib/base/failure.ts";
-import { beside } from "../../lib/base/path.ts";
 import type { Invocation } from "../../lib/cli/command.ts";
 import { type Config, type ConfigDraft, hearsOnItsPort } from "../../lib/daemon/config/config.ts";
-import { ConfigReader, type Finding } from "../../lib/daemon/config/reader.ts";
+import { type ConfigFiles, ConfigReader, type Finding } from "../../lib/daemon/config/reader.ts";
 import { RESTRICT } from "../../lib/daemon/config/restrict_flags.ts";
-import { exists, namesIn, readLines } from "../../lib/sys/files/files.ts";
-import { DEFAULT_FILES, type definition, IDLE_OPTIONS } from "./options.ts";
+import { readAnyDialect } from "../../lib/daemon/dialects/any_dialect.ts";
+import { exists, isRegularFile, namesIn, readLines } from "../../lib/sys/files/files.ts";
+import { DEFAULT_FILES, type definition, HOSTS_OWN_FILES, IDLE_OPTIONS } from "./options.ts";
 
 export type Ntpd = Invocation<typeof definition.options>;
 type Options = Ntpd["options"];
@@ -14,6 +14,17 @@ type Options = Ntpd["options"];
 export interface Configuration {
   config: Config;
   findings: readonly Finding[];
+  /** The first file, if there is one, and all that were read but for the files of sources. */
+  path?: string;
+  paths: readonly string[];
+  /** A pipe would be empty the second time. */
+  isRereadable: boolean;
+}
+
+/** Where a configuration is read from. */
+export interface Origin {
+  path?: string;
+  files: ConfigFiles;
 }
 
 const SLEW_UP_TO_SECONDS = "600";
@@ -40,15 +51,13 @@ const DIRECTIVES_OF: { [Name in keyof Options]?: (value: NonNullable<Options[Nam
   slew: () => [["tinker", "step", SLEW_UP_TO_SECONDS]],
 };
 
-/** As NTPsec does, it also reads what is in `ntp.d` beside the file. */
-function readFiles(reader: ConfigReader, { options, hosts }: Ntpd): void {
-  const path = options.configfile ?? DEFAULT_FILES.find(exists);
-  if (path === undefined && hosts.length === 0 && !options.bcastsync) {
-    throw new Failure(`there is no ${DEFAULT_FILES.join(" or ")}; name a file with -c, or a server`);
-  }
-  if (path === undefined) return;
-  reader.readFile(path);
-  reader.readFolder(beside(path, "ntp.d"));
+/** Undefined where the command line is all that there is. */
+function findFile({ options, hosts }: Ntpd): string | undefined {
+  const hasSource = hosts.length > 0 || options.bcastsync;
+  const path = options.configfile ?? [...DEFAULT_FILES, ...hasSource ? [] : HOSTS_OWN_FILES].find(exists);
+  if (path !== undefined || hasSource) return path;
+  const known = `${DEFAULT_FILES.join(" or ")}, and no chrony.conf or timesyncd.conf`;
+  throw new Failure(`there is no ${known}; name a file with -c, or a server`);
 }
 
 /** Unlike a bad line of a file, a bad argument stops the start: someone is there to mend it. */
@@ -70,12 +79,16 @@ function readCommandLine(reader: ConfigReader, { options, hosts }: Ntpd): void {
   }
 }
 
-export function readConfiguration(invocation: Ntpd): Configuration {
+/** `again` is given for a reload. */
+export function readConfiguration(invocation: Ntpd, again?: Origin): Configuration {
   const { options } = invocation;
-  const reader = new ConfigReader({ readLines, namesIn });
-  readFiles(reader, invocation);
+  const { path, files } = again ?? { path: findFile(invocation), files: { readLines, namesIn } };
+  const reader = new ConfigReader(files);
+  if (path !== undefined) readAnyDialect(reader, path);
+  const paths = reader.paths.filter((each) => !each.endsWith(".sources"));
   readCommandLine(reader, invocation);
   const { draft: config } = reader;
+  if (options.port && config.dialect !== "ntp.conf") openLoopback(reader);
   const defaults = config.restrictions.filter(({ target }) => target === "default");
   if (
     defaults.length > 0 &&
@@ -85,14 +98,22 @@ export function readConfiguration(invocation: Ntpd): Configuration {
     reader.findings.push({ place: "restrict default", level: "note", text });
   }
   config.port = options.port ?? config.port;
-  config.queryPort = options["query-port"];
+  config.queryPort = options["query-port"] ?? config.queryPort;
+  config.user = options.user ?? config.user;
   config.enabled.ntp &&= options["clock-control"];
   if (config.port === 0 && config.nts.enabled) {
     reader.findings.push({ place: config.places.nts, level: "note", text: "under --port 0, NTS is not served" });
     config.nts.enabled = false;
   }
   if (options.quit) limitToOneCorrection(config);
-  return { config: reader.finish(), findings: reader.findings };
+  const isRereadable = again !== undefined || path === undefined || (path !== "-" && isRegularFile(path));
+  return { config: reader.finish(), findings: reader.findings, path, paths, isRereadable };
+}
+
+/** Those files may open no port at all, and whoever names one wants to reach the daemon there. */
+function openLoopback(reader: ConfigReader): void {
+  if (reader.draft.interfaces.length === 0) return;
+  for (const address of ["127.0.0.1", "::1"]) reader.readDirective(["interface", "listen", address], "--port");
 }
 
 /** `-q` may run beside a daemon that has the same file, so it takes none of that one's ports, nor its pid file. */
@@ -100,6 +121,7 @@ function limitToOneCorrection(config: ConfigDraft): void {
   for (const source of config.sources) source.iburst = true;
   config.sources = config.sources.filter(({ kind }) => kind !== "broadcast");
   config.nts.enabled = false;
+  Object.assign(config.commands, { port: 0, socket: undefined });
   if (hearsOnItsPort(config)) return;
   config.port = 0;
   config.paths.pidfile = undefined;

@@ -12,6 +12,7 @@ import { Identity } from "../../lib/sys/process/identity.ts";
 import { forgo } from "../../lib/sys/process/rights.ts";
 import { check } from "./check.ts";
 import { filesReadAgain, type Ntpd, readConfiguration } from "./configuration.ts";
+import { refuseIfFatal } from "./findings.ts";
 import { openDefaultLogs } from "./logs.ts";
 import { definition, NOT_SYNCHRONIZED_IN_TIME } from "./options.ts";
 import { Service } from "./service.ts";
@@ -27,8 +28,7 @@ function startInBackground(waitSeconds = 0): number {
 }
 
 function logFindings(findings: readonly Finding[], log: Logger): void {
-  const fatal = findings.find(({ level }) => level === "fatal");
-  if (fatal) throw new Failure(`${fatal.place}: ${fatal.text}; without this line the daemon would be less safe`);
+  refuseIfFatal(findings);
   for (const { place, level, text } of findings) {
     log.write("general", level === "note" ? "info" : "error", `${place}: ${text}`);
   }
@@ -54,10 +54,11 @@ function run(invocation: Ntpd): number | Promise<number> {
   const parent = staysInForeground ? undefined : Parent.find();
   if (!staysInForeground && !parent) return startInBackground(options["wait-sync"]);
 
-  const { config, findings } = readConfiguration(invocation);
+  const configuration = readConfiguration(invocation);
+  const { config, findings } = configuration;
   const onLeaving = openDefaultLogs(invocation, config, staysInForeground);
   logFindings(findings, log);
-  if (savesTo === undefined) return new Service(invocation, config, parent).run(onLeaving);
+  if (savesTo === undefined) return new Service(invocation, configuration, parent).run(onLeaving);
   replaceFile(savesTo, configurationText(config.lines, "ntpd --saveconfigquit"));
   return EXIT.success;
 }

@@ -2,9 +2,10 @@
 import { Failure, orFailure } from "../../lib/base/failure.ts";
 import type { Family } from "../../lib/base/net/address.ts";
 import { isoDay } from "../../lib/base/time/timestamp.ts";
-import type { Config } from "../../lib/daemon/config/config.ts";
+import { type Config, trustOf } from "../../lib/daemon/config/config.ts";
 import type { Finding } from "../../lib/daemon/config/reader.ts";
 import type { Daemon } from "../../lib/daemon/daemon.ts";
+import { levelOfLostAuthentication } from "../../lib/daemon/monitor/config_notes.ts";
 import type { After } from "../../lib/daemon/world/kernel_clock.ts";
 import type { World } from "../../lib/daemon/world/world.ts";
 import { expiryWarning } from "../../lib/protocol/nts/expiry.ts";
@@ -16,25 +17,31 @@ import { KeyServer, listenForKeyRequests } from "../../lib/sys/tls/key_server.ts
 type NtsContext = Pick<World, "files" | "log">;
 
 const HOUR = 3600;
+const NOT_USED = "this source is not used";
 
 /** Make it during setup. */
 export class Nts {
   /** What won't work, and why. */
   readonly findings: Finding[] = [];
-  #client: KeyClient | Failure = new Failure("NTS is set up only at the start, for a file with nts or controlkey");
+  #client: KeyClient | Failure = new Failure(
+    "NTS is set up only at the start, for a file with nts, controlkey or sourcedir",
+  );
   #credentials?: Credentials;
 
   constructor(private config: Config, private context: NtsContext, private after: After) {
-    const { nts, sources, controlKey, places } = config;
+    const { nts, sources, controlKey, commands, sourceFolders, places } = config;
     const secured = sources.filter((source) => source.nts);
-    if (nts.enabled || secured.length > 0 || controlKey !== undefined) {
-      this.#client = orFailure(() => new KeyClient(after, nts));
-    }
+    const mayGainSources = controlKey !== undefined || commands.socket !== undefined || sourceFolders.length > 0;
+    if (nts.enabled || secured.length > 0 || mayGainSources) this.#client = orFailure(() => new KeyClient(after, nts));
     // The authorities are read now, before root is given up or a jail is entered.
-    for (const { place, ca = nts.ca, noval } of secured) {
-      const trust = { roots: ca, skipsValidation: noval };
-      if (this.#attempt(place, (client) => client.trustsNobody(trust), "this source is not used")) {
-        this.findings.push({ place, level: "note", text: `${NO_ROOTS}, or name an authority with "ca"` });
+    for (const source of secured) {
+      const trustsNobody = this.#attempt(source.place, (client) => client.trustsNobody(trustOf(source, nts)), NOT_USED);
+      if (trustsNobody) {
+        this.findings.push({
+          place: source.place,
+          level: "note",
+          text: `${NO_ROOTS}, or name an authority with "${config.dialect === "ntp.conf" ? "ca" : "ntstrustedcerts"}"`,
+        });
       }
     }
     if (!nts.enabled) return;
@@ -43,6 +50,20 @@ export class Nts {
       ({ openssl }) => new Credentials(openssl, nts, context),
       "NTS is not served",
     );
+  }
+
+  get isSetUp(): boolean {
+    return !(this.#client instanceof Failure);
+  }
+
+  /** For a later configuration: the sources whose authorities cannot be read. */
+  faultsIn({ sources, nts }: Config): Finding[] {
+    const client = this.#client;
+    if (client instanceof Failure) return [];
+    return sources.filter((source) => source.nts).flatMap((source) => {
+      const fault = orFailure(() => client.readAuthorities(trustOf(source, nts)));
+      return fault ? { place: source.place, level: "error", text: `${fault.message}, so ${NOT_USED}` } : [];
+    });
   }
 
   /** Left out unless it can serve. */
@@ -98,6 +119,10 @@ export class Nts {
     const client = this.#client;
     const result = client instanceof Failure ? client : orFailure(() => work(client));
     if (!(result instanceof Failure)) return result;
-    this.findings.push({ place, level: "error", text: `${result.message}, so ${consequence}` });
+    this.findings.push({
+      place,
+      level: levelOfLostAuthentication(this.config.dialect),
+      text: `${result.message}, so ${consequence}`,
+    });
   }
 }

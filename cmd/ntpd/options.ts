@@ -5,6 +5,13 @@ import { MAX_KEY_ID } from "../../lib/keys/crypto/key_types.ts";
 
 /** Classic's place, and then Debian's for NTPsec. */
 export const DEFAULT_FILES = ["/etc/ntp.conf", "/etc/ntpsec/ntp.conf"];
+/** Without those, and without a server on the command line, it takes over from the host's own daemon. */
+export const HOSTS_OWN_FILES = [
+  "/etc/chrony/chrony.conf",
+  "/etc/chrony.conf",
+  "/etc/systemd/timesyncd.conf",
+  "/usr/lib/systemd/timesyncd.conf",
+];
 /** `ETIMEDOUT`, as in classic. */
 export const NOT_SYNCHRONIZED_IN_TIME = 110;
 
@@ -17,11 +24,11 @@ export const definition = {
   summary: "keep the clock, and serve the time",
   operands: "[SERVER]...",
   description: [
-    `ntpd reads ${DEFAULT_FILES.join(" or ")}, as classic ntpd or NTPsec would, and keeps the clock at the time that ` +
-    "a majority of its sources agree on. It answers NTP clients and ntpq. Each SERVER is one more source, as a line " +
-    '"server SERVER iburst" would be.',
-    "It goes to the background once it is ready, unless -n is given. SIGHUP reopens the logs and reads the keys, the " +
-    "leap file and the NTS certificate again. SIGTERM ends it with status 0. It runs on Linux only.",
+    `ntpd reads ${DEFAULT_FILES.join(" or ")}, as classic ntpd or NTPsec would, or else the host's chrony.conf or ` +
+    "timesyncd.conf. It keeps the clock at the time that a majority of its sources agree on. It answers NTP clients " +
+    'and ntpq, and under a chrony.conf chronyc. Each SERVER is one more source, as a line "server SERVER iburst" would be.',
+    "It goes to the background once it is ready, unless -n is given. SIGHUP reopens the logs, applies what has changed " +
+    "in the configuration, and reads the keys, the leap file and the NTS certificate again. SIGTERM ends it with status 0. It runs on Linux only.",
   ],
   examples: [
     ["ntpd -g -u ntp:ntp", "Set the clock however wrong it is, and keep it, without root."],
@@ -39,7 +46,7 @@ export const definition = {
     },
     "authnoreq": { short: "A", help: "Take broadcasts and manycasts that aren't authenticated" },
     "bcastsync": { short: "b", help: "Take time from broadcasts" },
-    "configfile": { short: "c", value: file, help: "Read this configuration file" },
+    "configfile": { short: "c", value: file, help: "Read this ntp.conf, chrony.conf or timesyncd.conf" },
     "check": {
       commandLineOnly: true,
       yields: true,
@@ -89,7 +96,7 @@ export const definition = {
     "saveconfigquit": {
       value: file,
       conflicts: ["wait-sync"],
-      help: "Write the configuration as it was read to FILE, and exit",
+      help: "Write the configuration to FILE as an ntp.conf, and exit",
     },
     "statsdir": { short: "s", value: folder, help: "Write statistics in this folder" },
     "trustedkey": {

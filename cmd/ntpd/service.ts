@@ -17,10 +17,13 @@ import { startFileReader } from "../../lib/sys/process/file_reader.ts";
 import { type Account, CAPABILITY, Identity } from "../../lib/sys/process/identity.ts";
 import { atExit, onSignal, pid } from "../../lib/sys/process/process.ts";
 import { print } from "../../lib/sys/process/stdio.ts";
+import { accountFor } from "./account.ts";
 import { finishOnce, takeClock } from "./clock_control.ts";
-import { filesReadAgain, type Ntpd } from "./configuration.ts";
+import { type Configuration, filesReadAgain, type Ntpd } from "./configuration.ts";
+import { refuseIfFatal } from "./findings.ts";
 import { folderNotes } from "./folders.ts";
 import { Machine, type MachineSetup } from "./machine.ts";
+import { Reloader } from "./reloader.ts";
 
 /** How long `-q` waits for a majority. */
 const ONCE_SECONDS = 60;
@@ -30,27 +33,46 @@ export class Service {
   #identity = new Identity();
   #adjtimex = bindAdjtimex();
   #machine: Machine;
+  #reloader: Reloader;
+  #daemon?: Daemon;
   #notify: (...assignments: string[]) => void;
   #control?: ClockControl;
   #hasSynchronized = false;
 
   /** `parent` is left out in the foreground. */
-  constructor(private invocation: Ntpd, private config: Config, private parent?: Parent) {
-    this.#machine = new Machine(config, this.#setup(), invocation.log, this.#adjtimex);
+  constructor(private invocation: Ntpd, private configuration: Configuration, private parent?: Parent) {
+    this.#machine = new Machine(this.config, this.#setup(), invocation.log, this.#adjtimex);
+    this.#reloader = new Reloader(invocation, configuration, this.#machine);
     this.#notify = connectToServiceManager(this.#machine.calls);
+  }
+
+  /** As it was at the start. */
+  private get config(): Config {
+    return this.configuration.config;
   }
 
   /** Gives the exit status. `onLeaving` is called as it leaves the terminal. */
   run(onLeaving: () => void): Promise<number> {
     const { options, log } = this.invocation;
-    const account = options.user === undefined ? undefined : this.#identity.findAccount(options.user);
+    const account = accountFor(this.config, this.#identity);
+    refuseIfFatal(this.#machine.authenticationFindings(this.config));
     this.#machine.takePort();
+    this.#machine.takeCommandSockets(account);
     if (this.config.enabled.ntp) this.#control = takeClock(this.#adjtimex, options.quit);
     const role = this.#control ? "" : ", and leaves the clock alone";
-    const service = this.config.port === 0 ? "serves nobody" : `listens on port ${this.config.port}`;
+    const service = this.#machine.isListening ? `listens on port ${this.config.port}` : "serves nobody";
     log.write("general", "info", `${banner("ntpd")} ${service}${role}`);
+    if (this.config.dialect !== "ntp.conf") {
+      log.write(
+        "general",
+        "info",
+        `${this.configuration.path} is read as ${
+          this.config.dialect === "chrony.conf" ? "chronyd" : "timesyncd"
+        } would read it`,
+      );
+    }
     if (!options.quit) this.#logNotes(account);
-    const daemon = this.#start();
+    const daemon = this.#start(account);
     this.#settleIn(account);
     this.invocation.confine();
     this.#obeySignals(daemon);
@@ -83,23 +105,27 @@ export class Service {
       family: chosenFamily(options),
       onSynchronized: (correction) => this.#onSynchronized(correction),
       onPanic: (failure) => this.#end.reject(failure),
+      housekeeping: {
+        reloadSources: () => this.#reloader.reloadSources(this.#daemon!),
+        reopenLogs: () => this.invocation.log.reopen(),
+        faultIn: (config) => this.#reloader.faultsOfAuthentication(config)[0]?.text,
+      },
     };
   }
 
-  #start(): Daemon {
-    const daemon = this.#machine.startDaemon(this.#control, this.invocation.options.updateinterval);
+  #start(account?: Account): Daemon {
+    const daemon = this.#daemon = this.#machine.startDaemon(this.#control, this.invocation.options.updateinterval);
     // However it ends, the clock is not left in the middle of a slew.
     atExit(() => daemon.stop());
-    this.#keepFilesReadable();
+    if (account || this.invocation.options.jaildir !== undefined) this.#keepFilesReadable();
     return daemon;
   }
 
   #keepFilesReadable(): void {
-    const { options: { user, jaildir }, log } = this.invocation;
+    const { log } = this.invocation;
     const { files } = this.#machine;
-    if (user === undefined && jaildir === undefined) return;
     const paths = filesReadAgain(this.config);
-    for (const path of paths) files.hold(path);
+    for (const path of [...paths, ...this.configuration.paths]) files.hold(path);
     if (!this.config.nts.enabled) return;
     files.hold(cookieFileOf(this.config));
     try {
@@ -138,8 +164,9 @@ export class Service {
     onSignal("SIGHUP", () => {
       log.reopen();
       log.write("general", "info", "reading its files again, on SIGHUP");
-      daemon.reload();
       this.#machine.reload();
+      this.#reloader.reloadAll(daemon);
+      daemon.readFiles();
     });
     for (const signal of ["SIGTERM", "SIGINT", "SIGQUIT"] as const) {
       onSignal(signal, () => {

@@ -4,9 +4,11 @@ import { HOSTS_FILE } from "../base/net/hosts_file.ts";
 import { MODE } from "../protocol/ntp/packet.ts";
 import type { Siv } from "../protocol/nts/siv.ts";
 import type { Config, CounterSet } from "./config/config.ts";
-import { keyOfSource } from "./config/difference.ts";
+import { isSameValue, keyOfSource } from "./config/difference.ts";
 import { revised } from "./config/revision.ts";
 import { hearBroadcast, hearManycastAnswer } from "./groups.ts";
+import { CommandServer } from "./monitor/cmdmon/command_server.ts";
+import type { Housekeeping } from "./monitor/cmdmon/commanded.ts";
 import { Counters } from "./monitor/counters.ts";
 import { Control } from "./monitor/mode6/control.ts";
 import { Recorder } from "./monitor/recorder.ts";
@@ -37,6 +39,7 @@ export interface DaemonSetup extends Omit<InterfacePolicy, "rules"> {
   onPanic(failure: Failure): void;
   /** The addresses or the groups to listen on may have changed. */
   onInterfaces?(): void;
+  housekeeping?: Housekeeping;
   /** Sends one more reply to the packet's sender. */
   reply?(buffer: PacketBuffer, bytes: Uint8Array): void;
 }
@@ -51,6 +54,7 @@ export class Daemon {
   /** Left out unless this is an NTS server. */
   readonly nts?: NtsService;
 
+  #commands?: CommandServer;
   #system: System;
   #sources: AssociationTable;
   #recorder: Recorder;
@@ -92,18 +96,39 @@ export class Daemon {
     return this.#system.snapshot;
   }
 
+  /** For chronyc. Most daemons never need it. */
+  get commands(): CommandServer {
+    return this.#commands ??= new CommandServer({
+      world: this.world,
+      snapshot: () => this.snapshot,
+      server: this.server,
+      keyExchanges: this.nts?.visitors,
+      housekeeping: this.setup.housekeeping,
+      configure: (config) => this.configure(config),
+      removeSource: (id) => this.#sources.remove(id),
+      tell: (id, event) => this.#sources.tell(id, event),
+      stepNow: () => this.#system.stepNow(),
+      allowSteps: (threshold, updates) => this.#system.allowSteps(threshold, updates),
+      readFiles: () => this.readFiles(),
+    });
+  }
+
   start(): void {
     this.#recorder.start();
-    this.#readFiles();
+    this.#loadFiles();
     this.configure(this.snapshot.config);
     this.#hourly.set(HOUR);
   }
 
   /** Applies what differs in a new configuration, and clears those sets of counters. */
   configure(config: Config, resets: readonly CounterSet[] = []): void {
-    const allowsFurther = config.tos.maxdist > this.snapshot.config.tos.maxdist;
+    const old = this.snapshot.config;
+    const allowsFurther = config.tos.maxdist > old.tos.maxdist;
     this.#system.configure(config);
     this.server.configure(config);
+    this.#stored.config = config;
+    // Before the sources, which may need new keys.
+    if (!isSameValue(config.paths, old.paths)) this.#loadFiles();
     this.#scanInterfaces();
     this.#sources.configure(config.sources);
     if (allowsFurther && !this.snapshot.systemPeer) this.#sources.tellAll({ kind: "start over" });
@@ -112,8 +137,8 @@ export class Daemon {
   }
 
   /** Reads the keys, the cookie keys and the leap file again, and lets go of the files of statistics. */
-  reload(): void {
-    this.#readFiles();
+  readFiles(): void {
+    this.#loadFiles();
     this.#recorder.closeFiles();
     this.#sources.tellAll(
       { kind: "hurry" },
@@ -236,7 +261,7 @@ export class Daemon {
     this.setup.onInterfaces?.();
   }
 
-  #readFiles(): void {
+  #loadFiles(): void {
     this.#stored.readKeys(this.server.keys);
     this.#readLeapFile();
     this.nts?.rotate();
@@ -244,13 +269,13 @@ export class Daemon {
 
   #readLeapFile(): void {
     const table = this.#stored.readLeapTable();
-    if (table) this.#system.setLeapTable(table);
+    if (table || this.snapshot.config.paths.leapfile === undefined) this.#system.setLeapTable(table);
     this.#recorder.noteLeapTable();
   }
 
   #saveFrequency(): void {
     const { estimate } = this.snapshot.clock.state;
-    if (estimate && estimate.frequencyStdDev < SETTLED_FREQUENCY) this.#stored.writeFrequency(estimate.frequency);
+    if (estimate && estimate.frequencyStdDev < SETTLED_FREQUENCY) this.#stored.writeFrequency(estimate);
   }
 
   /** The review is for the kernel, whose error bound grows by itself, and for a leap second that draws near. */

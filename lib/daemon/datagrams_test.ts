@@ -6,6 +6,8 @@ import { servers } from "../../tests/support/simulated.ts";
 import { mode6, ntsClientOf, signed, wired } from "../../tests/support/wired.ts";
 import { Simulation } from "../../tools/simulation/simulation.ts";
 import { concat } from "../base/text/bytes.ts";
+import { ADD, sourceOfWords } from "../protocol/cmdmon/changes.ts";
+import { encodeRequest } from "../protocol/cmdmon/message.ts";
 import { readFields } from "../protocol/nts/fields.ts";
 import { DIRECTIVES } from "./config/directives.ts";
 
@@ -103,3 +105,38 @@ property("one server's damaged replies never move the clock", [fc.infiniteStream
   const { worstOffset, dishonest } = new Simulation(scenario, seed).run();
   assertEquals([worstOffset < 0.01, dishonest], [true, []]);
 }, { cost: 150 });
+
+const commanded = fc.record({
+  code: fc.oneof(fc.nat(80), fc.constantFrom(1, 2, 3, 29, 43, 50, 64, 0x6e62)),
+  length: fc.oneof(fc.constant(520), fc.nat(600)),
+  data: fc.array(fc.oneof(fc.nat(255), fc.constantFrom(0, 0, 1, 97)), { maxLength: 400, size: "max" }),
+}).map(({ code, length, data }) =>
+  Uint8Array.of(6, 1, 0, 0, code >> 8, code, ...new Uint8Array(14), ...data, ...new Uint8Array(600)).subarray(0, length)
+);
+const reporting = wired(["cmdallow 192.0.2", "opencommands tracking sources ntpdata clients serverstats authdata"]);
+
+property(
+  "on chronyc's port, no reply is larger than its request, a stranger gets none, and nothing changes",
+  [commanded, origin],
+  (bytes, { from }) => {
+    const { snapshot } = reporting.daemon;
+    const reply = reporting.daemon.commands.answer(bytes, from);
+    assert((reply?.length ?? 0) <= (["127.0.0.1", "192.0.2.1"].includes(from) ? bytes.length : 0));
+    assert(reporting.daemon.snapshot === snapshot);
+  },
+);
+
+const added = fc.tuple(
+  fc.constantFrom("server", "peer", "pool"),
+  fc.constantFrom("192.0.2.3", "::1", "x.test", "-4", ""),
+)
+  .chain((start) => fc.tuple(fc.constant(sourceOfWords(start)), damage))
+  .map(([source, harm]) => damaged(encodeRequest(ADD, source, 1), harm));
+
+property("no command on chronyc's socket ends the daemon", [
+  fc.array(fc.oneof(commanded, added), { maxLength: 30, size: "max" }),
+], (requests) => {
+  const simulation = wired([], { length: 10 });
+  for (const bytes of requests) assert((simulation.daemon.commands.answer(bytes)?.length ?? 0) <= bytes.length);
+  assertEquals(simulation.runOn(70).dishonest, []);
+}, { cost: 100 });

@@ -10,11 +10,18 @@ import {
 import { hostLabel } from "../../base/net/host.ts";
 import { formatSubnet } from "../../base/net/subnet.ts";
 import { counted, didYouMean } from "../../base/text/spelling.ts";
-import { MAX_STRATUM } from "../../protocol/ntp/packet.ts";
-import { type Config, hearsBroadcasts, hearsOnItsPort, type SourceConfig, STATISTICS } from "../config/config.ts";
+import {
+  type Config,
+  type Dialect,
+  hearsBroadcasts,
+  hearsOnItsPort,
+  type SourceConfig,
+  STATISTICS,
+} from "../config/config.ts";
 import type { Finding } from "../config/reader.ts";
 import { restrictionFault } from "../config/restrict_flags.ts";
 import { driverAt } from "../refclocks/driver.ts";
+import { hasFallback } from "../selection/fallback.ts";
 import { AccessList, restrictionsOnReplies } from "../server/access.ts";
 import { matches } from "../server/interfaces.ts";
 import type { KeyStore } from "../server/keys.ts";
@@ -22,20 +29,26 @@ import type { LocalAddress } from "../world/world.ts";
 
 const note = (place: string, text: string): Finding => ({ place, level: "note", text });
 
+/** ntpd goes on without the line. Under a chrony.conf, the daemon doesn't start. */
+export const levelOfLostAuthentication = (dialect: Dialect): Finding["level"] =>
+  dialect === "ntp.conf" ? "error" : "fatal";
+
 const isLocalClock = (source: SourceConfig): boolean => source.kind === "refclock" && !driverAt(source.host.name).open;
 const findsSources = ({ kind }: SourceConfig): boolean => kind === "pool" || kind === "manycastclient";
 
 function countNotes(config: Config): Finding[] {
-  const { sources, places, tos: { minsane, minclock, maxclock, orphan } } = config;
+  const { sources, places, tos: { minsane, minclock, maxclock } } = config;
   const selectable = sources.filter(({ kind, noselect }) => kind !== "broadcast" && !noselect);
   if (selectable.length === 0 && !hearsBroadcasts(config)) {
     const lack = sources.some(({ noselect }) => noselect) ? "every source is marked noselect" : "there is no source";
-    return orphan <= MAX_STRATUM ? [] : [note(places.file ?? "ntpd", `${lack}, so the daemon never has the time`)];
+    return hasFallback(config) ? [] : [note(places.file ?? "ntpd", `${lack}, so the daemon never has the time`)];
   }
-  const finders = selectable.filter(findsSources).length;
+  const finders = selectable.filter((source) => findsSources(source) && source.maxSources === undefined).length;
+  const pooled = selectable.filter(findsSources).reduce((sum, { maxSources = 0 }) => sum + maxSources, 0);
   const lines = selectable.filter((source) => !findsSources(source) && !isLocalClock(source));
   // One name on several lines may be several servers, but one address is not.
-  const named = new Set(lines.map(({ host }, index) => canonicalAddress(host.name) ? hostLabel(host) : index)).size;
+  const named = new Set(lines.map(({ host }, index) => canonicalAddress(host.name) ? hostLabel(host) : index)).size +
+    pooled;
   const most = finders > 0 || hearsBroadcasts(config) ? Math.max(named, maxclock - finders, minclock) : named;
   if (most === 0 || minsane <= most) return [];
   const text = `tos minsane ${minsane} is never met by ${counted(most, "source")}, so the clock is never set`;
@@ -77,6 +90,12 @@ function shutOutNotes(config: Config, family?: Family): Finding[] {
   });
 }
 
+function authenticationNotes({ authSelectMode, sources, places }: Config): Finding[] {
+  const mayBeUsed = ({ kind, key, nts }: SourceConfig): boolean => kind === "refclock" || key !== undefined || nts;
+  if (authSelectMode !== "require" || sources.length === 0 || sources.some(mayBeUsed)) return [];
+  return [note(places.authselectmode, "no source is authenticated, so the daemon never has the time")];
+}
+
 function groupNotes(config: Config): Finding[] {
   const { sources, places, enabled, trustedKeys, port, manycastGroups } = config;
   const listener = places.broadcastclient ?? places.multicastclient ?? places.enable;
@@ -104,6 +123,7 @@ export function configurationNotes(config: Config, family?: Family): Finding[] {
     ...countNotes(config),
     ...strataNotes(config),
     ...shutOutNotes(config, family),
+    ...authenticationNotes(config),
     ...groupNotes(config),
     ...recordNotes(config),
   ];
@@ -122,10 +142,11 @@ export function interfaceNotes({ interfaces }: Config, addresses: readonly Local
   });
 }
 
-export function keyFindings({ sources, controlKey, places }: Config, keys: KeyStore): Finding[] {
+export function keyFindings({ sources, controlKey, places, dialect }: Config, keys: KeyStore): Finding[] {
+  const where = dialect === "ntp.conf" ? "the key file, or not in trustedkey" : "the keyfile";
   const lacks = (id?: number): boolean => id !== undefined && !keys.find(id);
   const finding = (place: string, id: number | undefined, consequence: string): Finding => (
-    { place, level: "error", text: `key ${id} is not in the key file, or not in trustedkey, so ${consequence}` }
+    { place, level: levelOfLostAuthentication(dialect), text: `key ${id} is not in ${where}, so ${consequence}` }
   );
   return [
     ...sources.filter(({ key }) => lacks(key)).map(({ place, key }) => finding(place, key, "this line is not used")),

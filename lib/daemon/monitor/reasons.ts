@@ -1,9 +1,9 @@
 /** Why a source is or isn't used, and why the daemon is or isn't synchronized, in words. */
-import { MAX_STRATUM } from "../../protocol/ntp/packet.ts";
 import { keyHint } from "../../protocol/ntp/query.ts";
 import { hearsBroadcasts } from "../config/config.ts";
 import { SAMPLES_NEEDED } from "../estimation/source_statistics.ts";
 import type { SelectionState } from "../selection/candidate.ts";
+import { hasFallback } from "../selection/fallback.ts";
 import { distanceOf } from "../selection/sample.ts";
 import { givesSamples, isDuplicate, type Peer, REPLY_SECONDS } from "../snapshot/peer.ts";
 import type { Snapshot, Source } from "../snapshot/snapshot.ts";
@@ -21,6 +21,7 @@ function likelyCauseOfSilence({ config: { key, nts } }: Peer): string {
 
 function silence(peer: Peer, now: number): string {
   const { endpoint, counts, unreach, silenceCause, heardAt, askedAt, config } = peer;
+  if (peer.isOffline) return 'it is offline, until "chronyc online"';
   if (!endpoint) return "its name is being looked up";
   if (silenceCause) return silenceCause;
   if (config.kind === "refclock") return "the clock has given no sample";
@@ -33,6 +34,7 @@ function silence(peer: Peer, now: number): string {
 
 function withoutMajority({ sources, waitsFor, config: { tos } }: Snapshot): string {
   const voters = sources.filter(({ state }) => state === "undecided").length;
+  if (waitsFor === "required source") return "no authenticated or required source bears it out";
   if (voters < tos.minsane) return `tos minsane asks for ${tos.minsane} sources, and there are ${voters}`;
   if (waitsFor === "first answers") return "other sources are yet to be heard";
   return `too few of the ${voters} sources agree; one more would break a tie`;
@@ -45,6 +47,7 @@ function distance({ best }: Source, { clock, config }: Snapshot, now: number): s
 
 const BY_STATE: Record<SelectionState, (source: Source, snapshot: Snapshot, now: number) => string> = {
   unfit: ({ peer }, _, now) => peer.config.noselect && peer.reach !== 0 ? "it is marked noselect" : silence(peer, now),
+  unauthenticated: (_, { config }) => `it is not authenticated, and authselectmode is ${config.authSelectMode}`,
   new: ({ usableSamples }) => `it has given ${usableSamples} of the ${SAMPLES_NEEDED} samples that are needed`,
   distant: distance,
   duplicate: () => "it is another source's host at its other address, and a host has one vote",
@@ -82,11 +85,12 @@ export function beyondCorrection({ clock }: Snapshot): string {
 
 export function systemReason(snapshot: Snapshot, reading: Reading): string {
   const { isOrphan, clock, waitsFor, systemPeer, config } = snapshot;
-  if (isOrphan) return "it serves its own clock as an orphan, since no source is usable";
+  if (isOrphan) return `it serves its own clock${config.local ? "" : " as an orphan"}, since no source is usable`;
   if (clock.state.followsOwnClock) return "it serves its own clock";
   if (waitsFor === "authentication") {
     return "the clock is off by more than the panic threshold, and most authenticated sources are yet to agree";
   }
+  if (waitsFor === "maxchange") return "the sources have jumped by more than maxchange allows";
   if (clock.isBeyondCorrection) return beyondCorrection(snapshot);
   if (waitsFor === "stepout") {
     return `the clock is far off, and will be stepped once that has lasted ${stepoutOf(config.tinker)} s`;
@@ -118,7 +122,7 @@ function lackOfSources(snapshot: Snapshot, reading: Reading): string {
 export function troubleWithSources(snapshot: Snapshot, reading: Reading): string | undefined {
   const { sources, clock, config } = snapshot;
   const isGathering = sources.some(({ state }) => state === "new");
-  const hasOwnClock = clock.state.followsOwnClock || config.tos.orphan <= MAX_STRATUM;
+  const hasOwnClock = clock.state.followsOwnClock || hasFallback(config);
   const wantsNoOther = hasOwnClock && !sources.some(({ peer }) => givesSamples(peer) || peer.role === "finder");
   return isGathering || wantsNoOther ? undefined : lackOfSources(snapshot, reading);
 }

@@ -88,6 +88,10 @@ export class Recorder {
         return this.world.log("clock", "notice", "the machine has been suspended; measuring the time afresh");
       case "corrected":
         return this.#noteCorrection(notice);
+      case "stepped on request": {
+        const size = inSeconds(notice.step);
+        return events.system("clock_step", ["notice", `stepped the clock by ${size}, as chronyc asked`], size);
+      }
       case "leap armed":
         return events.system("leap_armed", ["notice", "this day ends with a leap second"]);
       case "leap passed":

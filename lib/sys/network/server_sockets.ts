@@ -31,12 +31,12 @@ const SO_BROADCAST: SocketOption = [1, 6];
 const SO_REUSEPORT: SocketOption = [1, 15];
 const SO_ATTACH_REUSEPORT_CBPF: SocketOption = [1, 51];
 /** A new IPv6 address cannot otherwise be bound until it is known to be unique. */
-const IP_FREEBIND: SocketOption = [0, 15];
+export const IP_FREEBIND: SocketOption = [0, 15];
 /** A reply that may not be fragmented needs no IP ID, whose making is a twentieth of the work. */
 const IP_MTU_DISCOVER: SocketOption = [0, 10];
 const NEVER_FRAGMENT = 3;
-const IPV6_V6ONLY: SocketOption = [41, 26];
-const OPTIONS: Record<Family, Record<"destination" | "trafficClass" | "hops" | "join", SocketOption>> = {
+export const IPV6_V6ONLY: SocketOption = [41, 26];
+export const OPTIONS: Record<Family, Record<"destination" | "trafficClass" | "hops" | "join", SocketOption>> = {
   4: { destination: IP_PKTINFO, trafficClass: [0, 1], hops: [0, 33], join: [0, 35] },
   6: { destination: [41, 49], trafficClass: [41, 67], hops: [41, 18], join: [41, 20] },
 };

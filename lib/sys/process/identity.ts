@@ -46,6 +46,10 @@ export class Identity {
   #errno = bindErrno();
   #memory = new Memory();
 
+  get isRoot(): boolean {
+    return this.#libc.geteuid() === 0;
+  }
+
   /** What `ps` and `killall` know it by. */
   setName(name: string): void {
     const text = fixedBuffer(16);

@@ -83,7 +83,7 @@ export const PEER_TABLE: VariableTable<PeerView> = {
     filtdelay: filter("delay", 0),
     filtoffset: filter("offset", 0),
     filtdisp: filter("dispersion", NO_DISPERSION),
-    ntscookies: ({ peer }) => peer.cookieCount,
+    ntscookies: ({ peer }) => peer.nts?.cookieCount,
     reason: ({ source, snapshot, reading }) => quoted(reasonFor(source, snapshot, reading)),
   },
   others: {

@@ -1,0 +1,96 @@
+/** Reads the configuration again, for SIGHUP and for `chronyc reload sources`, and has the daemon apply what differs. */
+import { asFailure, Failure } from "../../lib/base/failure.ts";
+import { textLines } from "../../lib/base/text/lines.ts";
+import { counted } from "../../lib/base/text/spelling.ts";
+import type { Config } from "../../lib/daemon/config/config.ts";
+import { differenceOfSources } from "../../lib/daemon/config/difference.ts";
+import { type ConfigFiles, ConfigReader, type Finding } from "../../lib/daemon/config/reader.ts";
+import { reloaded } from "../../lib/daemon/config/reload.ts";
+import type { Daemon } from "../../lib/daemon/daemon.ts";
+import { ChronyReader } from "../../lib/daemon/dialects/chrony_reader.ts";
+import { namesIn } from "../../lib/sys/files/files.ts";
+import { type Configuration, type Ntpd, readConfiguration } from "./configuration.ts";
+import type { Machine } from "./machine.ts";
+
+type Reading = Pick<Configuration, "config" | "findings">;
+
+export class Reloader {
+  /** What the files said when they were last applied. */
+  #applied: Config;
+  /** The errors that the daemon was started in spite of. They would otherwise stand in the way of every reload. */
+  #toleratedErrors: Set<string>;
+  #files: ConfigFiles;
+
+  constructor(private invocation: Ntpd, private first: Configuration, private machine: Machine) {
+    this.#applied = first.config;
+    const findings = [...first.findings, ...machine.authenticationFindings(first.config)];
+    this.#toleratedErrors = new Set(findings.map(({ text }) => text));
+    const readLines = (path: string): ReturnType<ConfigFiles["readLines"]> => {
+      const bytes = machine.files.read(path);
+      if (!bytes) throw new Failure(`${path}: No such file or directory`);
+      return textLines(bytes, path);
+    };
+    this.#files = { readLines, namesIn };
+  }
+
+  reloadAll(daemon: Daemon): void {
+    const { path, isRereadable } = this.first;
+    if (!isRereadable) return this.#log("info", `${path} is no plain file, so the configuration stays as it is`);
+    this.#apply(daemon, () => readConfiguration(this.invocation, { path, files: this.#files }));
+  }
+
+  /** Says whether the files could be used. */
+  reloadSources(daemon: Daemon): boolean {
+    return this.#apply(daemon, () => {
+      const reader = new ConfigReader(this.#files, this.#applied);
+      reader.draft.sources = reader.draft.sources.filter(({ isFromSourceFile }) => !isFromSourceFile);
+      new ChronyReader(reader).readSourceFiles();
+      return { config: reader.finish(), findings: reader.findings };
+    });
+  }
+
+  faultsOfAuthentication(config: Config): Finding[] {
+    return this.#faultsAmong(this.machine.authenticationFindings(config));
+  }
+
+  #faultsAmong(findings: readonly Finding[]): Finding[] {
+    return findings.filter(({ level, text, isRepetition }) =>
+      level === "fatal" || (level === "error" && !isRepetition && !this.#toleratedErrors.has(text))
+    );
+  }
+
+  #apply(daemon: Daemon, read: () => Reading): boolean {
+    const fresh = this.#usable(read);
+    if (!fresh) {
+      this.#log("error", "the configuration has errors, so the running one stays as it is");
+      return false;
+    }
+    const running = daemon.snapshot.config;
+    const { config, applied, needsRestart } = reloaded(this.#applied, fresh, running, this.machine.abilities);
+    const { added, removed } = differenceOfSources(running.sources, config.sources);
+    this.#applied = applied;
+    daemon.configure(config);
+    this.#log(
+      "info",
+      `the configuration is reloaded, with ${counted(added.length, "source")} added and ${removed.length} removed`,
+    );
+    if (needsRestart.length > 0) this.#log("warning", `only a restart applies: ${needsRestart.join(", ")}`);
+    return true;
+  }
+
+  /** Logs why, if it isn't. */
+  #usable(read: () => Reading): Config | undefined {
+    try {
+      const { config, findings } = read();
+      const faults = [...this.#faultsAmong(findings), ...this.faultsOfAuthentication(config)];
+      for (const { place, text } of faults) this.#log("error", `${place}: ${text}`);
+      return faults.length === 0 ? config : undefined;
+    } catch (error) {
+      this.#log("error", asFailure(error).message);
+    }
+  }
+
+  #log(level: "info" | "warning" | "error", message: string): void {
+    this.invocation.log.write("general", level, message);
+  }
+}
