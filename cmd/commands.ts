@@ -10,6 +10,8 @@ export interface Row {
   alias?: string;
   /** It is linked and listed only with `--all`, so that an upgrade shadows nobody's own. */
   onlyWithAll?: true;
+  /** It is never linked. */
+  isSubcommand?: true;
   load(): Promise<{ command: Command }>;
   describe(): Promise<{ definition: Definition }>;
 }
@@ -17,14 +19,20 @@ export interface Row {
 /** The binary under its own name. */
 export const BOX_NAME = "ntpbox";
 
-/** The one manual page that is no command's. */
-export const CONFIG_PAGE = "ntp.conf";
+/** The manual pages that are no command's. */
+export const CONFIG_PAGES = ["ntp.conf", "chrony.conf"] as const;
 
 export const COMMANDS: Readonly<Record<string, Row>> = {
   "ntpbox": {
     rights: ["read", "write"],
     load: () => import("./ntpbox/main.ts"),
     describe: () => import("./ntpbox/options.ts"),
+  },
+  "chronyc": {
+    rights: ["net"],
+    onlyWithAll: true,
+    load: () => import("./chronyc/main.ts"),
+    describe: () => import("./chronyc/options.ts"),
   },
   "ntp-keygen": {
     rights: ["read", "write"],
@@ -77,6 +85,12 @@ export const COMMANDS: Readonly<Record<string, Row>> = {
     load: () => import("./sntp/main.ts"),
     describe: () => import("./sntp/options.ts"),
   },
+  "status": {
+    rights: ["net"],
+    isSubcommand: true,
+    load: () => import("./status/main.ts"),
+    describe: () => import("./status/options.ts"),
+  },
   "tickadj": {
     rights: [],
     onlyWithAll: true,
@@ -85,10 +99,12 @@ export const COMMANDS: Readonly<Record<string, Row>> = {
   },
 };
 
-/** The names that are linked to the binary. */
 export const COMMAND_NAMES: readonly string[] = Object.keys(COMMANDS).filter((name) => name !== BOX_NAME);
 
-export const CLIENT_NAMES: readonly string[] = COMMAND_NAMES.filter((name) => !COMMANDS[name].onlyWithAll);
+/** The names that are linked to the binary. */
+export const LINK_NAMES: readonly string[] = COMMAND_NAMES.filter((name) => !COMMANDS[name].isSubcommand);
+
+export const CLIENT_NAMES: readonly string[] = LINK_NAMES.filter((name) => !COMMANDS[name].onlyWithAll);
 
 /** Each name that chooses a command, and that command. */
 export const SPELLINGS: readonly (readonly [spelling: string, name: string])[] = COMMAND_NAMES.flatMap((name) => {

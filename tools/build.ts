@@ -1,7 +1,7 @@
 /** deno task build [--offline] [--target TARGET]: makes dist/ntpbox, its links, manual pages and completions. */
 import { parseArgs } from "@std/cli/parse-args";
 import { dirname } from "@std/path";
-import { COMMAND_NAMES } from "../cmd/commands.ts";
+import { LINK_NAMES } from "../cmd/commands.ts";
 import { architectureOf, ARCHITECTURES } from "./build/architectures.ts";
 import { binaryName, compileBinary, offlineBinary, writeEntry } from "./build/binary.ts";
 import { companionFiles } from "./build/companions.ts";
@@ -26,7 +26,7 @@ export async function build({ offline, target }: { offline: boolean; target?: st
     });
   }
   await Deno.rename(draft, `${DIST}/${binary}`);
-  for (const name of COMMAND_NAMES) {
+  for (const name of LINK_NAMES) {
     await Deno.remove(`${DIST}/bin/${name}`).catch(() => {});
     await Deno.symlink(`../${binary}`, `${DIST}/bin/${name}`);
   }

@@ -1,12 +1,13 @@
 /** deno task docs: rewrites the generated sections of docs/ from the option and command tables. */
-import { CONFIG_PAGE } from "../cmd/commands.ts";
+import { usageRows } from "../cmd/chronyc/table.ts";
+import { CONFIG_PAGES } from "../cmd/commands.ts";
 import { allDefinitions, tableOf } from "../cmd/ntpbox/definitions.ts";
 import { NTPDC } from "../cmd/ntpdc/table.ts";
 import { NTPQ } from "../cmd/ntpq/commands/table.ts";
 import { joinLines } from "../lib/base/text/printable.ts";
 import { configMarkdown } from "../lib/cli/config_manual.ts";
 import { standardOptions } from "../lib/cli/options/common.ts";
-import { markdownOptions } from "../lib/cli/options/manual.ts";
+import { markdownOptions, markdownTerms } from "../lib/cli/options/manual.ts";
 import { type Language, usageOf } from "../lib/cli/shell/language.ts";
 import type { Session } from "../lib/cli/shell/session.ts";
 import { ROOT, tool } from "./run.ts";
@@ -26,7 +27,8 @@ function commandTable({ commands }: Language<Session>): string {
 }
 
 function sectionsOf(name: string): [marker: string, text: string][] {
-  if (name === CONFIG_PAGE) return [["directives", configMarkdown()]];
+  const page = CONFIG_PAGES.find((each) => each === name);
+  if (page) return [["directives", configMarkdown(page)]];
   const definition = DEFINITIONS.find((each) => each.name === name);
   if (!definition) return [["options", markdownOptions(standardOptions)]];
   const table = tableOf(definition);
@@ -35,13 +37,14 @@ function sectionsOf(name: string): [marker: string, text: string][] {
   const hasOwn = Object.keys(definition.options).length > 0;
   const opening = hasOwn ? `${markdownOptions(definition.options)}\nIt also takes` : "It takes only";
   const options = `${opening} the [standard options](options.md).${note}\n`;
+  if (name === "chronyc") return [["options", options], ["commands", markdownTerms("Command", usageRows())]];
   const languages = [NTPQ, NTPDC].filter(({ program }) => program === name);
   return [["options", options], ...languages.map((each): [string, string] => ["commands", commandTable(each)])];
 }
 
 /** Each page that has generated sections, as it should be. */
 export function currentPages(): Map<string, string> {
-  return new Map([...DEFINITIONS.map(({ name }) => name), "options", CONFIG_PAGE].map((name) => {
+  return new Map([...DEFINITIONS.map(({ name }) => name), "options", ...CONFIG_PAGES].map((name) => {
     const path = `${ROOT}/docs/${name}.md`;
     const page = sectionsOf(name).reduce((text, [marker, section]) => {
       const [start, end] = [`<!-- ${marker}:start -->`, `<!-- ${marker}:end -->`];

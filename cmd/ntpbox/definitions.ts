@@ -1,10 +1,10 @@
 /** Every option table, for what describes the whole binary. */
-import { configManualPage } from "../../lib/cli/config_manual.ts";
+import { configManualPage, type ConfigPage } from "../../lib/cli/config_manual.ts";
 import { allOptions } from "../../lib/cli/options/common.ts";
 import { type Completable, completionScript, type Shell } from "../../lib/cli/options/completions.ts";
 import { manualPage } from "../../lib/cli/options/manual.ts";
-import type { Definition, OptionTable } from "../../lib/cli/options/table.ts";
-import { BOX_NAME, COMMANDS, CONFIG_PAGE } from "../commands.ts";
+import { type Definition, type OptionTable, pageNameOf } from "../../lib/cli/options/table.ts";
+import { BOX_NAME, COMMANDS, CONFIG_PAGES } from "../commands.ts";
 
 /** The binary's own comes first. */
 export function allDefinitions(): Promise<Definition[]> {
@@ -18,14 +18,17 @@ export function tableOf(definition: Definition): OptionTable {
 
 /** Every manual page, as `NAME.SECTION`, in the order in which they are cited. */
 export async function manualPages(): Promise<string[]> {
-  const pages = (await allDefinitions()).map(({ name, section = 1 }) => `${name}.${section}`);
-  return [...pages, `${CONFIG_PAGE}.5`].sort().sort((a, b) => Number(a.at(-1)) - Number(b.at(-1)));
+  const pages = (await allDefinitions()).map((each) => `${pageNameOf(each)}.${each.section ?? 1}`);
+  return [...pages, ...CONFIG_PAGES.map((name) => `${name}.5`)].sort().sort((a, b) =>
+    Number(a.at(-1)) - Number(b.at(-1))
+  );
 }
 
+/** By a command's name, or a page's. */
 export async function manualFor(name: string): Promise<string> {
-  if (name === CONFIG_PAGE) return configManualPage();
-  const { definition } = await COMMANDS[name].describe();
-  const others = (await manualPages()).filter((page) => page.slice(0, -2) !== name);
+  const definition = (await allDefinitions()).find((each) => [each.name, pageNameOf(each)].includes(name));
+  if (!definition) return configManualPage(name as ConfigPage);
+  const others = (await manualPages()).filter((page) => page.slice(0, -2) !== pageNameOf(definition));
   return manualPage(definition, tableOf(definition), others);
 }
 

@@ -11,7 +11,7 @@ import { linkAs, makeFolder, ownPath } from "../../lib/sys/files/install.ts";
 import { isRunByDeno } from "../../lib/sys/process/launch.ts";
 import { beginWork } from "../../lib/sys/process/rights.ts";
 import { print, printError } from "../../lib/sys/process/stdio.ts";
-import { CLIENT_NAMES, COMMAND_NAMES } from "../commands.ts";
+import { CLIENT_NAMES, COMMAND_NAMES, LINK_NAMES } from "../commands.ts";
 import { allDefinitions, completionsFor, manualFor } from "./definitions.ts";
 import { definition } from "./options.ts";
 
@@ -60,7 +60,7 @@ export const command: Command = {
     const { settings, operands } = parseCommandLine(table, args);
     if (operands.length > 0) throw new Failure(`unexpected argument "${operands[0]}" (try --help)`);
     const options = valuesOf(table, overlay(table, [settings]));
-    const names = options.all ? COMMAND_NAMES : CLIENT_NAMES;
+    const names = options.all ? LINK_NAMES : CLIENT_NAMES;
     if (options.install !== undefined && !options.help) return install(argv0, options.install, names, log);
     if (options.man) print(await manualFor(options.man));
     else if (options.completions) print(await completionsFor(options.completions));

@@ -11,7 +11,7 @@ import { allOptions, FAMILY_BY_OPTION, standardOptions } from "./options/common.
 import { help, moreHelp } from "./options/help.ts";
 import { overlay, valuesOf } from "./options/layers.ts";
 import { parseCommandLine } from "./options/parse.ts";
-import type { Definition, OptionTable, Setting, Values } from "./options/table.ts";
+import { type Definition, type OptionTable, pageNameOf, type Setting, titleOf, type Values } from "./options/table.ts";
 import { loadPresets, savePresets } from "./presets.ts";
 
 type Standard = Values<typeof standardOptions>;
@@ -62,12 +62,12 @@ export function defineCommand<Table extends OptionTable>(
   definition: Definition<Table>,
   run: (invocation: Invocation<Table>) => number | Promise<number>,
 ): Command {
-  const { name } = definition;
+  const name = pageNameOf(definition);
   return {
-    name,
+    name: titleOf(definition),
     start(_argv0, args, log) {
       const table = allOptions(definition);
-      const { settings: typed, operands, qualifiers } = parseCommandLine(table, args);
+      const { settings: typed, operands, qualifiers } = parseCommandLine(table, args, definition.optionsComeFirst);
       // Before the presets, so that a broken one cannot keep anyone from the help.
       const early = valuesOf(standardOptions, overlay(table, [typed]));
       const text = information(definition, table, early);

@@ -1,5 +1,5 @@
 /** The archive to unpack anywhere. */
-import { COMMAND_NAMES, COMMANDS } from "../../cmd/commands.ts";
+import { COMMANDS, LINK_NAMES } from "../../cmd/commands.ts";
 import { type Contents, RELEASE_SECONDS } from "./contents.ts";
 import { type Entry, gzip, tar, textFile } from "./tar.ts";
 
@@ -12,7 +12,7 @@ export function plainArchive({ binary, texts }: Contents, folder: string, binary
     // Unpacking a link takes a special right on Windows.
     ...binaryName.endsWith(".exe")
       ? []
-      : COMMAND_NAMES.map((name) => ({ path: linkPath(name), linkTo: `../${binaryName}` })),
+      : LINK_NAMES.map((name) => ({ path: linkPath(name), linkTo: `../${binaryName}` })),
     ...[...texts].map(([path, text]) => textFile(path, text)),
   ];
   return gzip(tar(entries.map((each) => ({ ...each, path: `${folder}/${each.path}` })), RELEASE_SECONDS));

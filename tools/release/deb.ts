@@ -1,7 +1,7 @@
 /** The Debian package. Its scripts and its description are in deploy/debian. */
 import { createHash } from "node:crypto";
 import { gzipSync } from "node:zlib";
-import { COMMAND_NAMES } from "../../cmd/commands.ts";
+import { LINK_NAMES } from "../../cmd/commands.ts";
 import { concat, utf8 } from "../../lib/base/text/bytes.ts";
 import { VERSION } from "../../lib/base/version.ts";
 import type { Architecture } from "../build/architectures.ts";
@@ -12,6 +12,9 @@ import { type Entry, type FileEntry, gzip, tar, textFile, withFolders } from "./
 /** Where Debian's own packages have them, and so where old scripts look. */
 const IN_SBIN = ["ntpd", "ntp-keygen", "ntp-wait", "ntpdate", "ntptime", "tickadj"];
 const SCRIPTS = ["postinst", "prerm", "postrm"];
+/** The package can sit beside chrony's, which has that command and those pages. */
+const isChronys = (name: string): boolean => /(^|\/)chrony/.test(name);
+const PACKAGED_NAMES = LINK_NAMES.filter((name) => !isChronys(name));
 const DOCS = "usr/share/doc/ntpbox";
 
 const ownFile = (path: string): string => Deno.readTextFileSync(`${ROOT}/deploy/${path}`);
@@ -25,7 +28,7 @@ function completions(texts: Contents["texts"]): Entry[] {
   const bash = "usr/share/bash-completion/completions";
   return [
     textFile(`${bash}/ntpbox`, texts.get("completions/ntpbox.bash")!),
-    ...COMMAND_NAMES.map((name) => ({ path: `${bash}/${name}`, linkTo: "ntpbox" })),
+    ...PACKAGED_NAMES.map((name) => ({ path: `${bash}/${name}`, linkTo: "ntpbox" })),
     textFile("usr/share/zsh/vendor-completions/_ntpbox", texts.get("completions/_ntpbox")!),
     textFile("usr/share/fish/vendor_conf.d/ntpbox.fish", texts.get("completions/ntpbox.fish")!),
   ];
@@ -45,11 +48,11 @@ function installedFiles({ binary, texts }: Contents): Entry[] {
     );
   return [
     { path: "usr/bin/ntpbox", content: binary, mode: 0o755 },
-    ...COMMAND_NAMES.map((name) => ({
+    ...PACKAGED_NAMES.map((name) => ({
       path: placeOf(name),
       linkTo: IN_SBIN.includes(name) ? "../bin/ntpbox" : "ntpbox",
     })),
-    ...[...texts].filter(([path]) => path.startsWith("man/")).map(([path, text]) =>
+    ...[...texts].filter(([path]) => path.startsWith("man/") && !isChronys(path)).map(([path, text]) =>
       compressed(`usr/share/${path}`, text)
     ),
     ...completions(texts),

@@ -1,6 +1,6 @@
 /** The container image, as an OCI archive: the binary, Debian's libraries for it and for NTS, and root certificates. */
 import { basename } from "@std/path";
-import { COMMAND_NAMES } from "../../cmd/commands.ts";
+import { LINK_NAMES } from "../../cmd/commands.ts";
 import { utf8 } from "../../lib/base/text/bytes.ts";
 import { VERSION } from "../../lib/base/version.ts";
 import type { Architecture } from "../build/architectures.ts";
@@ -47,7 +47,7 @@ function systemFiles(root: string, { debian, triplet }: Architecture): Entry[] {
 function ownFiles({ binary, texts }: Contents): Entry[] {
   return [
     { path: "usr/local/bin/ntpbox", content: binary, mode: 0o755 },
-    ...COMMAND_NAMES.map((name) => ({ path: `usr/local/bin/${name}`, linkTo: "ntpbox" })),
+    ...LINK_NAMES.map((name) => ({ path: `usr/local/bin/${name}`, linkTo: "ntpbox" })),
     ...["LICENSE", "THIRD-PARTY-LICENSES"].map((name) =>
       textFile(`usr/local/share/doc/ntpbox/${name}`, texts.get(name)!)
     ),

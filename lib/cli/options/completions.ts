@@ -4,6 +4,7 @@ import { dashed, namesOf, type Option, type OptionTable } from "./table.ts";
 
 export interface Completable {
   name: string;
+  isSubcommand?: true;
   summary: string;
   table: OptionTable;
   takesHosts: boolean;
@@ -20,6 +21,10 @@ function typeable(name: string, option: Option): string[] {
     ...namesOf(name, option).filter((each) => /^\w/.test(each)),
     ...option.default === true ? [`no-${name}`] : [],
   ];
+}
+
+function typedNames(box: Completable, commands: readonly Completable[]): string {
+  return [box, ...commands].filter(({ isSubcommand }) => !isSubcommand).map(({ name }) => name).join(" ");
 }
 
 const needsValue = ({ value, implied }: Option): boolean => value !== undefined && implied === undefined;
@@ -62,7 +67,7 @@ const bash: Generator = (box, commands) => [
   '  (( ${#how[@]} )) && while IFS= read -r word; do COMPREPLY+=("$word"); done < <(compgen "${how[@]}" -- "$word")',
   "  return 0",
   "}",
-  `complete -F _ntpbox ${[box, ...commands].map(({ name }) => name).join(" ")}`,
+  `complete -F _ntpbox ${typedNames(box, commands)}`,
 ];
 
 /** How zsh is told where an option's value may stand. */
@@ -99,7 +104,7 @@ function zshCase(
 const zsh: Generator = (box, commands) => {
   const names = commands.map(({ name }) => name).join(" ");
   return [
-    `#compdef ${box.name} ${names}`,
+    `#compdef ${typedNames(box, commands)}`,
     "_ntpbox() {",
     "  local name=$service",
     `  if [[ $name == ${box.name} && $CURRENT -gt 2 && $words[2] != -* ]]; then`,
@@ -111,7 +116,7 @@ const zsh: Generator = (box, commands) => {
     "  esac",
     "}",
     "# This file may be autoloaded or sourced.",
-    `if [[ $funcstack[1] == _ntpbox ]]; then _ntpbox "$@"; else compdef _ntpbox ${box.name} ${names}; fi`,
+    `if [[ $funcstack[1] == _ntpbox ]]; then _ntpbox "$@"; else compdef _ntpbox ${typedNames(box, commands)}; fi`,
   ];
 };
 
@@ -137,7 +142,7 @@ const fish: Generator = (box, commands) => [
   ...commands.flatMap((command) => [
     `complete -c ${box.name} -n ${NO_COMMAND_YET} -a ${command.name} -d ${quoted(command.summary)}`,
     ...fishLines(`complete -c ${box.name} -n 'contains -- ${command.name} (commandline -opc)[2]'`, command),
-    ...fishLines(`complete -c ${command.name}`, command),
+    ...command.isSubcommand ? [] : fishLines(`complete -c ${command.name}`, command),
   ]),
 ];
 

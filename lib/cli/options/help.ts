@@ -1,6 +1,6 @@
 /** `--help` and `--more-help`, and the wording of an option that the manual pages share. */
 import { joinLines } from "../../base/text/printable.ts";
-import { dashed, type Definition, namesOf, type Option, type OptionTable } from "./table.ts";
+import { dashed, type Definition, namesOf, type Option, type OptionTable, titleOf } from "./table.ts";
 
 const WIDTH = 80;
 const HELP_COLUMN = 30;
@@ -28,8 +28,8 @@ export function optionHelp(option: Option): string {
   return option.help + (option.value && option.default !== undefined ? ` (default: ${option.default})` : "");
 }
 
-export function synopsis({ name, operands }: Definition): string {
-  return `${name} [OPTION]... ${operands}`.trimEnd();
+export function synopsis(definition: Definition): string {
+  return `${titleOf(definition)} [OPTION]... ${definition.operands}`.trimEnd();
 }
 
 export function optionLines(table: OptionTable): string[] {
@@ -43,7 +43,7 @@ export function optionLines(table: OptionTable): string[] {
 
 export function help(definition: Definition, table: OptionTable): string {
   return joinLines([
-    `${definition.name} - ${definition.summary}`,
+    `${titleOf(definition)} - ${definition.summary}`,
     `Usage: ${synopsis(definition)}`,
     "",
     ...optionLines(table),

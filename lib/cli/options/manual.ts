@@ -3,7 +3,7 @@ import { joinLines } from "../../base/text/printable.ts";
 import { RELEASE_DATE, VERSION } from "../../base/version.ts";
 import { optionHelp, optionSynopsis, synopsis, wrap } from "./help.ts";
 import { presetName } from "./presets.ts";
-import type { Definition, OptionTable } from "./table.ts";
+import { type Definition, type OptionTable, pageNameOf } from "./table.ts";
 
 const escaped = (text: string): string => text.replaceAll("\\", "\\e").replaceAll("-", "\\-").replaceAll("'", "\\(aq");
 const literal = (line: string): string => line.replace(/^\./, "\\&.");
@@ -41,7 +41,8 @@ export function seeAlsoLines(pages: readonly string[]): string[] {
 }
 
 export function manualPage(definition: Definition, table: OptionTable, seeAlso: readonly string[]): string {
-  const { name, section = 1, summary, description, examples, statuses = {} } = definition;
+  const name = pageNameOf(definition);
+  const { section = 1, summary, description, examples, statuses = {} } = definition;
   const hasPresets = "load-opts" in table;
   return joinLines([
     ...titleLines(name, section, summary),

@@ -35,7 +35,7 @@ class Parser {
   #next = 0;
   #settingsBeforeLastOperand = 0;
 
-  constructor(private table: OptionTable, private args: readonly string[]) {
+  constructor(private table: OptionTable, private args: readonly string[], private optionsComeFirst: boolean) {
     this.#known = spellings(table);
   }
 
@@ -46,6 +46,7 @@ class Parser {
       if (arg.startsWith("--")) this.#line.settings.push(this.#readLong(arg));
       else if (/^-./s.test(arg)) this.#readCluster(arg);
       else this.#addOperand(arg);
+      if (this.optionsComeFirst && this.#line.operands.length > 0) break;
     }
     for (const arg of this.args.slice(this.#next)) this.#addOperand(arg);
     return this.#line;
@@ -97,6 +98,6 @@ class Parser {
   }
 }
 
-export function parseCommandLine(table: OptionTable, args: readonly string[]): CommandLine {
-  return new Parser(table, args).parse();
+export function parseCommandLine(table: OptionTable, args: readonly string[], optionsComeFirst = false): CommandLine {
+  return new Parser(table, args, optionsComeFirst).parse();
 }

@@ -56,9 +56,13 @@ export interface Definition<Table extends OptionTable = OptionTable> {
   name: string;
   /** Of the manual, if that isn't 1. */
   section?: 8;
+  /** It has no link, and is called as `ntpbox NAME`. */
+  isSubcommand?: true;
   summary: string;
   /** The synopsis after the options. Empty if the command takes no operands. */
   operands: string;
+  /** Whatever follows the first operand is an operand too. */
+  optionsComeFirst?: true;
   /** Paragraphs. */
   description: readonly string[];
   examples: readonly (readonly [command: string, purpose: string])[];
@@ -66,6 +70,12 @@ export interface Definition<Table extends OptionTable = OptionTable> {
   statuses?: Readonly<Record<number, string>>;
   options: Table;
 }
+
+/** As it is typed. */
+export const titleOf = ({ name, isSubcommand }: Definition): string => isSubcommand ? `ntpbox ${name}` : name;
+
+/** Of its manual page and its presets. */
+export const pageNameOf = (definition: Definition): string => titleOf(definition).replace(" ", "-");
 
 export function namesOf(name: string, option: Option): string[] {
   return [...option.short ?? [], name, ...option.aliases ?? []];

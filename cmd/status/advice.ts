@@ -1,0 +1,88 @@
+/** What to try, by what is wrong. */
+import { isFarOff, isInUse, isSynchronized, type SourceStatus, type Status } from "./status.ts";
+
+const MOST_TIPS = 3;
+const WAIT = "Wait a minute: the sources are still being asked.";
+/** With fewer, one wrong source cannot be outvoted. */
+const ENOUGH_SOURCES = 3;
+
+/** By a source's reason, whichever daemon's words it is in. The first that matches holds. */
+const TIPS: readonly (readonly [RegExp, (name: string) => string])[] = [
+  [
+    /first time|being looked up|samples that are needed|too few samples|yet to be heard|not been selected|after a step/,
+    () => WAIT,
+  ],
+  [/^it is offline/, () => 'Run "chronyc online".'],
+  [
+    /resol|not known|No address|no server has been found/i,
+    (name) => `Check the name and this host's DNS, with "getent hosts ${name}".`,
+  ],
+  [
+    /certificate/,
+    (name) => `Check this host's date and its root certificates; "sntp --nts ${name}" shows what is refused.`,
+  ],
+  [
+    /key exchange(?! works)|NTS is set up/,
+    (name) => `Check that TCP port 4460 of ${name} can be reached, with "sntp --nts ${name}".`,
+  ],
+  [
+    /\bkey\b(?! exchange)|fail authentication/,
+    (name) => `Check that ${name} has the same key, under the same ID and type.`,
+  ],
+  [/DENY|RSTR|RATE/, (name) => `Ask whoever runs ${name} to allow this host, or use another server.`],
+  [
+    /not answered|refused|unreachable|No route/i,
+    (name) => `Check that UDP port 123 can be reached, with "sntp ${name}", and that the server allows this host.`,
+  ],
+  [
+    /no sample|sample was dropped|shared memory/,
+    (name) => `Check the program that feeds ${name}, such as gpsd, and its receiver's fix.`,
+  ],
+  [/not synchronized/, (name) => `Find out why ${name} has no time, with "ntpbox status ${name}".`],
+  [/too few of the|minsane/, () => "Add sources, so that most of them can agree; four are enough."],
+  [/contradicts|moved away/, (name) => `Have ${name} mended, or take it out.`],
+  [/required source|authselectmode/, () => "Mend the authenticated sources, since plain ones count only beside them."],
+  [/root distance/, (name) => `Use a nearer or a better server than ${name}.`],
+];
+
+function tipsOnSources(sources: readonly SourceStatus[]): string[] {
+  const troubled = sources.filter((source) =>
+    !isInUse(source) && source.state !== "spare" || /required|tie|minsane/.test(source.reason)
+  );
+  const byTip = Map.groupBy(troubled, ({ reason }) => TIPS.find(([pattern]) => pattern.test(reason)));
+  return [...byTip].flatMap(([tip, [{ name, address, authentication }]]) =>
+    tip?.[1](authentication === "nts" ? name : address ?? name) ?? []
+  );
+}
+
+function tipsOnHost(status: Status): string[] {
+  const { daemon, speaksChrony, sources, reason = "" } = status;
+  if (daemon === "kernel") {
+    return isSynchronized(status) ? [] : ['Start a time daemon, as with "systemctl enable --now ntpd".'];
+  }
+  if (daemon === "server") {
+    return isSynchronized(status) ? [] : ['Run "ntpbox status" on that host, to see its sources.'];
+  }
+  if (/maxchange|panic/.test(reason)) {
+    return ["If the sources are right, set the clock by hand, and restart the daemon."];
+  }
+  if (isFarOff(status)) {
+    return [
+      speaksChrony
+        ? 'To step the clock now, run "chronyc makestep".'
+        : "Restart the daemon with -g, to step the clock now, unless it only watches it.",
+    ];
+  }
+  return sources.length === 0 ? ['Give the daemon a source, such as "pool pool.ntp.org iburst".'] : [];
+}
+
+export function adviceOn(status: Status): string[] {
+  const tips = [...tipsOnHost(status), ...tipsOnSources(status.sources)].filter((tip) =>
+    tip !== WAIT || !isSynchronized(status)
+  );
+  const count = status.sources.length;
+  const isThin = isSynchronized(status) && count > 0 && count < ENOUGH_SOURCES &&
+    status.sources.every(({ address }) => address);
+  if (isThin) tips.push("Add sources: with fewer than three, a wrong one cannot be outvoted.");
+  return tips.slice(0, MOST_TIPS);
+}

@@ -1,0 +1,44 @@
+/** What any daemon, or the kernel, says of a host's time. Times are in seconds. */
+import type { Health } from "../../lib/protocol/mode6/health.ts";
+
+export interface SourceStatus {
+  name: string;
+  address?: string;
+  state: "followed" | "used" | "spare" | "false" | "unusable" | "down";
+  /** Left out where the daemon won't tell this user. */
+  authentication?: "none" | "key" | "nts";
+  /** How far it is ahead of the host's clock. */
+  offset?: number;
+  reason: string;
+}
+
+export interface Status {
+  /** Who has told it. A `server` has only served the time. */
+  daemon: "ntpbox" | "ntpd" | "NTPsec" | "chronyd" | "server" | "kernel";
+  /** It answers chronyc's changes, if not to this user. */
+  speaksChrony?: boolean;
+  health: Health;
+  /** The most by which the host's clock is off. Left out where nothing bounds it. */
+  errorBound?: number;
+  /** What is to be added to the clock. */
+  offset?: number;
+  stratum?: number;
+  /** Where the daemon gives one. */
+  reason?: string;
+  sources: SourceStatus[];
+}
+
+/** A daemon may know the time well, and have the clock far from it for a long while. */
+const FAR_OFF_SECONDS = 1;
+
+export const isFarOff = ({ offset = 0 }: Status): boolean => Math.abs(offset) >= FAR_OFF_SECONDS;
+export const isSynchronized = (status: Status): boolean => status.health === "ok" && !isFarOff(status);
+export const CONTRADICTED = "the majority of the sources contradicts it";
+
+/** Other daemons call every source false where there is no majority. */
+export function withTies(sources: readonly SourceStatus[]): SourceStatus[] {
+  const isTied = (source: SourceStatus): boolean => source.reason === CONTRADICTED && !sources.some(isInUse);
+  return sources.map((source) => isTied(source) ? { ...source, reason: "too few of the sources agree" } : source);
+}
+
+export const isInUse = ({ state }: SourceStatus): boolean => state === "followed" || state === "used";
