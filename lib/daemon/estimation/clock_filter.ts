@@ -15,6 +15,8 @@ const BIAS_PER_ROOT_DISTANCE = 0.2;
 const LEAST_BIAS_SECONDS = 1e-7;
 /** Even near servers may differ by more than they admit: half of the default `tos mindist`. */
 const UNADMITTED_BIAS_SECONDS = 0.5e-3;
+/** Over a source's life, its bias may move by so many times its correlated noise. */
+const LOOSENING = 2;
 /** An innovation beyond so many standard deviations is a spike. */
 const SPIKE_SIGMAS = 5;
 /** Ten nanoseconds, squared: nothing is known better than a timestamp. */
@@ -36,6 +38,7 @@ export class ClockFilter {
   #slots: SourceStatistics[] = [];
   /** The survivors' combined bias, from when there last was any. It holds the time steady while there is none. */
   #commonBias = 0;
+  #joinedAt = new WeakMap<SourceStatistics, number>();
 
   constructor(first: Sample, frequency: number, frequencyStdDev: number) {
     // So wide that the first sample alone decides the offset.
@@ -99,6 +102,7 @@ export class ClockFilter {
   absorb(source: SourceStatistics, sample: PathSample): void {
     if (!this.has(source)) {
       this.#slots.push(source);
+      this.#joinedAt.set(source, sample.at);
       this.#models.addSlot(priorBiasVariance(sample, source));
       this.#models.shift(biasOf(this.#slots.length - 1), this.#commonBias);
     }
@@ -140,10 +144,20 @@ export class ClockFilter {
     return this.#models.wander * Math.max(0, seconds) ** 3 / 3;
   }
 
+  /** What lasts for much of a source's life is bias. Otherwise a bias that its first samples got wrong would stay so. */
+  #loosenBiases(raw: number): void {
+    for (const [slot, source] of this.#slots.entries()) {
+      const shareOfLife = clamp((raw - this.updatedAt) / Math.max(1, raw - this.#joinedAt.get(source)!), 0, 1);
+      const correlatedNoise = this.#models.mean([[correlatedNoiseOf(slot), 1]]);
+      this.#models.addVariance(biasOf(slot), shareOfLife * (LOOSENING * correlatedNoise) ** 2);
+    }
+  }
+
   #predictTo(raw: number): void {
     // With one source, its correlated noise cannot be told from the clock's wander.
     const noiseScaleOf = ({ path, residuals }: SourceStatistics): number =>
       Math.hypot(path.jitter, this.#slots.length > 1 ? 4 * Math.sqrt(residuals.correlatedVariance) : 0);
+    this.#loosenBiases(raw);
     this.#models.predictTo(raw, this.#slots.map(noiseScaleOf));
   }
 
