@@ -4,7 +4,13 @@ import type { Selection, SelectionState } from "../selection/candidate.ts";
 import { type Projection, radiusOf, type Sample } from "../selection/sample.ts";
 import { ClockFilter } from "./clock_filter.ts";
 import { type Bound, type Estimate, heldWithin, MAX_FREQUENCY } from "./estimate.ts";
-import { departingFrequency, type Frequency, FrequencyProof, MAX_DRIFT_FILE_ERROR } from "./frequency_checks.ts";
+import {
+  departingFrequency,
+  type Frequency,
+  FrequencyProof,
+  hintedError,
+  MAX_DRIFT_FILE_ERROR,
+} from "./frequency_checks.ts";
 import { agreedJump, possibleRunaway, slopeOfSpikes } from "./jumps.ts";
 import { Outliers } from "./outliers.ts";
 import { SAMPLES_NEEDED, SourceStatistics } from "./source_statistics.ts";
@@ -167,7 +173,8 @@ export class Estimator {
     const { frequency, growth } = this.projectionTo(now, limits);
     const departure = Math.abs(frequency - this.#assumedDrift(limits).frequency);
     const runaway = this.#estimate ? possibleRunaway(followed, [...this.#sources.values()], this.#estimate) : 0;
-    return { now, frequency, growth: growth + departure + runaway };
+    const hinted = this.#proof.isTooYoung ? hintedError(followed.map(({ trend }) => trend), frequency) : 0;
+    return { now, frequency, growth: growth + departure + Math.max(runaway, hinted) };
   }
 
   #assumedDrift({ frequencyTolerance }: Limits): Omit<Projection, "now"> {

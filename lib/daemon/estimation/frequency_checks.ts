@@ -33,12 +33,23 @@ export function departingFrequency(
   }
 }
 
+/** How far from the assumed frequency the middle source's is, however ill it is known. It is doubled, for that reason. */
+export function hintedError(trends: readonly Pick<Trend, "frequency" | "frequencyStdDev">[], assumed: number): number {
+  const shown = trends.filter(({ frequencyStdDev }) => frequencyStdDev < Infinity).map(({ frequency }) => frequency);
+  return shown.length > 0 ? 2 * Math.abs(median(shown) - assumed) : 0;
+}
+
 /** Two majorities' bounds, some time apart, limit the mean frequency between them, whatever a minority says. */
 export class FrequencyProof {
   /** The most by which the estimate's frequency may be off, for all that is proven. */
   error = 0;
   /** Oldest first. */
   #earlier: (Interval & { at: number })[] = [];
+
+  /** It doesn't yet rule out a clock that is wilder than any crystal. */
+  get isTooYoung(): boolean {
+    return this.error >= MAX_DRIFT_FILE_ERROR;
+  }
 
   add(at: number, { low, high }: Interval, frequency: number): void {
     const newest = this.#earlier.at(-1);
