@@ -191,7 +191,11 @@ export class Estimator {
       trusted.length > 0 ? trusted.includes(id) : !NO_VOTE.includes(states.get(id));
     const voters = [...this.#sources.keys()].filter(votes);
     const trends = voters.filter((id) => !outvoted.has(id)).map((id) => this.statisticsOf(id).trend);
-    this.#departure = departingFrequency(trends, voters.length, frequency, growth);
+    // A newcomer with one sample can hold a departure up, but has nothing to undo it with.
+    const abstaining = this.#departure
+      ? trends.filter(({ frequencyStdDev }) => frequencyStdDev === Infinity).length
+      : 0;
+    this.#departure = departingFrequency(trends, voters.length - abstaining, frequency, growth);
   }
 
   #judge(source: SourceStatistics, { truechimers }: Selection): void {
