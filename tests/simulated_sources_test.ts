@@ -238,3 +238,21 @@ Deno.test("sources that fall out with each other are asked at minpoll", () => {
     assertAlmostEquals(countIn(FAULT + HOUR), HOUR / 64, 2);
   });
 });
+
+Deno.test("the nearest of three servers in a rack is outvoted when it is a millisecond off", () => {
+  const rack = (least) => ({ out: delay(least, 1e-6) });
+  const scenario = {
+    length: HOUR,
+    skip: 60,
+    servers: [{ ...rack(4e-6), error: () => 1e-3 }, rack(10e-6), rack(12e-6)],
+  };
+  simulate(scenario, ({ offset }) => assertBelow(offset, 50e-6));
+});
+
+Deno.test("a bias that a source's first few samples got wrong is learnt again", () => {
+  // They agree by chance, so that the path's jitter looks small.
+  const lull = (now, random) => 0.5e-3 + (now < 10 ? 4e-3 : 1.4e-3 * random.exponential());
+  const near = { out: lull, back: (now, random) => now < 10 ? 0.5e-3 : lull(now, random) };
+  const scenario = { length: 6 * HOUR, skip: HOUR, poll: [4, 10], servers: [near, { out: delay(4e-3, 2e-5) }] };
+  simulate(scenario, ({ offset }) => assertBelow(offset, 0.4e-3));
+});
