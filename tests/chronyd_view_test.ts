@@ -137,10 +137,10 @@ labTest(
   },
 );
 
-/** A reply of chronyd 3.5's to command 55, with one client: 127.1.0.1, which has asked 7 times, and 5 s ago. */
+/** A reply of chronyd 3.5's to command 55, with one of its eight places filled: 127.1.0.1, which has asked 7 times, and 5 s ago. */
 const CLIENTS_OF_3_5 = Uint8Array.fromHex(
   "000000100000001000000001" + "7f010001" + "00".repeat(12) + "00010000" +
-    "00000007000000000000000200000000" + "067f7f00" + "00000005ffffffff",
+    "00000007000000000000000200000000" + "067f7f00" + "00000005ffffffff" + "00".repeat(7 * 48),
 );
 
 labTest("a chronyd before version 4, which knows neither command 67 nor 68, tells what it can", async () => {

@@ -17,7 +17,13 @@ async function stopGently(daemon) {
 }
 
 labTest("without allow, no time port is open, and bindaddress and port are chronyd's", async () => {
-  for (const lines of [[], ["deny all"], ["allow", "port 0"], ["cmdport 0"], ["allow", "cmdport 1323", "port 1123"]]) {
+  for (
+    const lines of [[], ["deny all"], ["allow 10"], ["allow ::/0"], ["allow", "port 0"], ["cmdport 0"], [
+      "allow",
+      "cmdport 1323",
+      "port 1123",
+    ]]
+  ) {
     const ports = [];
     for (const name of ["chronyd", "ntpd"]) {
       await using _daemon = await startOn(name, lines);

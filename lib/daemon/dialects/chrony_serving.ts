@@ -1,6 +1,13 @@
 /** Whom a chrony.conf serves, and where: its directives, and the lines of ntp.conf that they add up to. */
 import { Failure } from "../../base/failure.ts";
-import { type Family, familyOf, formatAddress, isUnspecified, WILDCARD } from "../../base/net/address.ts";
+import {
+  canonicalAddress,
+  type Family,
+  familyOf,
+  formatAddress,
+  isUnspecified,
+  WILDCARD,
+} from "../../base/net/address.ts";
 import { parseHost } from "../../base/net/host.ts";
 import { prefixLengthOf } from "../../base/net/subnet.ts";
 import { inFolder } from "../../base/path.ts";
@@ -71,16 +78,20 @@ export const NTS_SERVER_DIRECTIVES: ChronyDirectives = {
   ntscachedir: dumpFolder,
 };
 
-/** Otherwise chronyd doesn't open its port. */
-function isServer({ rules, guests, seen }: Translation): boolean {
-  return rulesInForce(rules).some(({ allows }) => allows) || guests.length > 0 || seen.has("broadcast");
+/** chronyd opens its port only for these. A name may lead to either. */
+function servedFamilies({ rules, guests, seen }: Translation): readonly Family[] {
+  if (seen.has("broadcast") || guests.some(({ value }) => !canonicalAddress(value))) return FAMILIES;
+  const allowed = rulesInForce(rules).filter(({ allows }) => allows).map(({ subnet }) => formatAddress(subnet.address));
+  const addresses = [...allowed, ...guests.map(({ value }) => value)];
+  return FAMILIES.filter((family) => addresses.some((address) => familyOf(address) === family));
 }
 
 function emitInterfaces(translation: Translation, place: string): void {
   const { emit, bindAddresses, seen } = translation;
-  const isOpen = isServer(translation);
-  if (isOpen && FAMILIES.every((family) => !bindAddresses[family])) return;
+  const served = servedFamilies(translation);
+  if (FAMILIES.every((family) => served.includes(family) && !bindAddresses[family])) return;
   for (const family of FAMILIES) {
+    const isOpen = served.includes(family);
     const only = isOpen ? bindAddresses[family] : undefined;
     emit(["interface", isOpen && !only ? "listen" : "ignore", `ipv${family}`], place);
     if (!only) continue;
@@ -132,5 +143,5 @@ function emitNtsServer({ emit, held: { ntsservercert, ntsserverkey, ntsport, nts
 export function emitServing(translation: Translation, place: string): void {
   emitInterfaces(translation, place);
   emitRestrictions(translation, place);
-  if (isServer(translation)) emitNtsServer(translation);
+  if (servedFamilies(translation).length > 0) emitNtsServer(translation);
 }
