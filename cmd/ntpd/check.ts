@@ -13,6 +13,7 @@ import { Identity } from "../../lib/sys/process/identity.ts";
 import { print } from "../../lib/sys/process/stdio.ts";
 import { accountFor } from "./account.ts";
 import type { Configuration, Ntpd } from "./configuration.ts";
+import { deviceNotes } from "./devices.ts";
 import { missingKeys, storedFindings } from "./findings.ts";
 import { folderNotes } from "./folders.ts";
 import { Nts } from "./nts.ts";
@@ -29,6 +30,7 @@ function hostFindings(config: Config, { options: { user, jaildir } }: Ntpd): Fin
   return [
     ...isUnknown ? [{ place, level: "note", text: `${account.message}, so ntpd would not start` } as const] : [],
     ...isLinux ? interfaceNotes(config, bindLocalAddresses()()) : [],
+    ...isLinux ? deviceNotes(config) : [],
     ...folderNotes(config, jaildir, isUnknown ? undefined : account),
   ];
 }

@@ -6,6 +6,8 @@ import { type ConfigFiles, ConfigReader, type Finding } from "../../lib/daemon/c
 import { RESTRICT } from "../../lib/daemon/config/restrict_flags.ts";
 import { readAnyDialect } from "../../lib/daemon/dialects/any_dialect.ts";
 import { exists, isRegularFile, namesIn, readLines } from "../../lib/sys/files/files.ts";
+import type { Errands } from "../../lib/sys/process/root_helper.ts";
+import { devicePathsOf } from "./devices.ts";
 import { DEFAULT_FILES, type definition, HOSTS_OWN_FILES, IDLE_OPTIONS } from "./options.ts";
 
 export type Ntpd = Invocation<typeof definition.options>;
@@ -127,7 +129,9 @@ function limitToOneCorrection(config: ConfigDraft): void {
   config.paths.pidfile = undefined;
 }
 
-/** Those that may be closed to the daemon's user, and that it reads again while it runs. */
-export function filesReadAgain({ paths, nts }: Config): string[] {
-  return [paths.keys, paths.leapfile, ...nts.enabled ? [nts.cert, nts.key] : []].filter((path) => path !== undefined);
+/** What may be closed to the daemon's user, and what it opens again while it runs. */
+export function errandsOf(config: Config): Errands {
+  const { paths, nts } = config;
+  const files = [paths.keys, paths.leapfile, ...nts.enabled ? [nts.cert, nts.key] : []];
+  return { files: files.filter((path) => path !== undefined), devices: devicePathsOf(config) };
 }

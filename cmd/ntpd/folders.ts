@@ -2,9 +2,10 @@
 import { dirname } from "npm:deno-std@1.4.0/path/posix/dirname.js";
 import { join } from "npm:deno-std@1.4.0/path/posix/join.js";
 import { inFolder } from "../../lib/base/path.ts";
-import { type Config, STATISTICS } from "../../lib/daemon/config/config.ts";
+import { type Config, type SourceConfig, STATISTICS } from "../../lib/daemon/config/config.ts";
 import type { Finding } from "../../lib/daemon/config/reader.ts";
 import { cookieFileOf } from "../../lib/daemon/nts_service.ts";
+import { driverAt } from "../../lib/daemon/refclocks/driver.ts";
 import { folderFault } from "../../lib/sys/files/daemon_files.ts";
 import type { Account } from "../../lib/sys/process/identity.ts";
 
@@ -16,6 +17,9 @@ interface Use {
   /** It is written before the jail is entered and root is given up. */
   isEarly?: true;
 }
+
+const makesSocket = ({ kind, host }: SourceConfig): boolean =>
+  kind === "refclock" && driverAt(host.name).name === "SOCK";
 
 function usesOf(config: Config): Use[] {
   const { paths, places, statistics, statsdir, nts, sources } = config;
@@ -32,7 +36,9 @@ function usesOf(config: Config): Use[] {
     ...forFile(places.nts, nts.enabled ? cookieFileOf(config) : undefined, "a restart makes every NTS cookie void"),
     ...forFile(places.logfile, paths.logfile, "nothing is logged there", true),
     ...forFile(places.pidfile, paths.pidfile, "no process ID is written", true),
-    ...sources.flatMap(({ place, path }) => forFile(place, path, "the clock's socket cannot be made", true)),
+    ...sources.filter(makesSocket).flatMap(({ place, path }) =>
+      forFile(place, path, "the clock's socket cannot be made", true)
+    ),
   ];
 }
 

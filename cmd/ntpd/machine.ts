@@ -14,7 +14,8 @@ import type { World } from "../../lib/daemon/world/world.ts";
 import { askKernel } from "../../lib/sys/clock/adjtimex.ts";
 import { Clocks } from "../../lib/sys/clock/readings.ts";
 import { Timers } from "../../lib/sys/clock/timers.ts";
-import { bindReferenceClocks } from "../../lib/sys/devices/reference_clocks.ts";
+import { DeviceFiles, type DeviceOpener } from "../../lib/sys/devices/device_files.ts";
+import { bindDevices } from "../../lib/sys/devices/devices.ts";
 import { daemonFiles } from "../../lib/sys/files/daemon_files.ts";
 import { CommandSockets, Taken } from "../../lib/sys/network/command_sockets.ts";
 import { bindLocalAddresses, watchNetwork } from "../../lib/sys/network/local_addresses.ts";
@@ -25,11 +26,12 @@ import { SocketCalls } from "../../lib/sys/network/socket_calls.ts";
 import { Poller } from "../../lib/sys/poller.ts";
 import type { Account } from "../../lib/sys/process/identity.ts";
 import { machineNames, pid } from "../../lib/sys/process/process.ts";
+import { type Errands, RootHelper } from "../../lib/sys/process/root_helper.ts";
 import { missingKeys } from "./findings.ts";
 import { Nts } from "./nts.ts";
 import { Ports } from "./ports.ts";
 
-export type MachineSetup = Omit<DaemonSetup, "siv" | "onInterfaces" | "reply">;
+export type MachineSetup = Omit<DaemonSetup, "siv" | "onInterfaces" | "reply" | "replyLater">;
 
 /** Changes of the network come in bursts. */
 const NETWORK_SETTLING_SECONDS = 1;
@@ -41,6 +43,8 @@ export class Machine {
   readonly timers: Timers = new Timers(this.#poller);
   #clocks = new Clocks();
   readonly localAddresses = bindLocalAddresses();
+  #deviceFiles = new DeviceFiles();
+  #deviceOpener: DeviceOpener = this.#deviceFiles;
   #ports: Ports;
   #nts: Nts;
   #commandSockets?: CommandSockets;
@@ -108,6 +112,7 @@ export class Machine {
       // Not at once: this may come from a request on one of the sockets.
       onInterfaces: () => queueMicrotask(() => this.#listen(daemon, serving)),
       reply: (buffer, bytes) => serving.reply(buffer, bytes),
+      replyLater: (buffer) => serving.replyLater(buffer),
     });
     const serving = new Serving(daemon, this.#clocks, this.#poller, this.#ports.shared);
     this.timers.onClockJump(() => daemon.clockChanged());
@@ -116,6 +121,13 @@ export class Machine {
     this.#commandSockets?.serve(this.#poller, (request, from) => daemon.commands.answer(request, from));
     nts.serve(daemon, this.setup.family);
     return daemon;
+  }
+
+  /** Before root is given up. */
+  startRootHelper(errands: Errands): void {
+    const helper = new RootHelper(errands, this.files.read, this.#deviceFiles);
+    this.files.read = (path) => helper.read(path);
+    this.#deviceOpener = helper;
   }
 
   reload(): void {
@@ -127,8 +139,8 @@ export class Machine {
     const { connect, resolver } = openNetwork(log, { localPort: this.config.queryPort });
     return {
       ...machineNames(),
-      ...bindReferenceClocks(this.calls),
       pid,
+      devices: bindDevices(this.calls, this.#poller, this.#deviceFiles, () => this.#deviceOpener),
       control,
       after,
       connect: this.#ports.sharing(connect),

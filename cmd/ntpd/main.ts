@@ -3,15 +3,16 @@ import type { Logger } from "../../lib/base/log/logger.ts";
 import { defineCommand } from "../../lib/cli/command.ts";
 import type { Finding } from "../../lib/daemon/config/reader.ts";
 import { configurationText } from "../../lib/daemon/monitor/mode6/changes.ts";
+import { DeviceFiles } from "../../lib/sys/devices/device_files.ts";
 import { daemonFiles } from "../../lib/sys/files/daemon_files.ts";
 import { replaceFile } from "../../lib/sys/files/files.ts";
 import { isLinux } from "../../lib/sys/libc.ts";
 import { Child, Parent } from "../../lib/sys/process/background.ts";
-import { isFileReader, serveFiles } from "../../lib/sys/process/file_reader.ts";
 import { Identity } from "../../lib/sys/process/identity.ts";
 import { forgo } from "../../lib/sys/process/rights.ts";
+import { isRootHelper, prepareErrands } from "../../lib/sys/process/root_helper.ts";
 import { check } from "./check.ts";
-import { filesReadAgain, type Ntpd, readConfiguration } from "./configuration.ts";
+import { errandsOf, type Ntpd, readConfiguration } from "./configuration.ts";
 import { refuseIfFatal } from "./findings.ts";
 import { openDefaultLogs } from "./logs.ts";
 import { definition, NOT_SYNCHRONIZED_IN_TIME } from "./options.ts";
@@ -34,19 +35,19 @@ function logFindings(findings: readonly Finding[], log: Logger): void {
   }
 }
 
-/** The process that keeps root for an NTS server has no network, and writes nothing. */
-function readFilesForDaemon(invocation: Ntpd): number {
-  const paths = filesReadAgain(readConfiguration(invocation).config);
+/** The process that keeps root for the daemon has no network, and writes nothing. */
+function runErrands(invocation: Ntpd): number {
+  const work = prepareErrands(errandsOf(readConfiguration(invocation).config), daemonFiles(), new DeviceFiles());
   new Identity().setName("ntpd-reader");
   forgo("net", "listen", "write");
   invocation.confine();
-  serveFiles(paths, daemonFiles());
+  work();
   return EXIT.success;
 }
 
 function run(invocation: Ntpd): number | Promise<number> {
   const { options, log } = invocation;
-  if (isFileReader()) return readFilesForDaemon(invocation);
+  if (isRootHelper()) return runErrands(invocation);
   if (options.check) return check(readConfiguration(invocation), invocation);
   const savesTo = options.saveconfigquit;
   if (!isLinux && savesTo === undefined) throw new Failure("the daemon is unsupported on this system; it needs Linux");

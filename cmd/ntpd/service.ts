@@ -13,13 +13,12 @@ import { bindAdjtimex } from "../../lib/sys/clock/adjtimex.ts";
 import { discard, replaceFile } from "../../lib/sys/files/files.ts";
 import { connectToServiceManager } from "../../lib/sys/network/service_manager.ts";
 import type { Parent } from "../../lib/sys/process/background.ts";
-import { startFileReader } from "../../lib/sys/process/file_reader.ts";
 import { type Account, CAPABILITY, Identity } from "../../lib/sys/process/identity.ts";
 import { atExit, onSignal, pid } from "../../lib/sys/process/process.ts";
 import { print } from "../../lib/sys/process/stdio.ts";
 import { accountFor } from "./account.ts";
 import { finishOnce, takeClock } from "./clock_control.ts";
-import { type Configuration, filesReadAgain, type Ntpd } from "./configuration.ts";
+import { type Configuration, errandsOf, type Ntpd } from "./configuration.ts";
 import { refuseIfFatal } from "./findings.ts";
 import { folderNotes } from "./folders.ts";
 import { Machine, type MachineSetup } from "./machine.ts";
@@ -122,16 +121,17 @@ export class Service {
   }
 
   #keepFilesReadable(): void {
-    const { log } = this.invocation;
     const { files } = this.#machine;
-    const paths = filesReadAgain(this.config);
-    for (const path of [...paths, ...this.configuration.paths]) files.hold(path);
-    if (!this.config.nts.enabled) return;
-    files.hold(cookieFileOf(this.config));
+    const { enabled: servesNts } = this.config.nts;
+    const errands = errandsOf(this.config);
+    for (const path of [...errands.files, ...this.configuration.paths]) files.hold(path);
+    if (servesNts) files.hold(cookieFileOf(this.config));
+    if (!servesNts && errands.devices.length === 0) return;
     try {
-      files.read = startFileReader(paths, files.read);
+      this.#machine.startRootHelper(errands);
     } catch (error) {
-      log.write("auth", "notice", `${asFailure(error).message}, so a renewed key must be readable without root`);
+      const consequence = "a renewed key, or a device that comes later, must be readable without root";
+      this.invocation.log.write("general", "notice", `${asFailure(error).message}, so ${consequence}`);
     }
   }
 

@@ -70,6 +70,7 @@ function candidateOf(peer: Peer, standing: Standing, estimator: Estimator, now: 
   return {
     id,
     kind: givesSamples(peer) ? "source" : otherKind,
+    clock: role === "reference clock" ? peer.clock : undefined,
     isFit: isFit(peer),
     isAwaited: now < awaitedUntil(peer),
     isAnswering: peer.unreach <= PATIENCE,
@@ -114,6 +115,14 @@ export function authenticationOf(peers: readonly Peer[], { truechimers }: Select
   if (hosts.length === 0) return "absent";
   const agreeing = hosts.filter((sources) => sources.some(({ id }) => truechimers.includes(id)));
   return agreeing.length > hosts.length / 2 ? "confirmed" : "unconfirmed";
+}
+
+/** Of those that agree on the time. A pulse or a sentence says nothing of leap seconds, and so has no vote. */
+export function leapIndicatorsOf(peers: ReadonlyMap<number, Peer>, { truechimers, states }: Selection): number[] {
+  const agreeing = [...truechimers, ...states.keys().filter((id) => states.get(id) === "numbering")];
+  return agreeing.map((id) => peers.get(id)!).filter(({ clock }) => clock?.knowsLeaps ?? true).map(({ header }) =>
+    header.leap
+  );
 }
 
 export function sourceOf(peer: Peer, estimator: Estimator, state: SelectionState = "unfit"): Source {

@@ -17,6 +17,7 @@ import { restrictionsOnReplies } from "./server/access.ts";
 import { wordsOf } from "./server/address_words.ts";
 import type { InterfacePolicy } from "./server/interfaces.ts";
 import type { PacketBuffer } from "./server/packet_buffer.ts";
+import { SambaSigning } from "./server/samba_signing.ts";
 import { TimeServer } from "./server/time_server.ts";
 import type { Correction, Notice } from "./snapshot/notices.ts";
 import { isAuthenticated, isFit, type Peer } from "./snapshot/peer.ts";
@@ -42,6 +43,8 @@ export interface DaemonSetup extends Omit<InterfacePolicy, "rules"> {
   housekeeping?: Housekeeping;
   /** Sends one more reply to the packet's sender. */
   reply?(buffer: PacketBuffer, bytes: Uint8Array): void;
+  /** Gives what sends the reply to the packet's sender, once the buffer has been used again. */
+  replyLater?(buffer: PacketBuffer): (bytes: Uint8Array) => void;
 }
 
 const HOUR = 3600;
@@ -55,6 +58,7 @@ export class Daemon {
   readonly nts?: NtsService;
 
   #commands?: CommandServer;
+  #samba: SambaSigning;
   #system: System;
   #sources: AssociationTable;
   #recorder: Recorder;
@@ -69,7 +73,13 @@ export class Daemon {
     this.#stored = new StoredFiles(config, world);
     const frequency = this.#stored.readFrequency();
     this.#system = new System(config, world, { ...setup, frequency, onNotice: (notice) => this.#onNotice(notice) });
-    this.server = new TimeServer(config, world, (buffer, mode, flags) => this.#onOtherPacket(buffer, mode, flags));
+    this.#samba = new SambaSigning(world, snapshot);
+    this.server = new TimeServer(
+      config,
+      world,
+      (buffer, mode, flags) => this.#onOtherPacket(buffer, mode, flags),
+      (buffer) => setup.replyLater && this.#samba.sign(buffer.bytes, setup.replyLater(buffer)),
+    );
     this.#sources = new AssociationTable(world, this.#host(), snapshot, {
       onChange: (peer, old) => this.#onChange(peer, old),
       onReport: (peer, report) => this.#onReport(peer, report),
@@ -83,6 +93,7 @@ export class Daemon {
       snapshot,
       server: this.server,
       counters: this.counters,
+      signing: this.#samba.counts,
       events: this.#recorder.events,
       configure: (config, resets) => this.configure(config, resets),
       removeSource: (id) => this.#sources.remove(id),
@@ -166,6 +177,7 @@ export class Daemon {
     this.#stopKeepingTime();
     this.#hourly.clear();
     this.nts?.stop();
+    this.#samba.stop();
     this.server.access.stop();
     this.#saveFrequency();
   }

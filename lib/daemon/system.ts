@@ -2,7 +2,15 @@
  * RFC 5905's system process. It alone owns the system peer, the estimate, the leap state and the steering. Each pass goes
  * one way, selection -> estimate -> clock, and ends in a new snapshot and some notices.
  */
-import { authenticationOf, awaitedUntil, bearsOnSelection, candidatesOf, obstacleIn, sourceOf } from "./candidates.ts";
+import {
+  authenticationOf,
+  awaitedUntil,
+  bearsOnSelection,
+  candidatesOf,
+  leapIndicatorsOf,
+  obstacleIn,
+  sourceOf,
+} from "./candidates.ts";
 import { ClockDiscipline } from "./clock_discipline.ts";
 import type { Config } from "./config/config.ts";
 import { boundAt, offsetAt } from "./estimation/estimate.ts";
@@ -242,8 +250,7 @@ export class System {
     if (isUpdated) this.#moveEpoch();
     // A leap that the sources have jumped over is in their time already.
     if (jump !== undefined || (isUpdated && !old)) this.#leaps = { ...this.#leaps, next: undefined };
-    const indicators = this.#selection.truechimers.map((id) => this.#peers.get(id)!.header.leap);
-    this.#leaps = withNextPlanned(this.#leaps, this.#unixSeconds, indicators);
+    this.#leaps = withNextPlanned(this.#leaps, this.#unixSeconds, leapIndicatorsOf(this.#peers, this.#selection));
     if (jump !== undefined) this.#notices.push({ kind: "jumped" });
     if (isUpdated && !this.#followsOwnClock) this.#correctClock(jump, change, secondsToNextSample);
     this.#setDeadline(now);

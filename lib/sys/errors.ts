@@ -4,24 +4,40 @@ import { Failure } from "../base/failure.ts";
 const ERRNO_TEXT: Record<number, string> = {
   1: "Operation not permitted",
   2: "No such file or directory",
+  5: "Input/output error",
+  6: "No such device or address",
+  11: "Resource temporarily unavailable",
   13: "Permission denied",
+  16: "Device or resource busy",
   19: "No such device",
   20: "Not a directory",
   21: "Is a directory",
   22: "Invalid argument",
   24: "Too many open files",
+  25: "Inappropriate ioctl for device",
   28: "No space left on device",
   30: "Read-only file system",
   38: "Function not implemented",
+  95: "Operation not supported",
   97: "Address family not supported",
   98: "Address already in use",
   99: "Cannot assign requested address",
   101: "Network is unreachable",
+  104: "Connection reset by peer",
   111: "Connection refused",
   113: "No route to host",
 };
 
-export const ERRNO = { notPermitted: 1, interrupted: 4, denied: 13, noSuchFamily: 97, inUse: 98, refused: 111 };
+export const ERRNO = {
+  notPermitted: 1,
+  interrupted: 4,
+  denied: 13,
+  noSuchFamily: 97,
+  inUse: 98,
+  refused: 111,
+  alreadyInProgress: 114,
+  inProgress: 115,
+};
 
 export function describeErrno(code: number): string {
   return ERRNO_TEXT[code] ?? `system error ${code}`;

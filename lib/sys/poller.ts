@@ -41,6 +41,12 @@ export class Poller {
     this.#readers.delete(fd);
   }
 
+  /** For one whose file another descriptor may keep open. */
+  remove(fd: number): void {
+    this.#control(OPERATION.delete, fd);
+    this.forget(fd);
+  }
+
   whileUnwatched(fd: number, action: () => void): void {
     this.#control(OPERATION.delete, fd);
     action();

@@ -30,6 +30,13 @@ export const BARE_WORLD = {
   send: () => "a simulation has no groups",
   localAddresses: () => [],
   routeTo: () => undefined,
-  openSharedMemory: lacking,
-  openClockSocket: lacking,
+  devices: {
+    openSharedMemory: lacking,
+    openClockSocket: lacking,
+    openPulses: lacking,
+    openPtpClock: lacking,
+    openSerial: lacking,
+    openStream: lacking,
+    hasDevice: () => false,
+  },
 } satisfies Partial<World>;

@@ -7,6 +7,7 @@ import { Agenda } from "../../lib/base/time/agenda.ts";
 import { NEVER } from "../../lib/base/time/timestamp.ts";
 import { ConfigReader } from "../../lib/daemon/config/reader.ts";
 import { Daemon } from "../../lib/daemon/daemon.ts";
+import type { ClockDevice, ClockSample } from "../../lib/daemon/world/devices.ts";
 import { systemTimestamp } from "../../lib/daemon/world/timescale.ts";
 import { timexControl } from "../../lib/daemon/world/timex.ts";
 import type { World } from "../../lib/daemon/world/world.ts";
@@ -42,6 +43,18 @@ const connect: Connect = (to, listener) => {
   };
 };
 
+/** Each reading is handed over once, as through shared memory. */
+function openSharedMemory(): ClockDevice {
+  let last: ClockSample | undefined;
+  const collect = (): ClockSample[] => {
+    const sample = node.referenceSample();
+    const isNew = sample && (sample.seconds !== last?.seconds || sample.fraction !== last.fraction);
+    last = sample;
+    return isNew ? [sample] : [];
+  };
+  return { collect, close() {} };
+}
+
 const world: World = {
   ...BARE_WORLD,
   read: () => node.reading,
@@ -50,6 +63,7 @@ const world: World = {
   random: (bytes) => random.fill(bytes),
   connect,
   routeTo: () => ({ source: node.address, via: "" }),
+  devices: { ...BARE_WORLD.devices, openSharedMemory },
   files: daemonFiles(),
   log: (_, level, message) => level !== "debug" && console.error(`${node.monotonic.toFixed(0)} ${message}`),
 };

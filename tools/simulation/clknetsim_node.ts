@@ -1,5 +1,6 @@
 /** clknetsim's protocol, over its Unix socket. Its replies carry the true time too, and those fields are never read. */
 import type { Endpoint } from "../../lib/base/net/address.ts";
+import type { ClockSample } from "../../lib/daemon/world/devices.ts";
 import type { Reading } from "../../lib/daemon/world/kernel_clock.ts";
 import {
   ADJ,
@@ -24,7 +25,16 @@ const libc = Deno.dlopen("libc.so.6", {
   read: { parameters: ["i32", "buffer", "u32"], result: "i32" },
 }).symbols;
 
-const REQUEST = { register: 1, getTime: 2, adjtimex: 4, select: 6, send: 7, receive: 8, deregister: 11 };
+const REQUEST = {
+  register: 1,
+  getTime: 2,
+  adjtimex: 4,
+  select: 6,
+  send: 7,
+  receive: 8,
+  referenceSample: 9,
+  deregister: 11,
+};
 const SELECTED = { timeout: 0, end: 3 };
 const HEADER_BYTES = 8;
 /** A datagram's type, subnet, node, two ports and length come before its data. */
@@ -78,6 +88,14 @@ export class Node {
     const at = this.#words(UDP_DATA, 0, Number(to.address.slice(SUBNET.length)) - 1, fromPort, to.port, bytes.length);
     this.#request.set(bytes, HEADER_BYTES + at);
     this.#post(REQUEST.send, at + bytes.length);
+  }
+
+  /** The reference clock's latest reading, which the simulator makes once a second. Undefined before the first. */
+  referenceSample(): ClockSample | undefined {
+    this.#call(REQUEST.referenceSample, 0);
+    if (this.#answer.getInt32(16, true) === 0) return undefined;
+    const [time, ahead] = [0, 8].map((at) => this.#answer.getFloat64(at, true));
+    return { seconds: this.#start + Math.floor(time), fraction: time - Math.floor(time), offset: -ahead, leap: 0 };
   }
 
   wait(seconds: number): Arrival | "timeout" | "end" {

@@ -99,6 +99,7 @@ export class Host {
         scenario.exchangeKeys
           ? medium.after(LOOKUP_SECONDS, () => done(scenario.exchangeKeys!(question, clock.now)))
           : BARE_WORLD.exchangeKeys(question, done),
+      devices: { ...BARE_WORLD.devices, ...scenario.devices?.(clock, medium.after) },
       files: memoryFiles(this.files),
       log: (_, level, message) => level !== "debug" && this.log.push(`${clock.now.toFixed(0)} ${message}`),
     };

@@ -2,7 +2,9 @@
 import type { Dialect } from "../../lib/daemon/config/config.ts";
 import type { DaemonSetup } from "../../lib/daemon/daemon.ts";
 import type { StepPolicy } from "../../lib/daemon/steering/steering.ts";
+import type { Devices } from "../../lib/daemon/world/devices.ts";
 import type { KeyAnswer, KeyQuestion } from "../../lib/protocol/nts/exchange.ts";
+import type { SimulatedClock } from "./clock.ts";
 import type { Random } from "./random.ts";
 import type { Simulation } from "./simulation.ts";
 
@@ -47,7 +49,9 @@ export interface HostScenario {
   offset?: number;
   policy?: Partial<StepPolicy>;
   /** For a daemon that is also handed requests. */
-  setup?: Pick<DaemonSetup, "siv" | "reply">;
+  setup?: Pick<DaemonSetup, "siv" | "reply" | "replyLater">;
+  /** Those that the machine has. They are given its clock, and a timer that runs by true time. */
+  devices?(clock: SimulatedClock, after: (seconds: number, action: () => void) => void): Partial<Devices>;
   /** The daemon only watches the clock. */
   handsOff?: boolean;
   resolve?(name: string, now: number): string[] | undefined;

@@ -12,7 +12,6 @@ import { RESTRICT } from "./restrict_flags.ts";
 import { takeFamily } from "./source_directives.ts";
 import type { Words } from "./words.ts";
 
-export const NO_SAMBA = "replies are not signed for Windows domains; let chronyd serve those clients";
 /** What one entry of the list of clients takes. */
 export const CLIENT_BYTES = 80;
 
@@ -35,6 +34,7 @@ const RESTRICT_FLAGS: Keywords<RestrictRule> = {
   ...flag("noepeer", "Answer no keyed symmetric request, but from a configured peer or under nopeer"),
   ...flag("notrap", "Set no traps, which is so for everyone"),
   ...flag("lowpriotrap", "The same"),
+  ...flag("mssntp", "Have Samba sign the replies to members of its Windows domain"),
   ...flag("flake", "Drop a tenth of the packets, for testing"),
   epeer: { help: "The opposite of noepeer, and the default", read: () => {} },
   ntpport: { help: "Match only packets from port 123", read: (_, rule) => Object.assign(rule, { ntpPortOnly: true }) },
@@ -47,7 +47,6 @@ const RESTRICT_FLAGS: Keywords<RestrictRule> = {
     },
   },
   ippeerlimit: { takes: "N", ignored: "an address is never more than one source" },
-  mssntp: { refused: NO_SAMBA, sparesLine: true },
 };
 
 /** An IPv4 client never comes by its mapped address, so a rule for that is meant for the plain one. */
@@ -196,7 +195,12 @@ export const ACCESS_DIRECTIVES: Directives = {
   crypto: { takes: "[host|ident|pw|randfile|digest|revoke VALUE]...", refused: NO_AUTOKEY },
   ...alike("automax revoke ident", { takes: "VALUE", refused: NO_AUTOKEY }),
   keysdir: { takes: "PATH", ignored: "it holds only Autokey's files" },
-  ntpsigndsocket: { takes: "PATH", refused: NO_SAMBA },
+  ntpsigndsocket: {
+    takes: "FOLDER",
+    help: "For mssntp, where Samba has its socket (default: /var/lib/samba/ntp_signd)",
+    fileOnly: true,
+    read: (words, config) => Object.assign(config, { sambaFolder: words.take("a folder") }),
+  },
   trap: {
     takes: "ADDRESS [port N] [interface ADDRESS]",
     refused: "there are no traps; use protostats, or ntpq --prometheus",

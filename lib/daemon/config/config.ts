@@ -52,17 +52,29 @@ export interface SourceDraft {
   ttl?: number;
   /** Seconds to add to the time that it gives. */
   bias: number;
-  /** For a reference clock: what it is shown as, where its socket is, and the driver's switches. */
+  /** For a reference clock: what it is shown as, where its devices are, and the driver's switches. */
   stratum?: number;
   refid?: string;
   path?: string;
+  ppsPath?: string;
+  baud?: number;
   mode: number;
+  flag1: boolean;
+  flag2: boolean;
+  flag4: boolean;
+  /** Seconds to add to a timecode; or the largest offset that a shared-memory sample may have. */
+  time2?: number;
   /** Its samples may be off by half of this, in seconds, though they agree. */
   delay?: number;
-  /** The largest offset, in seconds, that a shared-memory sample may have. */
-  limit?: number;
-  limited: boolean;
-  logsSamples: boolean;
+  /** It is read every 2^`dpoll` seconds. */
+  dpoll?: number;
+  isTai: boolean;
+  /** Its whole seconds mean nothing. */
+  isPulse: boolean;
+  pulseRate?: number;
+  /** The refid of the clock that numbers its pulses, and how many pulses old that one's reading may be. */
+  lock?: string;
+  maxLockAge?: number;
 }
 
 /** In OpenSSL's own notation. */
@@ -155,6 +167,8 @@ export interface ConfigDraft {
   sources: SourceDraft[];
   /** Each is a list of folders, in which a file hides those of its name in later ones. */
   sourceFolders: string[][];
+  /** From `device`, by the clock's address. */
+  devicePaths: Record<string, Pick<SourceDraft, "path" | "ppsPath">>;
   authSelectMode: typeof AUTH_SELECT_MODES[number];
   local?: LocalReference;
   tos: Record<"minclock" | "maxclock" | "minsane" | "floor" | "ceiling" | "orphan" | "orphanwait", number> & {
@@ -184,6 +198,8 @@ export interface ConfigDraft {
   /** Which of those are in chrony's form. */
   isChronys: Record<"driftfile" | "keys", boolean>;
   user?: string;
+  /** Where Samba's socket for signing is. */
+  sambaFolder: string;
   /** The last line of each directive, and of each setting such as `tos minsane`. `file` is the first file. */
   places: Record<string, string>;
   checksLeapHash: boolean;
@@ -226,6 +242,7 @@ export function defaultConfig(): ConfigDraft {
     dialect: "ntp.conf",
     sources: [],
     sourceFolders: [],
+    devicePaths: {},
     authSelectMode: "ignore",
     tos: {
       minclock: 3,
@@ -243,6 +260,7 @@ export function defaultConfig(): ConfigDraft {
     enabled: { auth: true, bclient: false, monitor: true, ntp: true, rtc: true, stats: true },
     paths: {},
     isChronys: { driftfile: false, keys: false },
+    sambaFolder: "/var/lib/samba/ntp_signd",
     places: {},
     checksLeapHash: true,
     leapSmearSeconds: 0,
@@ -282,7 +300,7 @@ export function defaultConfig(): ConfigDraft {
 export function defaultSource(kind: SourceDraft["kind"], host: Host, place: string): SourceDraft {
   const asking = { iburst: false, burst: false, preempt: false, offline: false };
   const selection = { prefer: false, noselect: false, alwaysTrue: false, trusted: false, required: false };
-  const driver = { mode: 0, limited: false, logsSamples: false };
+  const driver = { mode: 0, flag1: false, flag2: false, flag4: false, isTai: false, isPulse: false };
   return {
     kind,
     host,

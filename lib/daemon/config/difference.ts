@@ -1,4 +1,5 @@
 /** What differs between two configurations. */
+import { deviceOptionsOf } from "../refclocks/driver.ts";
 import type { SourceConfig } from "./config.ts";
 
 export interface SourceDifference {
@@ -24,9 +25,7 @@ export function keyOfSource(source: SourceConfig): string {
 }
 
 function keyOfAssociation(source: SourceConfig): string {
-  return source.kind === "refclock"
-    ? JSON.stringify([source.host.name, source.path, source.mode])
-    : keyOfSource(source);
+  return source.kind === "refclock" ? JSON.stringify([source.host.name, deviceOptionsOf(source)]) : keyOfSource(source);
 }
 
 /** One name may stand on several lines, so lines are matched one for one. */

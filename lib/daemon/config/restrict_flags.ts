@@ -12,6 +12,7 @@ export const RESTRICT = {
   notrap: 0x0200,
   lowpriotrap: 0x0400,
   kod: 0x0800,
+  mssntp: 0x1000,
   flake: 0x2000,
   nomrulist: 0x4000,
   fuzz: 0x8000,

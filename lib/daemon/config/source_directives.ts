@@ -4,7 +4,8 @@ import { LIMITS } from "../../base/limits.ts";
 import { canonicalAddress, type Family, isMulticast, isRefclock, NTP_PORT } from "../../base/net/address.ts";
 import { type Host, hostLabel, parseHost } from "../../base/net/host.ts";
 import { MAX_KEY_ID } from "../../keys/crypto/key_types.ts";
-import { driverAt, driverNamed, USE_GPSD } from "../refclocks/driver.ts";
+import { driverAt, driverNamed } from "../refclocks/driver.ts";
+import { ANY_OFFSET, CLOCK_OPTIONS, DEVICE_DIRECTIVE, FUDGE_OPTIONS } from "./refclock_options.ts";
 import { type ConfigDraft, defaultSource, safetyOf, type SourceDraft } from "./config.ts";
 import { keyOfSource } from "./difference.ts";
 import { type Directive, type Directives, NO_AUTOKEY, secondsField, wholeField } from "./directive.ts";
@@ -19,18 +20,10 @@ type Switch = { [Name in keyof SourceDraft]-?: SourceDraft[Name] extends boolean
 export class Repetition extends Failure {}
 
 const POLL = { min: 0, max: 17 };
-export const ANY_OFFSET = { min: -(2 ** 31), max: 2 ** 31 };
-const NO_DEVICES = "no driver here opens a device";
 
 const flag = (field: Switch, help: string): Option => ({
   help,
   read: (_, source) => Object.assign(source, { [field]: true }),
-});
-
-const driverFlag = (field: Switch, help: string): Option => ({
-  takes: "0|1",
-  help,
-  read: (words, source) => Object.assign(source, { [field]: words.flag() }),
 });
 
 /** As in both daemons, a value out of range is brought into it. */
@@ -47,29 +40,6 @@ const poll = (field: "minpoll" | "maxpoll", help: string): Option => ({
     if (source.minpoll > source.maxpoll) source[other] = source[field];
   },
 });
-
-const FUDGE_OPTIONS: Keywords<SourceDraft> = {
-  time1: secondsField("bias", ANY_OFFSET, "Add this to the clock's time"),
-  time2: secondsField(
-    "limit",
-    ANY_OFFSET,
-    "With flag1, the largest offset that an shm sample may have (default: 14400)",
-  ),
-  stratum: wholeField("stratum", { max: 16 }, "The clock's own stratum (default: 0, or 5 for the local clock)"),
-  refid: {
-    takes: "TEXT",
-    help: "The reference ID to serve, of up to four characters",
-    read(words, source) {
-      source.refid = words.take("a reference ID").replace(/[^!-~]|[",]/g, "?").slice(0, 4);
-    },
-  },
-  delay: secondsField("delay", {}, "The clock's time may be off by half of this, however steady it is"),
-  flag1: driverFlag("limited", "Drop shm samples whose offset is over time2"),
-  flag4: driverFlag("logsSamples", "Write a line of clockstats at each poll"),
-  ...alike("flag2 flag3", { takes: "0|1", ignored: "no driver here uses it" }),
-  abbrev: { takes: "TEXT", ignored: "classic never used it either" },
-  minjitter: { takes: "SECONDS", ignored: "a clock's jitter is measured" },
-};
 
 const SOURCE_OPTIONS: Keywords<SourceDraft> = {
   iburst: flag("iburst", "Ask several times in the first minute, and again after an outage"),
@@ -94,20 +64,10 @@ const SOURCE_OPTIONS: Keywords<SourceDraft> = {
   xleave: flag("xleave", "Use interleaved mode where the server has it; best with a short poll"),
   bias: secondsField("bias", ANY_OFFSET, "Add this to its time, for a path that is known to be uneven"),
   ttl: wholeField("ttl", { max: 255 }, "For a multicast, how many hops it may go (default: 127)"),
-  mode: wholeField("mode", {}, "For shm, 1 keeps a unit above 1 closed to other users"),
-  path: {
-    takes: "PATH",
-    help: "For sock, the socket to make",
-    read(words, source) {
-      source.path = words.take("a path");
-    },
-  },
-  ...FUDGE_OPTIONS,
+  ...CLOCK_OPTIONS,
   xmtnonce: { ignored: "a request never shows the time" },
   autokey: { refused: NO_AUTOKEY },
   ident: { takes: "GROUP", refused: NO_AUTOKEY },
-  ...alike("subtype baud", { takes: "N", ignored: NO_DEVICES }),
-  ppspath: { takes: "PATH", ignored: NO_DEVICES },
 };
 
 export function takeFamily(words: Words): Family | undefined {
@@ -124,12 +84,14 @@ function takeHost(words: Words): Host {
   return { name: canonicalAddress(host.name) ?? host.name, port: host.port, family };
 }
 
-/** `NAME [unit N]`, or as chrony has it, `SHM N` and `SOCK PATH`. */
+/** `NAME [unit N]`, or as chrony has it, `SHM N` and `NAME PATH`. */
 function takeRefclock(words: Words, config: ConfigDraft): SourceDraft {
   const driver = driverNamed(words.take("a driver"));
   const path = words.peek()?.startsWith("/") ? words.take("a path") : undefined;
   const prefix = `127.127.${driver.number}.`;
-  const nextFree = driver.needsPath ? config.sources.filter(({ host }) => host.name.startsWith(prefix)).length : 0;
+  const nextFree = driver.needsPath || path !== undefined
+    ? config.sources.filter(({ host }) => host.name.startsWith(prefix)).length
+    : 0;
   const unit = words.accept("unit") || /^\d/.test(words.peek() ?? "") ? words.integer({ max: 255 }) : nextFree;
   return { ...defaultSource("refclock", { name: prefix + unit, port: NTP_PORT }, words.place), path };
 }
@@ -151,6 +113,7 @@ function repetition(source: SourceDraft, earlier: SourceDraft): string {
 
 function addSource(words: Words, config: ConfigDraft, source: SourceDraft): void {
   readKeywords(words, SOURCE_OPTIONS, "option of a source", source);
+  Object.assign(source, config.devicePaths[source.host.name]);
   checkSource(source);
   checkNts(source);
   if (config.sources.length >= LIMITS.sources) throw new Failure(`there are more than ${LIMITS.sources} sources`);
@@ -203,13 +166,15 @@ export const SOURCE_DIRECTIVES: Directives = {
   ),
   refclock: {
     takes: "DRIVER [unit N] [OPTION]...",
-    help: "Take time from a reference clock: local (driver 1), shm (28), or sock, which speaks chrony's protocol",
+    help:
+      "Take time from a reference clock: local (driver 1), nmea (20), pps (22), shm (28), gpsd (46), phc, or sock, which speaks chrony's protocol",
     fileOnly: true,
     read: (words, config) => addSource(words, config, takeRefclock(words, config)),
   },
   fudge: {
     takes: "127.127.DRIVER.UNIT OPTION...",
-    help: "Give options, from time1 on in the list above, to a reference clock of an earlier line",
+    help: "Give these options to a reference clock of an earlier line. That line may have them too",
+    options: FUDGE_OPTIONS,
     read(words, config) {
       const host = takeHost(words);
       if (isRefclock(host.name)) driverAt(host.name);
@@ -269,7 +234,7 @@ export const SOURCE_DIRECTIVES: Directives = {
       config.ttls = ttls;
     },
   },
-  device: { takes: "ADDRESS [timedata PATH] [ppsdata PATH]", refused: USE_GPSD },
+  device: DEVICE_DIRECTIVE,
   phone: { takes: "NUMBER...", refused: "there is no modem driver; use servers, or gpsd" },
   mdnstries: { takes: "N", ignored: "nothing is announced by mDNS" },
   pollskewlist: { takes: "SKEW...", ignored: "polls are always a little irregular" },

@@ -6,7 +6,6 @@ import { DAY_SECONDS } from "../../base/time/timestamp.ts";
 import { MAX_KEY_ID } from "../../keys/crypto/key_types.ts";
 import { CHRONY_PORT, CHRONY_SOCKET } from "../../protocol/cmdmon/message.ts";
 import { AES_SIV_CMAC_256 } from "../../protocol/nts/records.ts";
-import { NO_SAMBA } from "../config/access_directives.ts";
 import { BORROWED_DIRECTIVES } from "../config/borrowed_directives.ts";
 import { alike } from "../config/keyword.ts";
 import type { Words } from "../config/words.ts";
@@ -166,7 +165,15 @@ const SERVING: ChronyDirectives = {
     ["mru", "maxmem", Math.max(1, Math.floor(words.integer() / 1024))],
   ]),
   binddevice: { takes: "NAME", refused: "a port cannot be tied to a link; give bindaddress", vital: true },
-  ntpsigndsocket: { takes: "PATH", refused: NO_SAMBA, vital: true },
+  ...vital({
+    ntpsigndsocket: translated(
+      "FOLDER",
+      "Have Samba, whose socket is there, sign the replies to its domain's members",
+      (words) => [
+        ["ntpsigndsocket", words.take("a folder")],
+      ],
+    ),
+  }),
 };
 
 const NTS: ChronyDirectives = {

@@ -103,7 +103,7 @@ function emitInterfaces(translation: Translation, place: string): void {
 
 /** ntpq is answered on this machine alone, and without the list of clients, which chronyd shows only to root. */
 function emitRestrictions({ emit, rules, guests, seen }: Translation, place: string): void {
-  const served = seen.has("ratelimit") ? ["limited", "kod"] : [];
+  const served = [...seen.has("ratelimit") ? ["limited", "kod"] : [], ...seen.has("ntpsigndsocket") ? ["mssntp"] : []];
   const flagsFor = (allows: boolean): string[] => allows ? served : ["noclient"];
   const named = rulesInForce(rules).map(({ subnet, ...rule }) => (
     { ...rule, address: formatAddress(subnet.address), length: prefixLengthOf(subnet) }

@@ -10,6 +10,7 @@ import type { ChronyDirective, ChronyDirectives, Translation } from "./translati
 /** ntp.conf's options, each with its value if it has one. */
 type Options = Map<string, (string | number)[]>;
 
+const CHRONY_DRIVERS = ["PHC", "PPS", "SHM", "SOCK"];
 const DEFAULT_POOL_SOURCES = 4;
 const DEFAULT_CLOCK_POLL = 4;
 const PORT = { min: 1, max: 65_535 };
@@ -120,24 +121,46 @@ const CLOCK_OPTIONS: Keywords<Options> = {
   delay: valued("delay", "SECONDS", "The clock's time may be off by half of this, however steady it is"),
   precision: valued("precision", "SECONDS", "It may be off by this much more"),
   ...COMMON_OPTIONS,
-  dpoll: { takes: "N", ignored: "a clock is read once a second" },
+  dpoll: valued("dpoll", "N", "Read it every 2^N seconds (default: 0)"),
+  lock: valued("lock", "REFID", "Let that clock say which second a pulse is"),
+  maxlockage: valued("maxlockage", "N", "Its reading may be so many pulses old (default: 2)"),
+  pps: flag("pps", "Take it for a pulse, whose whole seconds mean nothing"),
+  rate: valued("rate", "N", "It gives so many pulses a second (default: 1)"),
+  tai: flag("tai", "It keeps TAI, which leapsectz or leapseclist turns into UTC"),
   maxdispersion: { takes: "SECONDS", ignored: SELF_TUNING },
-  ...alike("lock maxlockage", { takes: "VALUE", ignored: "any source that is within 0.4 s numbers a pulse" }),
-  ...alike("pps tai local", { refused: "no driver here has it" }),
-  ...alike("rate width", { takes: "VALUE", refused: "no driver here has it" }),
+  width: { takes: "SECONDS", ignored: "only one edge is ever taken" },
+  local: { refused: "a clock must give the true time" },
 };
 
-/** `SHM UNIT[:perm=MODE]`. chronyd's segments are for root alone, unless the mode lets others write. */
+/** What may follow a colon in a driver's parameter, and its words in ntp.conf. */
+const DRIVER_SWITCHES: Readonly<Record<string, readonly string[]>> = {
+  "PPS:clear": ["flag2", "1"],
+  "PHC:nocrossts": ["mode", "1"],
+};
+
+/** `UNIT[:perm=MODE]`. chronyd's segments are for root alone, unless the mode lets others write. */
 function shmWords(parameter: string): (string | number)[] {
   const [, unit, mode = "600"] = /^(\d+)(?::perm=([0-7]+))?$/.exec(parameter) ?? [];
   if (!unit) throw new Failure(`"${parameter}" is not UNIT or UNIT:perm=MODE`);
   return ["unit", unit, "mode", parseInt(mode, 8) & 0o002 ? 0 : 1];
 }
 
+function deviceWords(driver: string, parameter: string): (string | number)[] {
+  if (driver === "SHM") return shmWords(parameter);
+  if (driver === "SOCK") return ["path", parameter];
+  const [path, ...switches] = parameter.split(":");
+  const unknown = switches.find((each) => !Object.hasOwn(DRIVER_SWITCHES, `${driver}:${each}`));
+  if (unknown !== undefined) throw new Failure(`"${unknown}" is refused: PPS takes only clear, and PHC only nocrossts`);
+  if (!path.startsWith("/")) throw new Failure(`"${path}" is no path of a device; ethtool -T names a link's clock`);
+  return [path, ...switches.flatMap((each) => DRIVER_SWITCHES[`${driver}:${each}`])];
+}
+
 function readClock(words: Words, translation: Translation): void {
   const index = String(translation.clockCount++);
   const driver = driverNamed(words.take("a driver"));
-  if (!driver.open) throw new Failure(`chronyd has no driver "${driver.name}"; see "local"`);
+  if (!CHRONY_DRIVERS.includes(driver.name)) {
+    throw new Failure(`chronyd has no driver "${driver.name}"; an ntp.conf can have it`);
+  }
   const parameter = words.take("a unit or a path");
   const options: Options = new Map([
     ["refid", [driver.name.slice(0, 4 - index.length) + index]],
@@ -146,12 +169,12 @@ function readClock(words: Words, translation: Translation): void {
   readKeywords(words, CLOCK_OPTIONS, "option of a clock", options);
   const precision = takeOut(options, "precision");
   if (precision !== undefined) options.set("delay", [Number(takeOut(options, "delay") ?? 0) + 2 * Number(precision)]);
-  const device = driver.needsPath ? ["path", parameter] : shmWords(parameter);
+  const device = deviceWords(driver.name, parameter);
   translation.emit(["refclock", driver.name.toLowerCase(), ...device, ...flattened(options)], words.place);
 }
 
 export const REFCLOCK_DIRECTIVE: ChronyDirective = {
-  takes: "SHM UNIT[:perm=MODE] | SOCK PATH [OPTION]...",
+  takes: "PPS PATH[:clear] | PHC PATH[:nocrossts] | SHM UNIT[:perm=MODE] | SOCK PATH [OPTION]...",
   help: "Take time from a reference clock",
   options: CLOCK_OPTIONS,
   read: readClock,

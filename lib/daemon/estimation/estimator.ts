@@ -37,7 +37,15 @@ const MAX_THERMAL_STEP = 30e-6;
 const FREQUENCY_SIGMAS = 4;
 /** As a share of the error that a sample is to confirm. */
 const HARMLESS_QUEUEING = 0.1;
-const NO_VOTE: readonly (SelectionState | undefined)[] = [undefined, "unfit", "unauthenticated", "duplicate"];
+const NO_VOTE: readonly (SelectionState | undefined)[] = [
+  undefined,
+  "unfit",
+  "unauthenticated",
+  "duplicate",
+  "numbering",
+];
+/** A source may stay so for good, and its states in the filter would only cost work. */
+const UNFOLLOWED: readonly SelectionState[] = ["excess", "dependent", "numbering"];
 
 export class Estimator {
   #sources = new Map<number, SourceStatistics>();
@@ -143,7 +151,7 @@ export class Estimator {
     const jump = agreedJump([...followed, ...outliers], followed);
     if (jump !== undefined) this.#followJump(jump, this.#statisticsOfAll(selection.truechimers), now);
     for (const [id, state] of selection.states) {
-      if (state === "excess" || state === "dependent") this.#filter?.remove(this.statisticsOf(id));
+      if (UNFOLLOWED.includes(state)) this.#filter?.remove(this.statisticsOf(id));
     }
 
     const projection = this.projectionTo(now, limits);

@@ -2,10 +2,11 @@
 import type { Level } from "../../base/log/channel.ts";
 import { hex } from "../../base/text/bytes.ts";
 import { PEER_EVENTS, SELECTION, SOURCES, SYSTEM_EVENTS } from "../../protocol/mode6/status.ts";
+import { NMEA_MODE } from "../refclocks/nmea_receiver.ts";
 import type { SelectionState } from "../selection/candidate.ts";
 import { EventLog } from "../snapshot/event_log.ts";
 import { isAuthenticated } from "../snapshot/peer.ts";
-import { type Snapshot, sourceWithId } from "../snapshot/snapshot.ts";
+import { type Snapshot, type Source, sourceWithId } from "../snapshot/snapshot.ts";
 import { systemVariablesAt } from "../snapshot/system_variables.ts";
 import type { World } from "../world/world.ts";
 import type { Statistics } from "./statistics.ts";
@@ -25,9 +26,24 @@ const SELECTION_BY_STATE: Partial<Record<SelectionState, number>> = {
   excess: SELECTION.excess,
   dependent: SELECTION.backup,
   backup: SELECTION.backup,
+  numbering: SELECTION.candidate,
   outlier: SELECTION.outlier,
   survivor: SELECTION.candidate,
 };
+
+function showsPulse(source?: Source): boolean {
+  const { clock, config } = source?.peer ?? {};
+  return clock?.isPulse === true && !(clock.driver.flag1 === "takes pulses" && config!.mode & NMEA_MODE.silentPulse);
+}
+
+/** Beside a pulse's `o`, classic gives the preferred source its `*`, which scripts look for, and the others their `+`. */
+function selectionOf(source: Source, { systemPeer, sources }: Snapshot): number {
+  if (source === systemPeer) return showsPulse(source) ? SELECTION.ppsPeer : SELECTION.systemPeer;
+  const standsBy = ({ state }: Source): boolean => state === "backup" || state === "numbering";
+  if (!showsPulse(systemPeer) || !standsBy(source)) return SELECTION_BY_STATE[source.state] ?? SELECTION.rejected;
+  const isNamed = source === sources.find((each) => standsBy(each) && each.peer.config.prefer);
+  return isNamed ? SELECTION.systemPeer : SELECTION.candidate;
+}
 
 export class Events {
   #system = new EventLog();
@@ -39,7 +55,8 @@ export class Events {
     const snapshot = this.snapshot();
     const { leap } = systemVariablesAt(snapshot, this.world.read());
     const peer = snapshot.systemPeer?.peer;
-    const kind = peer ? peer.clock?.driver.statusSource ?? "ntp" : "unspec";
+    const ownKind = peer ? peer.clock?.driver.statusSource ?? "ntp" : "unspec";
+    const kind = showsPulse(snapshot.systemPeer) ? "pps" : ownKind;
     return leap << 14 | SOURCES.indexOf(kind) << 8 | this.#system.byte;
   }
 
@@ -48,8 +65,7 @@ export class Events {
     const source = sourceWithId(snapshot, id)!;
     const { foundBy, config, isAuthentic, reach, role } = source.peer;
     const flags = [foundBy === undefined, isAuthenticated(config), isAuthentic, reach !== 0, role === "broadcaster"];
-    const selection = source === snapshot.systemPeer ? SELECTION.systemPeer : SELECTION_BY_STATE[source.state] ?? 0;
-    const lowBits = selection << 8 | (this.#peers.get(id)?.byte ?? 0);
+    const lowBits = selectionOf(source, snapshot) << 8 | (this.#peers.get(id)?.byte ?? 0);
     return flags.reduce((word, isSet, index) => isSet ? word | 0x8000 >> index : word, lowBits);
   }
 

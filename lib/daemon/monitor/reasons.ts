@@ -24,7 +24,7 @@ function silence(peer: Peer, now: number): string {
   if (peer.isOffline) return 'it is offline, until "chronyc online"';
   if (!endpoint) return "its name is being looked up";
   if (silenceCause) return silenceCause;
-  if (config.kind === "refclock") return "the clock has given no sample";
+  if (peer.clock) return peer.clock.needsNumbering ? "no pulse comes" : "the clock has given no sample";
   if (counts.sent === 0 || (counts.sent === 1 && now - askedAt < REPLY_SECONDS)) {
     return "it is being asked for the first time";
   }
@@ -51,17 +51,19 @@ const BY_STATE: Record<SelectionState, (source: Source, snapshot: Snapshot, now:
   new: ({ usableSamples }) => `it has given ${usableSamples} of the ${SAMPLES_NEEDED} samples that are needed`,
   distant: distance,
   duplicate: () => "it is another source's host at its other address, and a host has one vote",
+  numbering: () => "it only says which second a sharper clock's pulse is",
   undecided: (_, snapshot) => withoutMajority(snapshot),
   falseticker: () => "the majority of the sources contradicts it",
   outlier: () => "it has moved away from the other sources",
   dependent: () => "it may have its time from this daemon, and would feed its error back",
-  backup: () => "another source is preferred",
+  backup: (_, { systemPeer }) =>
+    systemPeer?.peer.clock?.isPulse ? "it checks the pulse, which is more precise" : "another source is preferred",
   excess: () => "there are enough nearer sources",
   survivor: (source, { systemPeer }) => source === systemPeer ? "used, as the system peer" : "used",
 };
 
 export function reasonFor(source: Source, snapshot: Snapshot, { raw }: Reading): string {
-  const { id, rejection, role } = source.peer;
+  const { id, rejection, role, clock } = source.peer;
   if (rejection) return rejection.reason;
   switch (role) {
     case "finder":
@@ -73,7 +75,8 @@ export function reasonFor(source: Source, snapshot: Snapshot, { raw }: Reading):
     case "broadcaster":
       return "it only sends";
     default:
-      return BY_STATE[source.state](source, snapshot, raw);
+      return BY_STATE[source.state](source, snapshot, raw) +
+        (clock?.pulseTrouble ? `; without its pulse: ${clock.pulseTrouble}` : "");
   }
 }
 
@@ -104,6 +107,7 @@ export function systemReason(snapshot: Snapshot, reading: Reading): string {
 /** How near a source has come to being used. */
 function progressOf({ peer, state }: Source): number {
   if (state === "unfit") return isDuplicate(peer) || peer.config.noselect ? 0 : 1;
+  if (state === "numbering") return 0;
   return state === "duplicate" ? 2 : 3;
 }
 

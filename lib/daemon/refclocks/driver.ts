@@ -1,12 +1,9 @@
 /** What a reference clock's driver is. To add one, write its `open`, and give it a row in `DRIVERS`. */
 import { Failure } from "../../base/failure.ts";
-import type { ClockDevice, World } from "../world/world.ts";
-
-export interface DeviceOptions {
-  unit: number;
-  mode: number;
-  path?: string;
-}
+import type { ClockDevice, Devices } from "../world/devices.ts";
+import { GpsdDevice } from "./gpsd.ts";
+import { linePathOf, NmeaDevice, pulsePathsOf } from "./nmea.ts";
+import type { DeviceOptions } from "./options.ts";
 
 export interface Driver {
   /** As in 127.127.NUMBER.UNIT. */
@@ -21,11 +18,21 @@ export interface Driver {
   readonly statusSource: string;
   /** Classic's ntpq has a name for it. */
   readonly isClassic: boolean;
-  /** A path tells its clocks apart, and their units are only counted. */
   readonly needsPath?: true;
+  /** What that flag does. With its own pulses, its own timecodes number them. */
+  readonly flag1?: "limits offsets" | "takes pulses";
+  /** When it writes to clockstats. Unless that is `always`, it takes `flag4`, and is at each poll. */
+  readonly logs?: "always" | "each reading";
+  /** The devices that it may open. Of those in one list, it needs one. */
+  devicesOf?(options: DeviceOptions): string[][];
   /** Fails with a `Failure`. Left out for the machine's own clock, which measures nothing. */
-  open?(world: World, options: DeviceOptions): ClockDevice;
+  open?(devices: Devices, options: DeviceOptions): ClockDevice;
 }
+
+const RADIO = { stratum: 0, statusSource: "uhf_radio" };
+
+const ppsPathOf = ({ ppsPath, path, unit }: DeviceOptions): string => ppsPath ?? path ?? `/dev/pps${unit}`;
+const ptpPathOf = ({ path, unit }: DeviceOptions): string => path ?? `/dev/ptp${unit}`;
 
 export const DRIVERS: readonly Driver[] = [
   {
@@ -38,35 +45,78 @@ export const DRIVERS: readonly Driver[] = [
     isClassic: true,
   },
   {
+    ...RADIO,
+    number: 20,
+    name: "NMEA",
+    description: "NMEA GPS Clock",
+    refid: "GPS",
+    isClassic: true,
+    flag1: "takes pulses",
+    logs: "always",
+    devicesOf: (options) => [[linePathOf(options)], ...options.flag1 ? [pulsePathsOf(options)] : []],
+    open: (devices, options) => new NmeaDevice(devices, options),
+  },
+  {
+    number: 22,
+    name: "PPS",
+    description: "PPS Clock Discipline",
+    refid: "PPS",
+    stratum: 0,
+    statusSource: "pps",
+    isClassic: true,
+    logs: "each reading",
+    devicesOf: (options) => [[ppsPathOf(options)]],
+    open: (devices, options) => devices.openPulses(ppsPathOf(options), options.flag2 ? "clear" : "assert"),
+  },
+  {
+    ...RADIO,
     number: 28,
     name: "SHM",
     description: "SHM/Shared memory interface",
     refid: "SHM",
-    stratum: 0,
-    statusSource: "uhf_radio",
     isClassic: true,
+    flag1: "limits offsets",
     // As in classic, the first two units are for root alone.
-    open: (world, { unit, mode }) => world.openSharedMemory(unit, unit < 2 || (mode & 1) !== 0),
+    open: (devices, { unit, mode }) => devices.openSharedMemory(unit, unit < 2 || (mode & 1) !== 0),
   },
   {
+    ...RADIO,
+    number: 46,
+    name: "GPSD",
+    description: "GPSD JSON client clock",
+    refid: "GPSD",
+    isClassic: true,
+    open: (devices, options) => new GpsdDevice(devices, options),
+  },
+  {
+    ...RADIO,
     number: 47,
     name: "SOCK",
     description: "SOCK/chrony's socket protocol",
     refid: "SOCK",
-    stratum: 0,
-    statusSource: "uhf_radio",
     isClassic: false,
     needsPath: true,
-    open: (world, { path }) => world.openClockSocket(path!),
+    flag1: "limits offsets",
+    open: (devices, { path }) => devices.openClockSocket(path!),
+  },
+  {
+    number: 48,
+    name: "PHC",
+    description: "PHC/PTP hardware clock",
+    refid: "PHC",
+    stratum: 0,
+    statusSource: "other",
+    isClassic: false,
+    devicesOf: (options) => [[ptpPathOf(options)]],
+    open: (devices, options) => devices.openPtpClock(ptpPathOf(options), (options.mode & 1) === 0),
   },
 ];
 
-export const USE_GPSD =
-  "only the local clock, shm and sock are built in; let gpsd read the receiver, and use refclock shm unit 0, and unit 1 for its PPS";
+const BUILT_IN = "only local, nmea, pps, shm, gpsd, sock and phc are built in; gpsd reads most other receivers";
 
 export function driverNamed(name: string): Driver {
   const driver = DRIVERS.find((each) => each.name === name.toUpperCase());
-  if (!driver) throw new Failure(`the driver "${name.toLowerCase()}" is refused: ${USE_GPSD}`);
+  if (!driver) throw new Failure(`the driver "${name.toLowerCase()}" is refused: ${BUILT_IN}`);
   return driver;
 }
 
@@ -74,8 +124,13 @@ export function driverNamed(name: string): Driver {
 export function driverAt(address: string): Driver {
   const number = Number(address.split(".")[2]);
   const driver = DRIVERS.find((each) => each.number === number);
-  if (!driver) throw new Failure(`driver ${number} is refused: ${USE_GPSD}`);
+  if (!driver) throw new Failure(`driver ${number} is refused: ${BUILT_IN}`);
   return driver;
 }
 
 export const unitAt = (address: string): number => Number(address.split(".")[3]);
+
+export function deviceOptionsOf(line: Omit<DeviceOptions, "unit"> & { host: { name: string } }): DeviceOptions {
+  const { host, mode, flag1, flag2, flag4, path, ppsPath, baud } = line;
+  return { unit: unitAt(host.name), mode, flag1, flag2, flag4, path, ppsPath, baud };
+}

@@ -1,6 +1,6 @@
 /** The two forms in which programs such as gpsd hand over a reference clock's readings, on 64-bit Linux. */
 import { viewOf } from "../../base/text/bytes.ts";
-import type { ClockSample } from "../world/world.ts";
+import type { ClockSample } from "../world/devices.ts";
 
 /** Classic's `struct shmTime`. */
 export const SEGMENT = {
@@ -19,7 +19,7 @@ const MESSAGE = { bytes: 40, seconds: 0, microseconds: 8, offset: 16, pulse: 24,
 const SOCK_MAGIC = 0x534f434b;
 
 function checked(sample: ClockSample): ClockSample | string {
-  const { fraction, offset, leap } = sample;
+  const { fraction, offset, leap = 0 } = sample;
   if (!(fraction >= 0 && fraction < 1 && Math.abs(offset) < 2 ** 33)) return "its time is out of range";
   return leap >= 0 && leap <= 3 ? sample : "its leap indicator is out of range";
 }
@@ -56,6 +56,6 @@ export function decodeClockMessage(bytes: Uint8Array): ClockSample | string {
     fraction: Number(message.getBigInt64(MESSAGE.microseconds, true)) / 1e6,
     offset: message.getFloat64(MESSAGE.offset, true),
     leap: message.getInt32(MESSAGE.leap, true),
-    isPulse: message.getInt32(MESSAGE.pulse, true) !== 0,
+    mark: message.getInt32(MESSAGE.pulse, true) === 0 ? undefined : "pulse",
   });
 }

@@ -5,10 +5,20 @@ import type { Sample } from "./sample.ts";
 /** Whether a source could have its time from this daemon. None can while nobody at all has had it. */
 export type LoopRisk = "none" | "through others" | "asks us";
 
+/** How a reference clock's latest sample was made. */
+export interface ClockNature {
+  readonly isPulse: boolean;
+  readonly isTimecode: boolean;
+  /** Of one reading, once that is known. */
+  readonly noise?: number;
+}
+
 export interface Candidate {
   readonly id: number;
   /** Only a `source` can vote. A pool is of the `other` kind. */
   readonly kind: "source" | "local clock" | "other";
+  /** Left out for a server. */
+  readonly clock?: ClockNature;
   /** It is reachable, and nothing in its replies or its line rules it out. */
   readonly isFit: boolean;
   /** It has only just been started, and may yet answer. */
@@ -48,12 +58,13 @@ export type SelectionState =
   | "new" // it has too few samples to be used, though one is enough to vote
   | "distant" // its root distance is over `tos maxdist`
   | "duplicate" // another source casts its host's vote
+  | "numbering" // it only says which second a pulse is
   | "undecided" // there is no majority, or not yet
   | "falseticker" // the majority contradicts it
   | "outlier"
   | "dependent" // it may have its time from this daemon, so it votes at most
   | "excess" // there are enough better ones
-  | "backup" // another is preferred
+  | "backup" // a pulse, or another source, is preferred
   | "survivor";
 
 export interface Selection {
@@ -78,6 +89,8 @@ export interface Selection {
   readonly lacksRequired: boolean;
   /** Those that the last majority that they met has outvoted. */
   readonly outvoted: ReadonlySet<number>;
+  /** Those that only numbered a pulse when they were last of any use. */
+  readonly numberers: ReadonlySet<number>;
   /** A survivor, or a local clock. */
   readonly systemPeer?: number;
 }
@@ -93,4 +106,5 @@ export const NO_SELECTION: Selection = {
   isWaiting: false,
   lacksRequired: false,
   outvoted: new Set(),
+  numberers: new Set(),
 };

@@ -16,6 +16,12 @@ export interface Sample {
   readonly isOneWay?: boolean;
 }
 
+export type Offset = Pick<Sample, "at" | "offset">;
+
+/** Its offset at another moment. */
+export const carried = ({ at, offset }: Offset, moment: number, frequency: number): number =>
+  offset + frequency * (moment - at);
+
 /** How to carry a sample forward to now. */
 export interface Projection {
   readonly now: number;
@@ -36,7 +42,7 @@ export function distanceOf(sample: Sample, { now, growth }: Projection): number 
 
 /** RFC 5905's correctness interval. */
 export function intervalOf(sample: Sample, projection: Projection, leastRadius = 0): Interval {
-  const centre = sample.offset + projection.frequency * (projection.now - sample.at);
+  const centre = carried(sample, projection.now, projection.frequency);
   const radius = Math.max(leastRadius, distanceOf(sample, projection));
   return { low: centre - radius, high: centre + radius };
 }

@@ -3,6 +3,7 @@ import type { Config } from "../config/config.ts";
 import type { Candidate, Selection, SelectionState } from "./candidate.ts";
 import { findDependents, findEchoes } from "./dependents.ts";
 import { coveredBy, intersect, type Interval, overlap } from "./intersection.ts";
+import { findNumbering, findStandingBy, rankOf } from "./pulses.ts";
 import { distanceOf, intervalOf, type Projection } from "./sample.ts";
 import { chooseSystemPeer } from "./system_peer.ts";
 
@@ -42,12 +43,20 @@ export function select(candidates: readonly Candidate[], circumstances: Circumst
   const distinct = oneForEachHost(near);
   const hosts = drop("duplicate", near, (each) => !distinct.has(each));
   const echoes = findEchoes(hosts, previous, projection, holdover);
-  const voters = drop("dependent", hosts, (each) => echoes.has(each));
+  const independent = drop("dependent", hosts, (each) => echoes.has(each));
+  const majorityWithout = (numbering: ReadonlySet<Candidate>): Majority | undefined =>
+    findMajority(independent.filter((each) => !numbering.has(each)), tos.minsane - numbering.size, circumstances);
+  const standingBy = findStandingBy(independent, candidates, circumstances);
+  const numbering = findNumbering(
+    independent,
+    standingBy,
+    projection,
+    (chosen) => majorityWithout(chosen) !== undefined,
+  );
+  const voters = drop("numbering", independent, (each) => numbering.has(each));
 
-  const trusted = voters.filter(({ isTrusted }) => isTrusted);
-  const electors = trusted.length > 0 ? trusted : voters;
-  const elected = findMajority(voters, electors, circumstances);
-  const lacksRequired = elected !== undefined && omitsRequired(elected, candidates);
+  const elected = majorityWithout(numbering);
+  const lacksRequired = elected !== undefined && omitsRequired([...elected.truechimers, ...numbering], candidates);
   const found = lacksRequired ? undefined : elected;
   const isWaiting = found !== undefined && shouldWait(found, candidates, circumstances);
   const liars = found && !isWaiting && onlyOutlives(found, circumstances) ? found.truechimers : [];
@@ -62,32 +71,33 @@ export function select(candidates: readonly Candidate[], circumstances: Circumst
   const dependents = findDependents(known, previous, projection, holdover);
   const upstream = drop("dependent", known, (each) => dependents.has(each));
   const bound = majority && dependents.size > 0 ? narrowedTo(upstream, majority, circumstances) : majority?.bound;
-  const bestFirst = upstream.toSorted((a, b) =>
-    Number(b.isPreferred) - Number(a.isPreferred) || a.remoteness - b.remoteness
-  );
+  const bestFirst = upstream.toSorted((a, b) => rankOf(b) - rankOf(a) || a.remoteness - b.remoteness);
   const followed = drop("excess", bestFirst, (_, rank) => rank >= MOST_FOLLOWED);
-  const hasPreferred = followed.some(({ isPreferred, isAnswering }) => isPreferred && isAnswering);
-  const survivors = drop("backup", followed, ({ isPreferred }) => hasPreferred && !isPreferred);
+  const topRank = Math.max(0, ...followed.filter(({ isAnswering }) => isAnswering).map(rankOf));
+  const survivors = drop("backup", followed, (each) => rankOf(each) < topRank);
   for (const { id } of survivors) states.set(id, "survivor");
 
   const isOutvoted = ({ id, best }: Candidate): boolean =>
     states.get(id) === "falseticker" || (best !== undefined && previous.outvoted.has(id));
   const outvoted = candidates.filter((each) => isOutvoted(each) && !inMajority.has(each));
+  const isNumberer = (each: Candidate): boolean =>
+    numbering.has(each) || (previous.numberers.has(each.id) && !voters.includes(each));
   const mayYetServe = candidates.some(({ id, isAwaited }) => isAwaited || states.get(id) === "new");
   return {
     states,
     truechimers: idsOf(truechimers),
-    trusted: idsOf(trusted),
+    trusted: idsOf(voters.filter(({ isTrusted }) => isTrusted)),
     survivors: idsOf(survivors),
     backups: idsOf(followed.filter((each) => !survivors.includes(each))),
     bound,
-    refutesHoldover: !bound && !lacksRequired && refutesHoldover(electors, circumstances),
+    refutesHoldover: !bound && !lacksRequired && refutesHoldover(electorsAmong(voters), circumstances),
     upstreamStratum: followed.length > 0
       ? Math.min(...followed.map(({ stratum }) => stratum))
       : previous.upstreamStratum,
     isWaiting,
     lacksRequired,
     outvoted: new Set(idsOf(outvoted)),
+    numberers: new Set(idsOf(candidates.filter(isNumberer))),
     systemPeer: chooseSystemPeer(candidates, survivors, { mayYetServe, current: previous.systemPeer, ...tos })?.id,
   };
 }
@@ -104,12 +114,17 @@ function oneForEachHost(candidates: readonly Candidate[]): Set<Candidate> {
   return chosen;
 }
 
-/** Of the `electors`, which the other voters may join. Those marked `true` take the place of one that contradicts them. */
+function electorsAmong(voters: readonly Candidate[]): readonly Candidate[] {
+  return voters.some(({ isTrusted }) => isTrusted) ? voters.filter(({ isTrusted }) => isTrusted) : voters;
+}
+
+/** Of the electors, which the other voters may join. Those marked `true` take the place of one that contradicts them. */
 function findMajority(
   voters: readonly Candidate[],
-  electors: readonly Candidate[],
+  leastCount: number,
   { tos, projection }: Circumstances,
 ): Majority | undefined {
+  const electors = electorsAmong(voters);
   const intervalOfSource = ({ best }: Candidate): Interval => intervalOf(best!, projection, tos.mindist);
   const intersection = intersect(electors.map(intervalOfSource));
   const alwaysTrue = electors.filter(({ isAlwaysTrue }) => isAlwaysTrue).map(intervalOfSource);
@@ -118,11 +133,11 @@ function findMajority(
   if (!bound) return undefined;
   const agreed = sparesTrue ? intersection.agreed : bound;
   const truechimers = voters.filter((each) => overlap(intervalOfSource(each), agreed));
-  return truechimers.length >= tos.minsane ? { truechimers, bound } : undefined;
+  return truechimers.length >= leastCount ? { truechimers, bound } : undefined;
 }
 
-function omitsRequired({ truechimers }: Majority, candidates: readonly Candidate[]): boolean {
-  return candidates.some(({ isRequired }) => isRequired) && !truechimers.some(({ isRequired }) => isRequired);
+function omitsRequired(agreeing: readonly Candidate[], candidates: readonly Candidate[]): boolean {
+  return candidates.some(({ isRequired }) => isRequired) && !agreeing.some(({ isRequired }) => isRequired);
 }
 
 /** A dependent's interval is our own bound and more, so the bound would grow for ever if it rested on those. */

@@ -18,10 +18,14 @@ import { KeyStore } from "./keys.ts";
 import { NtsReplies } from "./nts_replies.ts";
 import { type PacketBuffer, senderOf } from "./packet_buffer.ts";
 import { judgeTimeRequest, type Rate } from "./rate_limit.ts";
+import { isWindowsRequest } from "./samba_signing.ts";
 import { findMac, MALFORMED } from "./trailer.ts";
 
 /** For mode 6, broadcasts, and answers to manycasts. `flags` are the sender's restrictions. */
 export type OtherPackets = (buffer: PacketBuffer, mode: number, flags: number) => void;
+
+/** The buffer has a reply that lacks its transmit time and its signature, and then the key ID. */
+export type WindowsReplies = (buffer: PacketBuffer) => void;
 
 const COUNTERS = [
   "received",
@@ -68,7 +72,12 @@ export class TimeServer {
   #snapshot!: Snapshot;
   #variables!: SystemVariables;
 
-  constructor({ mru, trustedKeys }: Config, private world: World, private onOther: OtherPackets) {
+  constructor(
+    { mru, trustedKeys }: Config,
+    private world: World,
+    private onOther: OtherPackets,
+    private onWindows: WindowsReplies,
+  ) {
     this.clients = new ClientList(mru, randomShare(world) * 2 ** 32 | 0);
     this.keys = new KeyStore(trustedKeys);
     this.access = new AccessControl(world);
@@ -186,6 +195,9 @@ export class TimeServer {
     if (rate !== "within") counts.limited++;
     if (rate === "flooding" || (rate === "over" && !(flags & RESTRICT.kod))) return;
 
+    if (flags & RESTRICT.mssntp && isWindowsRequest(buffer.view, buffer.length)) {
+      return this.#serveWindows(buffer, flags, rate, version, mode);
+    }
     const mayBeNts = macAt > HEADER_BYTES && mode === MODE.client;
     if (!mayBeNts || !this.#serveNts(buffer, flags, macAt, rate)) this.#serveKeyed(buffer, flags, macAt, rate);
   }
@@ -201,6 +213,16 @@ export class TimeServer {
     if (outcome === "refused") this.#kiss(buffer, NTS_KISS);
     else this.#giveTime(buffer, flags, rate);
     return true;
+  }
+
+  /** A member believes no kiss code, since that isn't signed. Nor is its request, so `notrust` refuses it. */
+  #serveWindows(buffer: PacketBuffer, flags: number, rate: Rate, version: number, mode: number): void {
+    if (rate === "over" || !this.#isWelcome(buffer, flags, mode)) return;
+    writeHeader(buffer.view, this.#variables, version, mode === MODE.active ? MODE.passive : MODE.server);
+    // Interleaved mode is asked for by the origin.
+    buffer.view.setFloat64(AT.origin, 0);
+    this.#giveTime(buffer, flags, rate);
+    this.onWindows(buffer);
   }
 
   /** With a symmetric key, or none. */

@@ -3,7 +3,8 @@ import type { Endpoint } from "../../base/net/address.ts";
 import type { Packet } from "../../protocol/ntp/packet.ts";
 import { safetyOf, type SourceConfig } from "../config/config.ts";
 import type { Driver } from "../refclocks/driver.ts";
-import type { LoopRisk } from "../selection/candidate.ts";
+import type { ClockNature, LoopRisk } from "../selection/candidate.ts";
+import type { Offset } from "../selection/sample.ts";
 
 /** Classic's bits for what is wrong with a source. */
 export const FLASH = {
@@ -38,12 +39,19 @@ export type PeerCounts = Record<
   number
 >;
 
-export interface ClockVariables {
+export interface ClockVariables extends ClockNature {
   readonly driver: Driver;
   /** The low byte of its status word. */
   readonly events: number;
   readonly timecode: string;
   readonly counts: Readonly<Record<"polls" | "noReply" | "badFormat" | "badData", number>>;
+  /** It gives pulses, and nothing that says which second they are. */
+  readonly needsNumbering: boolean;
+  readonly knowsLeaps: boolean;
+  /** Its last reading, while it has the time. */
+  readonly latest?: Offset;
+  /** Why a receiver that is to give pulses gives only its sentences. */
+  readonly pulseTrouble?: string;
 }
 
 /** Times are in seconds. */

@@ -9,6 +9,8 @@ import type { SourceEvent } from "./messages.ts";
 /** About a microsecond, for a clock that doesn't say. */
 export const DEFAULT_PRECISION = -20;
 
+const PLAIN_CLOCK = { isPulse: false, isTimecode: false, needsNumbering: false, knowsLeaps: true };
+
 export abstract class ClockAssociation extends Association {
   protected readonly driver = driverAt(this.config.host.name);
   protected readonly clockEvents = new EventLog();
@@ -22,7 +24,7 @@ export abstract class ClockAssociation extends Association {
   override variables(): Peer {
     const { driver, timecode } = this;
     const label = `${driver.name}(${unitAt(this.config.host.name)})`;
-    const clock = { driver, timecode, events: this.clockEvents.byte, counts: { ...this.clockCounts } };
+    const clock = { ...PLAIN_CLOCK, driver, timecode, events: this.clockEvents.byte, counts: { ...this.clockCounts } };
     return { ...super.variables(), label, shownName: driver.isClassic ? undefined : label, clock };
   }
 

@@ -12,8 +12,9 @@ import type { LoopRisk, SelectionState } from "../selection/candidate.ts";
 import type { Sample } from "../selection/sample.ts";
 import type { Rejection } from "../snapshot/peer.ts";
 import type { Snapshot } from "../snapshot/snapshot.ts";
+import type { ClockReading } from "../world/devices.ts";
 import type { Reading } from "../world/kernel_clock.ts";
-import type { ClockSample, Route } from "../world/world.ts";
+import type { Route } from "../world/world.ts";
 
 export type Timer = "poll" | "patience" | "lookup" | "keys";
 
@@ -35,8 +36,9 @@ export type SourceEvent =
   | { kind: "sent to group"; fault?: string }
   | { kind: "resolved"; result: string[] | Failure }
   | { kind: "keys"; answer: KeyAnswer }
-  | { kind: "clock opened"; fault?: string }
-  | { kind: "clock read"; samples: (ClockSample | string)[] }
+  | { kind: "clock opened"; fault?: string } // a fault also comes when the device has gone
+  | { kind: "clock logged"; text: string }
+  | { kind: "clock read"; readings: ClockReading[]; timecode?: string; trouble?: string }
   | { kind: "judged"; state: SelectionState }
   // From the daemon's port
   | { kind: "broadcast"; packet: Packet; receivedAt: Timestamp }
@@ -69,7 +71,8 @@ export type IoAction =
   | { kind: "lookup failed"; message: string }
   | { kind: "exchange keys"; question: Omit<KeyQuestion, "unixSeconds"> }
   | { kind: "open clock" }
-  | { kind: "read clock" };
+  | { kind: "read clock" }
+  | { kind: "log clock"; tally: string }; // the line for clockstats, unless the driver has its own
 
 /** Those for the rest of the daemon. */
 export type Report =

@@ -1,54 +1,58 @@
 /** An external reference clock. Its driver's readings are gathered each second, and a poll's worth makes one sample. */
-import { clamp, median, robustDeviation } from "../../base/statistics.ts";
-import { LEAP_UNSYNCHRONIZED } from "../../protocol/ntp/packet.ts";
+import { clamp } from "../../base/statistics.ts";
 import { SAMPLES_NEEDED } from "../estimation/source_statistics.ts";
-import type { Sample } from "../selection/sample.ts";
-import { FLASH } from "../snapshot/peer.ts";
-import type { ClockSample } from "../world/world.ts";
+import { FLASH, type Peer } from "../snapshot/peer.ts";
+import type { ClockReading, ClockSample } from "../world/devices.ts";
 import type { Origin } from "./association.ts";
 import { ClockAssociation, DEFAULT_PRECISION } from "./clock_association.ts";
+import { ClockIntake } from "./clock_intake.ts";
 import type { SourceEvent } from "./messages.ts";
 
 /** The codes of a clock's status word. */
 const CLOCK_EVENT = { nominal: 0, noReply: 1, badFormat: 2, fault: 3, badTime: 6 };
-const COLLECT_SECONDS = 1;
 /** At the start a few readings make a sample, and then twice as many each time, up to a whole poll's. */
 const FIRST_POLL_SECONDS = 2;
-const MAX_READING_AGE_SECONDS = 5;
-const DEFAULT_LIMIT_SECONDS = 14_400;
-/** A pulse is taken for the nearest second only if the time is known far better than that. */
-const PULSE_BOUND_SECONDS = 0.4;
-/** A median's standard error, over a mean's, for normal noise. */
-const MEDIAN_INEFFICIENCY = 1.25;
+const REOPEN_SECONDS = 4;
+/** A clock that has given only bad times for this long is dropped, without waiting for its reach to run out. */
+const PATIENCE_SECONDS = 3;
 
-type Offset = Pick<Sample, "at" | "offset">;
-
-/** The median, once the clock's drift is taken out, so that a late interrupt or a garbled sentence does no harm. */
-function sampleOfReadings(readings: readonly Offset[], frequency: number, precision: number): Sample {
-  const at = median(readings.map((reading) => reading.at));
-  const offsets = readings.map((reading) => reading.offset + frequency * (at - reading.at));
-  const tick = 2 ** precision;
-  // A handful of readings may agree by luck.
-  const leastSpread = readings.length < 4 ? Math.min(tick, 0.01) + 1e-6 : 1e-8;
-  const spread = Math.max(robustDeviation(offsets), leastSpread);
-  const noiseStdDev = MEDIAN_INEFFICIENCY * spread / Math.sqrt(readings.length);
-  return { at, offset: median(offsets), delay: 0, noiseStdDev, rootDistance: tick + 3 * spread };
-}
+const newTally = (): Record<"seconds" | "good" | "bad" | "idle", number> => ({ seconds: 0, good: 0, bad: 0, idle: 0 });
 
 export class ReferenceClock extends ClockAssociation {
-  #isOpen = false;
+  #intake = new ClockIntake(this.peer.id, this.driver);
+  /** Left out while the device is open. */
+  #reopensAt?: number;
+  #badSince?: number;
   /** Of this poll. */
-  #readings: Offset[] = [];
-  #tally = { seconds: 0, good: 0, bad: 0, idle: 0 };
+  #tally = newTally();
   /** Samples since it last started over. */
   #sampleCount = 0;
+  #nature = { isPulse: false, needsNumbering: false, knowsLeaps: false, noise: undefined as number | undefined };
+  #pulseFault?: string;
+  #deviceTrouble?: string;
 
   constructor(origin: Origin) {
     super(origin, "reference clock");
   }
 
+  override variables(): Peer {
+    const peer = super.variables();
+    const { latest, hasTimecodes } = this.#intake;
+    const wantsPulses = this.driver.flag1 === "takes pulses" && this.config.flag1;
+    const lacksPulses = wantsPulses && hasTimecodes && !this.#nature.isPulse;
+    const clock = {
+      ...peer.clock!,
+      ...this.#nature,
+      isTimecode: hasTimecodes && !this.#nature.isPulse,
+      latest: peer.rejection ? undefined : latest,
+      pulseTrouble: lacksPulses ? this.#deviceTrouble ?? this.#pulseFault ?? "no pulse comes" : undefined,
+    };
+    return { ...peer, clock, silenceCause: peer.silenceCause ?? this.#deviceTrouble };
+  }
+
   protected override start(): void {
     super.start();
+    this.#nature.needsNumbering = this.driver.statusSource === "pps" || this.config.isPulse;
     this.act({ kind: "open clock" });
   }
 
@@ -58,19 +62,30 @@ export class ReferenceClock extends ClockAssociation {
       case "clock opened":
         return this.#onOpened(event.fault);
       case "clock read":
-        return this.#gather(event.samples);
+        this.timecode = event.timecode ?? this.timecode;
+        this.#deviceTrouble = event.trouble;
+        return this.#gather(event.readings);
+      case "clock logged":
+        return this.act({ kind: "clock statistics", text: event.text });
       case "hurry":
         this.#sampleCount = Math.min(this.#sampleCount, SAMPLES_NEEDED);
         return;
+      case "date changed":
+        return this.#intake.restart();
       case "start over":
-        this.#readings = [];
+        this.#intake.restart();
         this.#sampleCount = 0;
     }
   }
 
   protected poll(): void {
-    this.pollIn(COLLECT_SECONDS);
+    this.pollIn(this.#collectSeconds);
+    if (this.now >= (this.#reopensAt ?? Infinity)) this.act({ kind: "open clock" });
     this.act({ kind: "read clock" });
+  }
+
+  get #collectSeconds(): number {
+    return 2 ** Math.min(this.config.dpoll ?? 0, this.config.minpoll);
   }
 
   get #secondsPerSample(): number {
@@ -78,78 +93,89 @@ export class ReferenceClock extends ClockAssociation {
   }
 
   #onOpened(fault?: string): void {
-    this.#isOpen = fault === undefined;
-    this.peer.rejection = fault === undefined ? undefined : { flash: FLASH.unreachable, reason: fault };
-    if (!this.#isOpen) this.clockEvents.record(CLOCK_EVENT.fault);
+    this.#reopensAt = fault === undefined ? undefined : this.now + REOPEN_SECONDS;
+    this.#setRejection(fault);
+    if (fault !== undefined) this.clockEvents.record(CLOCK_EVENT.fault);
   }
 
-  #gather(readings: readonly (ClockSample | string)[]): void {
+  /** Once it is back, it is soon used again. */
+  #setRejection(reason?: string): void {
+    if (reason !== undefined) this.#sampleCount = 0;
+    this.peer.rejection = reason === undefined ? undefined : { flash: FLASH.unreachable, reason };
+  }
+
+  #gather(readings: readonly ClockReading[]): void {
     if (readings.length === 0) this.#tally.idle++;
     for (const reading of readings) {
-      if (typeof reading === "string") this.#reject("badFormat", reading);
+      if (typeof reading === "string") this.#count("badFormat", reading);
+      else if ("reason" in reading) this.#dropTime(reading.reason);
       else this.#take(reading);
     }
     this.peer.pollSeconds = 2 ** this.config.minpoll;
-    const seconds = this.#readings.length > 0 ? this.#secondsPerSample : this.peer.pollSeconds;
-    if (++this.#tally.seconds >= seconds) this.#endPoll();
+    this.#tally.seconds += this.#collectSeconds;
+    if (this.#tally.seconds >= (this.#intake.hasReadings ? this.#secondsPerSample : this.peer.pollSeconds)) {
+      this.#endPoll();
+    }
   }
 
-  #reject(kind: "badFormat" | "badData", why: string): void {
+  #count(kind: "badFormat" | "badData", why: string): void {
     this.#tally.bad++;
     this.clockCounts[kind]++;
     this.clockEvents.record(kind === "badFormat" ? CLOCK_EVENT.badFormat : CLOCK_EVENT.badTime);
-    this.peer.silenceCause = `a sample was dropped: ${why}`;
+    this.peer.silenceCause = kind === "badFormat" ? `a sample was dropped: ${why}` : why;
   }
 
-  #faultIn({ leap, offset, isPulse }: ClockSample, age: number): string | undefined {
-    const { reading, snapshot: { clock } } = this.situation;
-    const { limited, limit = DEFAULT_LIMIT_SECONDS } = this.config;
-    if (!(age >= -1e-3 && age <= MAX_READING_AGE_SECONDS)) return "it is stale, or from the future";
-    if (leap === LEAP_UNSYNCHRONIZED) return "the clock is not synchronized";
-    if (limited && Math.abs(offset) > limit) return `its offset is over ${limit} s`;
-    return isPulse && clock.errorBoundAt(reading) > PULSE_BOUND_SECONDS ? "a pulse needs another source" : undefined;
+  #dropTime(why: string): void {
+    this.#count("badData", why);
+    this.#badSince ??= this.now;
+    // A source that is awaited at the start must not be given up for its first few seconds.
+    if (this.now - this.#badSince >= PATIENCE_SECONDS && this.peer.reach !== 0) this.#setRejection(why);
   }
 
   #take(taken: ClockSample): void {
-    const { reading, snapshot: { clock } } = this.situation;
-    const age = reading.seconds - taken.seconds + reading.fraction - taken.fraction;
-    const fault = this.#faultIn(taken, age);
-    if (fault) return this.#reject("badData", fault);
-    const at = clock.rawAgo(age, reading);
-    if (at === undefined) return;
-    const given = taken.offset + this.config.bias;
-    const wholeSeconds = taken.isPulse ? Math.round(clock.errorAt(reading) - given) : 0;
+    const verdict = this.#intake.take(taken, this.config, this.situation);
+    const isOwnPulse = taken.mark === "pulse" && this.driver.flag1 === "takes pulses";
+    if (isOwnPulse) this.#pulseFault = typeof verdict === "string" ? verdict : undefined;
+    else this.#nature.needsNumbering = taken.mark === "pulse" || this.config.isPulse;
+    if (typeof verdict === "string" && !isOwnPulse) this.#dropTime(verdict);
+    if (typeof verdict !== "object") return;
     this.#tally.good++;
-    this.describe(taken.leap, clamp(taken.precision ?? DEFAULT_PRECISION, -30, 0));
-    this.timecode = (taken.seconds + taken.fraction + taken.offset).toFixed(6);
-    this.#readings.push({ at, offset: clock.timescale.systemTime(reading) - age + given + wholeSeconds - at });
+    this.#badSince = undefined;
+    this.#nature.knowsLeaps = taken.leap !== undefined;
+    this.describe(taken.leap ?? 0, clamp(taken.precision ?? DEFAULT_PRECISION, -30, 0));
+    if (taken.mark === undefined) this.timecode = (taken.seconds + taken.fraction + taken.offset).toFixed(6);
+    if (this.driver.logs !== "each reading" || !this.config.flag4) return;
+    this.act({ kind: "clock statistics", text: (taken.offset - Math.round(taken.offset)).toFixed(9) });
   }
 
   #endPoll(): void {
-    const { peer } = this;
-    const readings = this.#readings.splice(0);
+    const { peer, driver: { logs } } = this;
     const { seconds, good, bad, idle } = this.#tally;
-    if (this.config.logsSamples) this.act({ kind: "clock statistics", text: [seconds, good, idle, bad, 0].join(" ") });
-    this.#tally = { seconds: 0, good: 0, bad: 0, idle: 0 };
+    if (logs === "always" || (logs === undefined && this.config.flag4)) {
+      this.act({ kind: "log clock", tally: [Math.round(seconds), good, idle, bad, 0].join(" ") });
+    }
+    this.#tally = newTally();
     peer.counts.sent = ++this.clockCounts.polls;
     this.beginPoll();
-    if (readings.length > 0) return this.#report(readings);
+    if (this.#intake.hasReadings) return this.#report();
     peer.unreach++;
     this.clockCounts.noReply++;
     if (bad === 0) this.clockEvents.record(CLOCK_EVENT.noReply);
-    if (!this.#isOpen) this.act({ kind: "open clock" });
   }
 
-  #report(readings: readonly Offset[]): void {
+  #report(): void {
     const { peer } = this;
-    const frequency = this.situation.snapshot.clock.state.estimate?.frequency ?? 0;
+    const { frequency } = this.situation.snapshot.clock.state.drift;
+    const { sample, ...nature } = this.#intake.takeSample(this.config, frequency, 2 ** peer.header.precision)!;
+    Object.assign(this.#nature, nature);
     this.#sampleCount++;
     peer.counts.received++;
-    peer.silenceCause = undefined;
-    this.clockEvents.record(CLOCK_EVENT.nominal);
+    if (this.#badSince === undefined && this.#reopensAt === undefined) {
+      this.#setRejection();
+      peer.silenceCause = undefined;
+      this.clockEvents.record(CLOCK_EVENT.nominal);
+    }
     this.markReached();
-    const sample = sampleOfReadings(readings, frequency, peer.header.precision);
-    const rootDistance = sample.rootDistance + (this.config.delay ?? 0) / 2;
-    this.reportSample({ ...sample, rootDistance }, this.#secondsPerSample);
+    this.reportSample(sample, this.#secondsPerSample);
   }
 }

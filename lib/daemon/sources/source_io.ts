@@ -2,15 +2,18 @@
 import { Failure, orFailure } from "../../base/failure.ts";
 import type { Link } from "../../base/net/network.ts";
 import type { SourceConfig } from "../config/config.ts";
-import { driverAt, unitAt } from "../refclocks/driver.ts";
+import { deviceOptionsOf, driverAt } from "../refclocks/driver.ts";
+import type { ClockDevice } from "../world/devices.ts";
 import { Alarm } from "../world/kernel_clock.ts";
-import type { ClockDevice, World } from "../world/world.ts";
+import type { World } from "../world/world.ts";
 import type { IoAction, SourceEvent, Timer } from "./messages.ts";
 
 export class SourceIo {
   #alarms = new Map<Timer, Alarm>();
   #link?: Link;
   #device?: ClockDevice;
+  /** What was last logged of the device. */
+  #deviceFault?: string;
 
   /** `unixSeconds` gives the best that is known of the date. */
   constructor(
@@ -42,15 +45,16 @@ export class SourceIo {
       case "open clock":
         return this.#openClock();
       case "read clock":
-        return tell({ kind: "clock read", samples: this.#device?.collect() ?? [] });
+        return this.#readClock();
+      case "log clock":
+        return tell({ kind: "clock logged", text: this.#device?.takeStatistics?.() ?? action.tally });
     }
   }
 
   close(): void {
     for (const alarm of this.#alarms.values()) alarm.clear();
     this.#closeSocket();
-    this.#device?.close();
-    this.#device = undefined;
+    this.#closeClock();
   }
 
   #alarmOf(timer: Timer): Alarm {
@@ -78,9 +82,30 @@ export class SourceIo {
   }
 
   #openClock(): void {
-    const { host: { name }, mode, path } = this.config;
-    const opened = orFailure(() => driverAt(name).open!(this.world, { unit: unitAt(name), mode, path }));
-    this.#device = opened instanceof Failure ? undefined : opened;
-    this.tell({ kind: "clock opened", fault: opened instanceof Failure ? opened.message : undefined });
+    const { config, world } = this;
+    const opened = orFailure(() => driverAt(config.host.name).open!(world.devices, deviceOptionsOf(config)));
+    if (opened instanceof Failure) return this.#loseClock(opened);
+    if (this.#deviceFault !== undefined) world.log("clock", "notice", `the device of ${config.place} is open now`);
+    [this.#device, this.#deviceFault] = [opened, undefined];
+    this.tell({ kind: "clock opened" });
+  }
+
+  #readClock(): void {
+    const device = this.#device;
+    const readings = orFailure(() => device?.collect() ?? []);
+    if (readings instanceof Failure) return this.#loseClock(readings);
+    this.tell({ kind: "clock read", readings, timecode: device?.timecode, trouble: device?.trouble });
+  }
+
+  #loseClock({ message }: Failure): void {
+    this.#closeClock();
+    if (message !== this.#deviceFault) this.world.log("clock", "warning", `${message}; it will be tried again`);
+    this.#deviceFault = message;
+    this.tell({ kind: "clock opened", fault: message });
+  }
+
+  #closeClock(): void {
+    this.#device?.close();
+    this.#device = undefined;
   }
 }

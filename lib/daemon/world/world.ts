@@ -4,6 +4,7 @@ import type { Level, Tag } from "../../base/log/channel.ts";
 import type { Endpoint, Family } from "../../base/net/address.ts";
 import type { Connect } from "../../base/net/network.ts";
 import type { KeyAnswer, KeyQuestion } from "../../protocol/nts/exchange.ts";
+import type { Devices } from "./devices.ts";
 import type { After, ClockControl, Reading } from "./kernel_clock.ts";
 import type { KernelState } from "./timex.ts";
 
@@ -37,26 +38,6 @@ export interface Route {
 
 export const routeText = (route?: Route): string => route ? `${route.source} ${route.via}` : "";
 
-/** One reading of a reference clock. */
-export interface ClockSample {
-  /** When it was taken, by the system's clock: whole Unix seconds, and the rest. */
-  seconds: number;
-  fraction: number;
-  /** What the reference clock would add to the system's. */
-  offset: number;
-  leap: number;
-  /** As a power of two seconds. */
-  precision?: number;
-  /** It marks a second, and doesn't say which. */
-  isPulse?: boolean;
-}
-
-export interface ClockDevice {
-  /** What has come since the last call. A string says what was wrong with a sample. */
-  collect(): (ClockSample | string)[];
-  close(): void;
-}
-
 export interface World {
   read(): Reading;
   /** Left out where the clock is only watched. */
@@ -80,8 +61,7 @@ export interface World {
   /** From the daemon's own port, for broadcasts and manycasts. Says why it couldn't. */
   send(to: Endpoint, bytes: Uint8Array, ttl?: number): string | undefined;
   localAddresses(): LocalAddress[];
-  openSharedMemory(unit: number, isPrivate: boolean): ClockDevice;
-  openClockSocket(path: string): ClockDevice;
+  devices: Devices;
   files: Files;
   log(tag: Tag, level: Level, message: string): void;
 }

@@ -37,6 +37,8 @@ export const REPLY_CONTROL = { source: 24, bytes: { 4: 56, 6: 64 } };
 /** One datagram's buffers. */
 const SLOT = { name: 0, inVector: 32, outVector: 48, inControl: 64, outControl: 224, payload: 288, bytes: 2368 };
 
+export type Addressing = Record<"name" | "control", Uint8Array>;
+
 export class Batch {
   readonly buffers: PacketBuffer[] = [];
   /** How many datagrams the kernel had dropped from the socket, as of the last one unpacked. */
@@ -46,7 +48,7 @@ export class Batch {
   leftFraction = 0;
 
   #libc: Bound<typeof SYMBOLS> = bind(SYMBOLS)!;
-  /** The last slot is for the kernel's reports. */
+  /** The last slot is for the kernel's reports, and for late replies. */
   #slotBytes = fixedBuffer((BATCH_SIZE + 1) * SLOT.bytes);
   #inBytes = fixedBuffer((BATCH_SIZE + 1) * MMSGHDR.bytes);
   #outBytes = fixedBuffer((BATCH_SIZE + 1) * MMSGHDR.bytes);
@@ -103,6 +105,26 @@ export class Batch {
   /** Returns how many went before the first that couldn't. */
   send(fd: number, first: number, count: number): number {
     return Math.max(0, this.#libc.sendmmsg(fd, this.#outFrom[first], count, 0));
+  }
+
+  /** Where that slot's reply is to go, and from which address, for `sendLate`. */
+  addressingOf(index: number): Addressing {
+    const [slot, header] = [index * SLOT.bytes, index * MMSGHDR.bytes];
+    const part = (at: number, lengthAt: number): Uint8Array =>
+      this.#slotBytes.slice(slot + at, slot + at + this.#out.getUint32(header + lengthAt, true));
+    return { name: part(SLOT.name, MSGHDR.nameLength), control: part(SLOT.outControl, MSGHDR.controlLength) };
+  }
+
+  /** For a reply whose slot has been used again since. Says whether it went. */
+  sendLate(fd: number, { name, control }: Addressing, bytes: Uint8Array): boolean {
+    const [slot, header] = [BATCH_SIZE * SLOT.bytes, BATCH_SIZE * MMSGHDR.bytes];
+    this.#slotBytes.set(name, slot + SLOT.name);
+    this.#slotBytes.set(control, slot + SLOT.outControl);
+    this.#slotBytes.set(bytes, slot + SLOT.payload);
+    this.#out.setUint32(header + MSGHDR.nameLength, name.length, true);
+    this.#out.setUint32(header + MSGHDR.controlLength, control.length, true);
+    this.pack(BATCH_SIZE, bytes.length, false);
+    return this.send(fd, BATCH_SIZE, 1) === 1;
   }
 
   /** Takes the oldest of the kernel's reports, and says whether there was one. */

@@ -65,6 +65,19 @@ export class Serving {
     this.#send(this.#current!.fd, index, 1);
   }
 
+  /** What sends the reply to the buffer that is being served, once that is ready. */
+  replyLater(buffer: PacketBuffer): (bytes: Uint8Array) => void {
+    const [socket, local] = [this.#current!, buffer.local!];
+    const addressing = this.#batch.addressingOf(this.#batch.buffers.indexOf(buffer));
+    return (bytes) => {
+      const outcome = this.#sockets.includes(socket) && this.#batch.sendLate(socket.fd, addressing, bytes)
+        ? "sent"
+        : "unsent";
+      this.daemon.counters.io[outcome]++;
+      local[outcome]++;
+    };
+  }
+
   /** The kernel calls on whoever watches a socket for each datagram, even between stamping a reply and sending it. */
   #takeTurn(fd: number): void {
     const { io } = this.daemon.counters;

@@ -53,7 +53,7 @@ export class ChildProcess {
   #libc: Libc = bind(SYMBOLS)!;
   #errno = bindErrno();
   #pid = new Int32Array(1);
-  #socket: number;
+  readonly socket: number;
 
   /** Make it during setup. `mark` is a variable that is set in it, and those of its `streams` lead here. */
   constructor(mark: string, streams: readonly number[]) {
@@ -67,11 +67,11 @@ export class ChildProcess {
     error ||= libc.posix_spawn(this.#pid, cString("/proc/self/exe"), actions, 0n, args, environment);
     if (error !== 0) throw new Failure(`cannot start its second process: ${describeErrno(error)}`);
     libc.close(ends[1]);
-    this.#socket = ends[0];
+    this.socket = ends[0];
   }
 
   write(bytes: Uint8Array<ArrayBuffer>): void {
-    this.#libc.write(this.#socket, bytes, BigInt(bytes.length));
+    this.#libc.write(this.socket, bytes, BigInt(bytes.length));
   }
 
   /** Blocks until `bytes` is full. */
@@ -80,8 +80,8 @@ export class ChildProcess {
     for (let rest = bytes; rest.length > 0;) {
       const timeoutMs = Math.min(2 ** 31 - 1, Math.ceil(deadline - performance.now()));
       if (timeoutMs <= 0) return "silent";
-      if (this.#libc.poll(new Int32Array([this.#socket, POLLIN]), 1, timeoutMs) <= 0) continue;
-      const count = this.#libc.read(this.#socket, rest, BigInt(rest.length));
+      if (this.#libc.poll(new Int32Array([this.socket, POLLIN]), 1, timeoutMs) <= 0) continue;
+      const count = this.#libc.read(this.socket, rest, BigInt(rest.length));
       if (count <= 0) return "ended";
       rest = rest.subarray(count);
     }

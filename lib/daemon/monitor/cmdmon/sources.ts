@@ -24,6 +24,7 @@ const STATES: Partial<Record<SelectionState, number>> = {
   outlier: SOURCE_STATE.uncombined,
   dependent: SOURCE_STATE.uncombined,
   excess: SOURCE_STATE.uncombined,
+  numbering: SOURCE_STATE.uncombined,
   backup: SOURCE_STATE.uncombined,
   survivor: SOURCE_STATE.combined,
 };

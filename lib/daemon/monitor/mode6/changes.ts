@@ -20,7 +20,7 @@ import { isBuiltIn } from "./system_variables.ts";
 
 const said = (text: string): Answer => ({ status: 0, data: `${printable(text)}\r\n` });
 /** Options that name a file, which must not be chosen from afar. */
-const FILE_OPTIONS = ["file", "path", "ca"];
+const FILE_OPTIONS = ["file", "path", "ppspath", "ca"];
 
 function refuseIfFileOnly([name, ...rest]: readonly string[]): void {
   const word = Object.hasOwn(DIRECTIVES, name) && DIRECTIVES[name].fileOnly

@@ -1,5 +1,6 @@
 /** All that ntpq can see of the daemon, and the two things that the holder of the control key can do to it. */
 import type { Config, CounterSet } from "../../config/config.ts";
+import type { SigningCounts } from "../../server/samba_signing.ts";
 import type { TimeServer } from "../../server/time_server.ts";
 import type { Snapshot } from "../../snapshot/snapshot.ts";
 import type { World } from "../../world/world.ts";
@@ -11,6 +12,7 @@ export interface Monitored {
   snapshot(): Snapshot;
   server: TimeServer;
   counters: Counters;
+  signing: Readonly<SigningCounts>;
   events: Pick<Events, "systemStatus" | "peerStatus">;
   configure(config: Config, resets?: readonly CounterSet[]): void;
   /** For one that has no line. */

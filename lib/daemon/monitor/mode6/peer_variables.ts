@@ -119,10 +119,10 @@ export const CLOCK_TABLE: VariableTable<{ peer: Peer; clock: ClockVariables }> =
     badformat: ({ clock }) => clock.counts.badFormat,
     baddata: ({ clock }) => clock.counts.badData,
     fudgetime1: ({ peer: { config } }) => milliseconds(config.bias, 3),
-    fudgetime2: ({ peer: { config } }) => config.limit === undefined ? undefined : milliseconds(config.limit, 3),
+    fudgetime2: ({ peer: { config } }) => config.time2 === undefined ? undefined : milliseconds(config.time2, 3),
     stratum: stratumOf,
     refid: refidOf,
-    flags: ({ peer: { config } }) => Number(config.limited) | Number(config.logsSamples) << 3,
+    flags: ({ peer: { config } }) => Number(config.flag1) | Number(config.flag2) << 1 | Number(config.flag4) << 3,
   },
   others: { type: ({ clock }) => clock.driver.number, name: ({ clock }) => quoted(clock.driver.name) },
 };

@@ -210,11 +210,18 @@ const INPUT_AND_OUTPUT: Getters<SystemView> = {
   timer_xmts: ({ daemon }) => daemon.counters.polls,
 };
 
-/** Counts of things that cannot happen here: there is no pool of keys or buffers, no ticking timer, and no signing for Windows. */
+const SIGNING: Getters<SystemView> = {
+  mssntp_serves: ({ daemon }) => daemon.signing.asked,
+  mssntp_serves_no: ({ daemon }) => daemon.signing.unreachable,
+  mssntp_serves_err: ({ daemon }) => daemon.signing.failed,
+  mssntp_serves_good: ({ daemon }) => daemon.signing.signed,
+  mssntp_serves_bad: ({ daemon }) => daemon.signing.refused,
+};
+
+/** There is no pool of keys or buffers, no ticking timer, and no time that is spent waiting for Samba. */
 const NEVER_HAPPEN = (
-  "authfreek authkuncached authkexpired rbuf_lowater timer_overruns ss_lamport ss_tsrounding mssntp_serves " +
-  "mssntp_serves_no mssntp_serves_err mssntp_serves_good mssntp_serves_good_wall mssntp_serves_good_slowest " +
-  "mssntp_serves_bad mssntp_serves_bad_wall mssntp_serves_bad_slowest"
+  "authfreek authkuncached authkexpired rbuf_lowater timer_overruns ss_lamport ss_tsrounding " +
+  "mssntp_serves_good_wall mssntp_serves_good_slowest mssntp_serves_bad_wall mssntp_serves_bad_slowest"
 ).split(" ");
 
 const OTHERS: Getters<SystemView> = {
@@ -224,6 +231,7 @@ const OTHERS: Getters<SystemView> = {
   ...CLIENTS,
   ...KEYS,
   ...NTS,
+  ...SIGNING,
   ...INPUT_AND_OUTPUT,
   ...Object.fromEntries(NEVER_HAPPEN.map((name) => [name, () => 0])),
 };

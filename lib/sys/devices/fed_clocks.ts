@@ -1,7 +1,7 @@
-/** Where reference clocks' readings arrive: System V shared memory, and Unix sockets. */
+/** Where other programs hand over a clock's readings: System V shared memory, and Unix sockets. */
 import { Failure } from "../../base/failure.ts";
 import { decodeClockMessage, decodeSegment, SEGMENT } from "../../daemon/refclocks/samples.ts";
-import type { ClockDevice, ClockSample, World } from "../../daemon/world/world.ts";
+import type { ClockDevice, ClockSample, Devices } from "../../daemon/world/devices.ts";
 import { describeErrno } from "../errors.ts";
 import { discard, entryAt } from "../files/files.ts";
 import { bind, bindErrno, NONBLOCK_CLOEXEC } from "../libc.ts";
@@ -32,7 +32,7 @@ function takeFromSegment(memory: Memory, address: bigint): (ClockSample | string
   return [decodeSegment(segment)];
 }
 
-function bindSharedMemory(): World["openSharedMemory"] {
+function bindSharedMemory(): Devices["openSharedMemory"] {
   const [libc, errno, memory] = [bind(SYMBOLS)!, bindErrno(), new Memory()];
   return (unit, isPrivate) => {
     const id = libc.shmget(FIRST_KEY + unit, BigInt(SEGMENT.bytes), IPC_CREAT | (isPrivate ? 0o600 : 0o666));
@@ -70,6 +70,6 @@ function openClockSocket(calls: SocketCalls, path: string): ClockDevice {
 }
 
 /** Call it during setup. */
-export function bindReferenceClocks(calls: SocketCalls): Pick<World, "openSharedMemory" | "openClockSocket"> {
+export function bindFedClocks(calls: SocketCalls): Pick<Devices, "openSharedMemory" | "openClockSocket"> {
   return { openSharedMemory: bindSharedMemory(), openClockSocket: (path) => openClockSocket(calls, path) };
 }
