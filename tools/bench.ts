@@ -8,7 +8,7 @@ import { classic as classicProgram } from "./bench/programs.ts";
 import { benchIdle, benchServing } from "./bench/serving.ts";
 import { benchSpeed } from "./bench/speed.ts";
 import { benchStartup } from "./bench/startup.ts";
-import { benchHardDays, benchTimekeeping } from "./bench/timekeeping.ts";
+import { benchClocks, benchHardDays, benchTimekeeping } from "./bench/timekeeping.ts";
 import { buildForThisMachine } from "./build.ts";
 import { isIsolated, prepareIsolation } from "./lab/isolation.ts";
 import { DAEMON_PACKAGES } from "./lab/packages.ts";
@@ -23,6 +23,7 @@ const PARTS = new Map<string, (options: BenchOptions) => Promise<void>>([
   ["idle", benchIdle],
   ["timekeeping", benchTimekeeping],
   ["hard-days", benchHardDays],
+  ["clocks", benchClocks],
   ["following", benchFollowing],
 ]);
 

@@ -19,6 +19,8 @@ export interface Day {
   members?: number;
   /** Its servers are not chronyd, but like the first of this hard day. */
   scriptedAs?: string;
+  /** The client has a reference clock, in shared memory, with so much jitter. It is polled at the least interval. */
+  clockJitter?: number;
   /** What the file "series" holds. */
   series?: number[];
 }
@@ -81,3 +83,16 @@ export const CLKNETSIM_COLD_START: Day = day([CAMPUS], {
   skip: 0,
   hasDriftFile: false,
 });
+
+const CLOCK_JITTERS = { "1 us": 1e-6, "10 us": 10e-6, "5 ms": 5e-3 };
+const CLOCK_WANDERS = { "": 1e-9, ", restless clock": 1e-8 };
+
+/** At chrony's default poll for a reference clock. */
+export const CLKNETSIM_CLOCK_DAYS: Record<string, Day> = Object.fromEntries(
+  Object.entries(CLOCK_WANDERS).flatMap(([habit, wander]) =>
+    Object.entries(CLOCK_JITTERS).map(([name, clockJitter]) => [
+      `${name} of jitter${habit}`,
+      day([], { clockJitter, wander, poll: [4, 4], length: 50_000, skip: 20_000 }),
+    ])
+  ),
+);

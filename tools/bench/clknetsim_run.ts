@@ -20,11 +20,12 @@ const CHRONYD = ["chronyd", "-d", "-u", "root", "-f"];
 const START_DATE = "1798761600";
 const SEEDS_PER_NODE = 1000;
 
-function network({ out, back = out, offset, frequency, wander, lines }: Day): string[] {
+function network({ out, back = out, offset, frequency, wander, clockJitter, lines }: Day): string[] {
   return [
     `node1_offset = ${offset}`,
     `node1_freq = (+ ${frequency} (sum (* ${wander} (normal))))`,
     "node1_pll_clamp = 1",
+    ...clockJitter ? [`node1_refclock = (* ${clockJitter} (normal))`] : [],
     ...out.flatMap((
       there,
       index,
@@ -46,7 +47,10 @@ function writeFiles(folder: string, day: Day, client: Client): void {
   for (const node of nodesOf(day).filter((node) => isClient(day, node))) {
     const servers = nodesOf(day).flatMap((other) => other === node ? [] : `server 192.168.123.${other} ${options}`);
     const own = client === "chronyd" ? [...QUIET, "allow", "makestep 1 3", `pidfile ${folder}/pid${node}`] : [];
-    write(`client${node}`, [...servers, `driftfile ${folder}/drift${node}`, ...own]);
+    const clocks = day.clockJitter
+      ? [`refclock SHM 0 ${client === "chronyd" ? "poll" : "minpoll"} ${day.poll[0]}`]
+      : [];
+    write(`client${node}`, [...servers, ...clocks, `driftfile ${folder}/drift${node}`, ...own]);
     if (day.hasDriftFile) write(`drift${node}`, [client === "chronyd" ? "0.0 1.0" : "0.0"]);
   }
 }
@@ -109,7 +113,7 @@ export async function runDay(
   const packetRows = linesOf("packets").map((line) => line.split(/\s+/));
   const sent = packetRows.filter(([, from, , , , port]) => from === "1" && port === "123").map(([at]) => Number(at));
   // A client that has crashed still gets statistics.
-  if (!(sent.at(-1)! > day.length - 10_000)) throw new Error(`${client} fell silent`);
+  if (day.out.length > 0 && !(sent.at(-1)! > day.length - 10_000)) throw new Error(`${client} fell silent`);
   const figure = (name: string): number => {
     const byNode = report.matchAll(new RegExp(`^RMS ${name}:\\s+(\\S+)`, "gm")).map(([, value]) => Number(value));
     return mean(byNode.take(day.members ?? 1).toArray());

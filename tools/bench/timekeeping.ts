@@ -1,6 +1,6 @@
 /** Our daemon's errors over chronyd's, on the same simulated days. It also draws the plot of docs/timekeeping.md. */
 import { ROOT } from "../run.ts";
-import { CLKNETSIM_COLD_START, CLKNETSIM_DAYS, type Day } from "./clknetsim_days.ts";
+import { CLKNETSIM_CLOCK_DAYS, CLKNETSIM_COLD_START, CLKNETSIM_DAYS, type Day } from "./clknetsim_days.ts";
 import { CLKNETSIM_HARD_DAYS } from "./clknetsim_hard_days.ts";
 import { type Client, type Outcome, runDay } from "./clknetsim_run.ts";
 import { type BenchOptions, mean, median, printTable } from "./measure.ts";
@@ -58,7 +58,9 @@ async function compareOn(days: Record<string, Day>, clknetsim: string): Promise<
     const outcomes = await runSeeds(clknetsim, day);
     const [ours, theirs] = outcomes.map((all) => FIGURES.map((figure) => mean(all.map((each) => each[figure]))));
     ratios.push(ours.map((value, index) => value / theirs[index]));
-    const offsets = [ours, theirs].map(([offset]) => `${(offset * 1e6).toFixed(offset < 10e-6 ? 1 : 0)} us`);
+    const offsets = [ours, theirs].map(([offset]) =>
+      `${(offset * 1e6).toFixed(offset < 1e-6 ? 2 : offset < 10e-6 ? 1 : 0)} us`
+    );
     rows.push([name, ...offsets, ...ratios.at(-1)!.map((ratio) => ratio.toFixed(2))]);
   }
   const overall = FIGURES.map((_, index) => Math.exp(mean(ratios.map((row) => Math.log(row[index])))).toFixed(2));
@@ -69,6 +71,14 @@ export async function benchHardDays({ clknetsim }: BenchOptions): Promise<void> 
   if (!clknetsim) return console.error("The hard days are left out: they need --clknetsim FOLDER");
   console.error("Simulating hard days in clknetsim");
   printTable("Hard days", HEADING, await compareOn(CLKNETSIM_HARD_DAYS, clknetsim));
+}
+
+export async function benchClocks({ clknetsim }: BenchOptions): Promise<void> {
+  if (!clknetsim) return console.error("Reference clocks are left out: they need --clknetsim FOLDER");
+  console.error("Simulating reference clocks in clknetsim");
+  const withoutPackets = (row: string[]): string[] => row.slice(0, -1);
+  const rows = await compareOn(CLKNETSIM_CLOCK_DAYS, clknetsim);
+  printTable("Reference clocks", withoutPackets(HEADING), rows.map(withoutPackets));
 }
 
 export async function benchTimekeeping({ clknetsim }: BenchOptions): Promise<void> {
