@@ -6,7 +6,7 @@ import { type ConfigFiles, ConfigReader, type Finding } from "../../lib/daemon/c
 import { RESTRICT } from "../../lib/daemon/config/restrict_flags.ts";
 import { readAnyDialect } from "../../lib/daemon/dialects/any_dialect.ts";
 import { exists, isRegularFile, namesIn, readLines } from "../../lib/sys/files/files.ts";
-import type { Errands } from "../../lib/sys/process/root_helper.ts";
+import type { Errands } from "../../lib/sys/helper/root_helper.ts";
 import { devicePathsOf } from "./devices.ts";
 import { DEFAULT_FILES, type definition, HOSTS_OWN_FILES, IDLE_OPTIONS } from "./options.ts";
 

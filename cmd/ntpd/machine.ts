@@ -26,7 +26,7 @@ import { SocketCalls } from "../../lib/sys/network/socket_calls.ts";
 import { Poller } from "../../lib/sys/poller.ts";
 import type { Account } from "../../lib/sys/process/identity.ts";
 import { machineNames, pid } from "../../lib/sys/process/process.ts";
-import { type Errands, RootHelper } from "../../lib/sys/process/root_helper.ts";
+import { type Errands, RootHelper } from "../../lib/sys/helper/root_helper.ts";
 import { missingKeys } from "./findings.ts";
 import { Nts } from "./nts.ts";
 import { Ports } from "./ports.ts";

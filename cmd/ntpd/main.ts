@@ -10,7 +10,7 @@ import { isLinux } from "../../lib/sys/libc.ts";
 import { Child, Parent } from "../../lib/sys/process/background.ts";
 import { Identity } from "../../lib/sys/process/identity.ts";
 import { forgo } from "../../lib/sys/process/rights.ts";
-import { isRootHelper, prepareErrands } from "../../lib/sys/process/root_helper.ts";
+import { isRootHelper, prepareErrands } from "../../lib/sys/helper/root_helper.ts";
 import { check } from "./check.ts";
 import { errandsOf, type Ntpd, readConfiguration } from "./configuration.ts";
 import { refuseIfFatal } from "./findings.ts";

@@ -13,6 +13,16 @@ const TIPS: readonly (readonly [RegExp, (name: string) => string])[] = [
     () => WAIT,
   ],
   [/^it is offline/, () => 'Run "chronyc online".'],
+  [/no fix/, (name) => `Give the antenna of ${name} a view of the sky; a first fix can take a quarter of an hour.`],
+  [/without its pulse|no pulse comes/, (name) => `Check the wire and the PPS device of ${name}, as with "ppstest".`],
+  [
+    /which second|numbers its pulses|is locked to/,
+    (name) => `Give ${name} a source that is within 0.4 s; time2 corrects a late receiver.`,
+  ],
+  [/ baud$/, (name) => `Check the wiring of ${name}, and its speed; most receivers use 9600 baud.`],
+  [/:2947: |^gpsd /, () => 'Check that gpsd runs, with -n, and has the receiver, as with "gpspipe -w".'],
+  [/^\//, (name) => `Check that the device of ${name} is there, and that the daemon may open it, with "ntpd --check".`],
+  [/has jumped by/, (name) => `Wait: ${name} may have just learnt of a leap second.`],
   [
     /resol|not known|No address|no server has been found/i,
     (name) => `Check the name and this host's DNS, with "getent hosts ${name}".`,
@@ -47,7 +57,7 @@ const TIPS: readonly (readonly [RegExp, (name: string) => string])[] = [
 
 function tipsOnSources(sources: readonly SourceStatus[]): string[] {
   const troubled = sources.filter((source) =>
-    !isInUse(source) && source.state !== "spare" || /required|tie|minsane/.test(source.reason)
+    !isInUse(source) && source.state !== "spare" || /required|tie|minsane|without its pulse/.test(source.reason)
   );
   const byTip = Map.groupBy(troubled, ({ reason }) => TIPS.find(([pattern]) => pattern.test(reason)));
   return [...byTip].flatMap(([tip, [{ name, address, authentication }]]) =>

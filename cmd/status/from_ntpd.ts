@@ -23,6 +23,8 @@ const VERDICTS: Readonly<Record<number, Verdict>> = {
   [SELECTION.ppsPeer]: ["followed", "used, for its pulse"],
 };
 
+const BESIDE_PULSE: Verdict = ["spare", "it numbers or checks the pulse"];
+
 /** A source that has given no time has one of these for a reference ID. */
 const REASON_BY_CODE: Readonly<Record<string, string>> = {
   DNS: "its name cannot be resolved",
@@ -58,10 +60,13 @@ function authenticationOf({ ntsCookies, values }: DetailedPeer): SourceStatus["a
   return values.unsigned("keyid") ? "key" : "none";
 }
 
-function sourceOf(peer: DetailedPeer): SourceStatus {
+function sourceOf(peer: DetailedPeer, hasPulse: boolean): SourceStatus {
   const { address = "", configuredName, reach, offset } = peer;
   const isReal = address !== "" && !isUnspecified(address) && !isRefclock(address);
-  const [state, reason] = VERDICTS[peerStatus(peer.status).selection] ??
+  const { selection } = peerStatus(peer.status);
+  // Beside a pulse, the other sources only number it or check it.
+  const isBesidePulse = hasPulse && (selection === SELECTION.systemPeer || selection === SELECTION.candidate);
+  const [state, reason] = (isBesidePulse ? BESIDE_PULSE : VERDICTS[selection]) ??
     [reach === 0 ? "down" : "unusable", whyRejected(peer)];
   return {
     name: printable(configuredName ?? (isRefclock(address) ? refclockName(address) : address)),
@@ -76,6 +81,7 @@ function sourceOf(peer: DetailedPeer): SourceStatus {
 export async function statusOfNtpd(ask: Ask, system: SystemState, clock: Clock): Promise<Status> {
   const peers = await readDetailedPeers(ask, clock.now);
   const hasMembers = peers.some(({ status }) => !peerStatus(status).configured);
+  const hasPulse = peers.some(({ status }) => peerStatus(status).selection === SELECTION.ppsPeer);
   const isFinder = ({ refid }: DetailedPeer): boolean => refid === "POOL" || refid === "ACST";
   const sources = peers.filter((peer) => !["B", "M"].includes(peer.type) && !(hasMembers && isFinder(peer)));
   const { rootDistance, offset = 0, reason } = system;
@@ -88,6 +94,6 @@ export async function statusOfNtpd(ask: Ask, system: SystemState, clock: Clock):
     offset: system.neverUpdated ? undefined : offset / 1000,
     stratum: health === "unsync" ? undefined : system.stratum,
     reason: reason && printable(reason),
-    sources: withTies(sources.map(sourceOf)),
+    sources: withTies(sources.map((peer) => sourceOf(peer, hasPulse))),
   };
 }

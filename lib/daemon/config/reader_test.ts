@@ -1,4 +1,5 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
+import { meaningOf } from "../../../tests/support/configuration.ts";
 import { fc, orOwnError, property, soup } from "../../../tests/support/property.ts";
 import { LIMITS } from "../../base/limits.ts";
 import { utf8 } from "../../base/text/bytes.ts";
@@ -47,6 +48,15 @@ Deno.test("at each limit all is well, and one more is refused by number", () => 
     assertEquals(read(filesFor(limit)).findings, []);
     assertMatch(read(filesFor(limit + 1)).findings[0].text.replaceAll(",", ""), new RegExp(`\\b${limit}\\b`));
   }
+});
+
+Deno.test("classic's and NTPsec's spellings of a receiver mean the same", () => {
+  const clockOf = (text) => meaningOf(read(() => text).finish().sources[0]);
+  const ntpsecs = clockOf("refclock nmea unit 1 path /a ppspath /b mode 17 flag1 1 flag2 1 time1 0.1 time2 0.2 prefer");
+  const classics = ["server 127.127.20.1 mode 17 prefer", "fudge 127.127.20.1 flag1 1 flag2 1 time1 0.1 time2 0.2"];
+  const device = "device 127.127.20.1 timedata /a ppsdata /b";
+  assertEquals([ntpsecs.ppsPath, ntpsecs.bias, ntpsecs.time2], ["/b", 0.1, 0.2]);
+  for (const lines of [[device, ...classics], [...classics, device]]) assertEquals(clockOf(lines.join("\n")), ntpsecs);
 });
 
 Deno.test("a mistake that would leave the daemon less safe is fatal, or fails closed", () => {

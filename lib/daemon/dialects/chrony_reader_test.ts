@@ -69,6 +69,25 @@ Deno.test("a clock is named as chronyd names it, and its segment is root's unles
   assertObjectMatch(sources[2], { path: "/run/gps.sock", noselect: true });
 });
 
+Deno.test("a PPS device and a PTP clock take chrony's switches and options", () => {
+  const [pps, other, phc] = configOf(`refclock PPS /dev/pps1:clear lock NMEA maxlockage 9 rate 5
+    refclock PPS /dev/pps0\nrefclock PHC /dev/ptp_hyperv:nocrossts poll 3 dpoll -2 offset -37 tai pps`).sources;
+  assertObjectMatch(pps, { path: "/dev/pps1", flag2: true, lock: "NMEA", maxLockAge: 9, pulseRate: 5, refid: "PPS0" });
+  assertObjectMatch(other, { host: { name: "127.127.22.1" }, flag2: false });
+  assertObjectMatch(phc, {
+    path: "/dev/ptp_hyperv",
+    mode: 1,
+    minpoll: 3,
+    dpoll: -2,
+    bias: -37,
+    isTai: true,
+    isPulse: true,
+  });
+  for (const text of ["refclock PHC /dev/ptp0:extpps", "refclock PHC eth0", "refclock RTC /dev/rtc"]) {
+    assertEquals(levelsOf(text), ["error"], text);
+  }
+});
+
 Deno.test("a line that starts with any of four marks is a comment", () => {
   const text = "# server a.test\n! server b.test\n; server c.test\n% server d.test\n  server e.test";
   assertEquals([hostsOf(read(text)), levelsOf(text)], [["e.test"], []]);
@@ -150,7 +169,7 @@ property("any chrony.conf gives findings, and a configuration without a NaN", [f
   const reading = orOwnError(() => read(text));
   JSON.stringify(reading?.config, (name, value) => (assert(!Number.isNaN(value), name), value));
   for (const { place } of reading?.findings ?? []) assertMatch(place, /^\/etc\/chrony\.conf(:\d+)?$/);
-});
+}, { cost: 10 });
 
 property("the saved form of a chrony.conf is an ntp.conf that means the same", [file], (text) => {
   // An ntp.conf has no way to put a quote into a word.
@@ -159,4 +178,4 @@ property("the saved form of a chrony.conf is an ntp.conf that means the same", [
   const saved = readFiles({ "/etc/ntp.conf": reading.config.lines.join("\n") });
   assertEquals(meaningOf(saved.config), meaningOf(reading.config));
   assertEquals(saved.findings.filter(({ level }) => level === "fatal"), []);
-}, { cost: 2 });
+}, { cost: 10 });

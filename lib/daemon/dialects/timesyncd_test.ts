@@ -51,4 +51,4 @@ property("any timesyncd.conf gives findings, and a saved form that means the sam
   JSON.stringify(config, (name, value) => (assert(!Number.isNaN(value), name), value));
   assertEquals(meaningOf(readFiles({ "/etc/ntp.conf": config.lines.join("\n") }).config), meaningOf(config));
   assertEquals(config.sources.filter(({ kind }) => kind !== "server"), []);
-}, { cost: 2 });
+}, { cost: 10 });

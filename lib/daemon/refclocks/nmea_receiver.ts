@@ -19,6 +19,7 @@ export const NO_FIX: NoTime = { reason: "the receiver has no fix" };
 const ROLLOVER_SECONDS = 1024 * 7 * DAY_SECONDS;
 /** So many seconds without a fix or a date show that the receiver doesn't send it. */
 const PATIENCE = 3;
+const LEAST_SECONDS_APART = 0.5;
 
 /** For classic's clockstats, in its order. */
 const noCounts = (): Record<"received" | "accepted" | "invalid" | "bad" | "filtered", number> => (
@@ -34,6 +35,7 @@ export class NmeaReceiver {
   /** In Unix seconds, and at most a few sentences old. */
   #datedTime?: number;
   #lastSecond?: number;
+  #lastArrival = -Infinity;
   #secondsHeard = 0;
 
   constructor(private mode: number) {}
@@ -89,7 +91,9 @@ export class NmeaReceiver {
   #readingOf({ seconds }: Sentence, { arrival }: TimedLine): ClockReading | undefined {
     if (this.#hasFix === false) return NO_FIX;
     if (seconds === undefined || Math.floor(seconds) === this.#lastSecond) return undefined;
-    this.#lastSecond = Math.floor(seconds);
+    // Some receivers name the next second in a later sentence of the same burst.
+    if (Math.abs(arrival.seconds + arrival.fraction - this.#lastArrival) < LEAST_SECONDS_APART) return undefined;
+    [this.#lastSecond, this.#lastArrival] = [Math.floor(seconds), arrival.seconds + arrival.fraction];
     const isInformed = this.#hasFix !== undefined && this.#datedTime !== undefined;
     const isLeapSecond = seconds >= DAY_SECONDS;
     if ((this.#secondsHeard++ < PATIENCE && !isInformed) || isLeapSecond) return undefined;

@@ -30,8 +30,8 @@ const isValid = (status?: string, mode = ""): boolean => status === "A" && !/^[N
 
 const LAYOUTS: Readonly<Record<SentenceKind, Layout>> = {
   RMC: { time: 1, position: [3, 5], hasFix: (fields) => isValid(fields[2], fields[12]), date: (fields) => fields[9] },
-  // The same three are 0, 6 and 8 here.
-  GGA: { time: 1, position: [2, 4], hasFix: (fields) => /^[1-579]$/.test(fields[6] ?? "") },
+  // The same three are 0, 6 and 8 here. Some receivers show dead reckoning only by using no satellite.
+  GGA: { time: 1, position: [2, 4], hasFix: (fields) => /^[1-579]$/.test(fields[6] ?? "") && !/^0+$/.test(fields[7]) },
   GLL: { time: 5, position: [1, 3], hasFix: (fields) => isValid(fields[6], fields[7]) },
   ZDA: { time: 1, position: [], date: (fields) => fields.slice(2, 5).join("") },
 };

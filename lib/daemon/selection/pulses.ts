@@ -1,4 +1,4 @@
-/** Finds the sources that only say which second a pulse is (docs/timekeeping.md#reference-clocks). */
+/** Finds the sources that only say which second a pulse is (docs/timekeeping.md#clocks-and-pulses). */
 import type { Candidate, Selection } from "./candidate.ts";
 import type { Interval } from "./intersection.ts";
 import { carried, type Projection, radiusOf } from "./sample.ts";

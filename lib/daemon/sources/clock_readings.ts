@@ -1,4 +1,4 @@
-/** A poll's readings of a reference clock -> one sample (docs/timekeeping.md#reference-clocks). */
+/** A poll's readings of a reference clock -> one sample (docs/timekeeping.md#clocks-and-pulses). */
 import { median, robustDeviation } from "../../base/statistics.ts";
 import { carried, type Offset, type Sample } from "../selection/sample.ts";
 

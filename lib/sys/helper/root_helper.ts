@@ -7,10 +7,10 @@ import { concat, utf8, viewOf } from "../../base/text/bytes.ts";
 import type { Files } from "../../daemon/world/world.ts";
 import type { DeviceFiles, DeviceOpener } from "../devices/device_files.ts";
 import { fixedBuffer } from "../libc.ts";
-import { ChildProcess } from "./child_process.ts";
+import { ChildProcess } from "../process/child_process.ts";
 import { DescriptorPost } from "./descriptor_post.ts";
-import { onSignal, variable } from "./process.ts";
-import { writeAll } from "./stdio.ts";
+import { onSignal, variable } from "../process/process.ts";
+import { writeAll } from "../process/stdio.ts";
 
 /** All that it may be asked for. It finds them in the configuration by itself. */
 export interface Errands {
