@@ -73,6 +73,17 @@ labTest("in the emulated machine", async (test) => {
     await sh("systemctl reload ntpd && systemctl is-active ntp-wait ntpd");
   });
 
+  await test.step("with the drop-in it opens a device that only root may, which comes after it has given up root", async () => {
+    await sh(`mkdir /etc/systemd/system/ntpd.service.d; cp /etc/ntp.conf /ntp.conf
+      cp /usr/share/doc/ntpbox/examples/ntpd-clocks.conf /etc/systemd/system/ntpd.service.d/clocks.conf
+      echo refclock nmea path /dev/receiver >>/etc/ntp.conf; systemctl daemon-reload; systemctl restart ntpd
+      mknod -m 600 /dev/receiver c 5 2`);
+    assertMatch(await sh("grep ^Uid /proc/$(systemctl show -P MainPID ntpd)/status"), /^Uid:\s+[1-9]/);
+    const says = async (pattern) => pattern.test(await sh("ntpbox status -t 10; true"));
+    await eventually("the device", () => says(/^Synchronized[^]*nothing comes from \/dev\/receiver/), 120);
+    await sh("cp /ntp.conf /etc/ntp.conf");
+  });
+
   const container = async (name, args) => {
     const config = JSON.parse(await sh("cat /bundle/config.json"));
     assertEquals(config.process.user.uid, 65_532);

@@ -16,6 +16,13 @@ export interface Machine extends AsyncDisposable {
   run(command: string, seconds?: number): Promise<{ code: number; output: string }>;
 }
 
+interface MachineOptions {
+  /** An instruction takes a nanosecond, and idle time is skipped. Plain emulation is too slow to show a race with the kernel. */
+  countsInstructions?: boolean;
+  /** A terminal of this machine that is to be its ttyS1, and a library that gives that one modem lines. */
+  serialLine?: { path: string; preload: string };
+}
+
 /** In the order in which they need one another. */
 const MODULES = [
   "virtio_ring",
@@ -59,20 +66,25 @@ async function findFiles(folder: string, name: string): Promise<string[]> {
   return (await run("sh", ["-c", script, PACKAGE_ROOT + folder, folder, name])).match(/.+/g) ?? [];
 }
 
+async function kernelImage(): Promise<string> {
+  return (await findFiles("/boot", "vmlinuz-*-cloud-amd64"))[0];
+}
+
+export const kernelVersion = async (): Promise<string> => (await kernelImage()).replace(/.*vmlinuz-/, "");
+
+/** Undefined for one that is built in. */
+export async function kernelModule(name: string): Promise<string | undefined> {
+  const folder = `/lib/modules/${await kernelVersion()}`;
+  return [...await findFiles(folder, `${name}.ko*`), ...await findFiles(`/usr${folder}`, `${name}.ko*`)].at(0);
+}
+
 async function kernelFiles(): Promise<{ image: string; modules: Record<string, RootFile> }> {
-  const [image] = await findFiles("/boot", "vmlinuz-*-cloud-amd64");
-  const version = image.replace(/.*vmlinuz-/, "");
-  const available = [
-    ...await findFiles(`/lib/modules/${version}`, "*.ko*"),
-    ...await findFiles(`/usr/lib/modules/${version}`, "*.ko*"),
-  ];
   const modules: Record<string, RootFile> = {};
   for (const [order, name] of MODULES.entries()) {
-    // One that is missing is built in.
-    const path = available.find((each) => each.includes(`/${name}.ko`));
+    const path = await kernelModule(name);
     if (path) modules[`/modules/${order}-${basename(path)}`] = { content: await Deno.readFile(path) };
   }
-  return { image, modules };
+  return { image: await kernelImage(), modules };
 }
 
 /** A program of this machine at `path` in the other, with the libraries that it names. */
@@ -116,7 +128,11 @@ async function baseFiles(): Promise<Record<string, RootFile>> {
   };
 }
 
-async function startEmulator(kernel: string, root: string, countsInstructions: boolean): Promise<Deno.ChildProcess> {
+async function startEmulator(
+  kernel: string,
+  root: string,
+  { countsInstructions, serialLine }: MachineOptions,
+): Promise<Deno.ChildProcess> {
   const network = `ip link delete ${TAP} 2>/dev/null || true
     ip tuntap add ${TAP} mode tap; ip address add ${OUTSIDE_ADDRESS}/24 dev ${TAP}; ip link set ${TAP} up`;
   await run("sh", ["-ec", network]);
@@ -128,26 +144,27 @@ async function startEmulator(kernel: string, root: string, countsInstructions: b
     // The emulated TSC can be hundreds of ppm off.
     ["-append", "clocksource=acpi_pm console=ttyS0 loglevel=1 panic=-1 mitigations=off ntpbox.emulated"],
     ["-chardev", "stdio,id=shell,signal=off", "-serial", "chardev:shell"],
+    serialLine ? ["-chardev", `serial,id=line,path=${serialLine.path}`, "-serial", "chardev:line"] : [],
     ["-netdev", `tap,id=net,ifname=${TAP},script=no,downscript=no`, "-device", "virtio-net-pci,netdev=net,romfile="],
   ];
-  const env = { QEMU_MODULE_DIR: `${PACKAGE_ROOT}/usr/lib/x86_64-linux-gnu/qemu` };
+  const env = {
+    QEMU_MODULE_DIR: `${PACKAGE_ROOT}/usr/lib/x86_64-linux-gnu/qemu`,
+    LD_PRELOAD: serialLine?.preload ?? "",
+  };
   return new Deno.Command("qemu-system-x86_64", { args: settings.flat(), env, stdin: "piped", stdout: "piped" })
     .spawn();
 }
 
-/**
- * Its root holds BusyBox, the built ntpbox under all its names, and `files`. With `countsInstructions`, an instruction
- * takes a nanosecond and idle time is skipped. Plain emulation is too slow to show a race with the kernel.
- */
+/** Its root holds BusyBox, the built ntpbox under all its names, and `files`. */
 export async function bootMachine(
   files: Record<string, RootFile> = {},
-  { countsInstructions = false } = {},
+  options: MachineOptions = {},
 ): Promise<Machine> {
   if (!isIsolated) throw new Error("the machine runs in a private network only: use deno task test");
   const { image, modules } = await kernelFiles();
   const root = await Deno.makeTempFile({ prefix: "ntpbox-root-" });
   await Deno.writeFile(root, cpioArchive({ ...await baseFiles(), ...modules, ...files }).stream());
-  const emulator = await startEmulator(image, root, countsInstructions);
+  const emulator = await startEmulator(image, root, options);
   const keyboard = emulator.stdin.getWriter();
   let unread = "";
   const reading = (async () => {

@@ -65,6 +65,7 @@ function installedFiles({ binary, texts }: Contents): Entry[] {
       `${texts.get("LICENSE")}\nThe notices of all else in the binary are in THIRD-PARTY-LICENSES.gz.\n`,
     ),
     compressed(`${DOCS}/THIRD-PARTY-LICENSES`, texts.get("THIRD-PARTY-LICENSES")!),
+    textFile(`${DOCS}/examples/ntpd-clocks.conf`, ownFile("ntpd-clocks.conf")),
     compressed(`${DOCS}/changelog`, changelog()),
   ];
 }
