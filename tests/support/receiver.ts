@@ -12,11 +12,11 @@ export function sentencesAt(unixSeconds, hasFix = true) {
   const [, year, month, day, ...time] = /^..(..)-(..)-(..)T(..):(..):(..)/.exec(
     new Date(unixSeconds * 1000).toISOString(),
   );
-  const place = "4807.038,N,01131.000,E";
+  const place = hasFix ? "4807.038,N,01131.000,E" : ",,,";
   return sentence(
     `GPRMC,${time.join("")}.00,${hasFix ? "A" : "V"},${place},0.0,0.0,${day}${month}${year},,,${hasFix ? "A" : "N"}`,
   ) +
-    sentence(`GPGGA,${time.join("")}.00,${place},${Number(hasFix)},08,0.9,545.4,M,46.9,M,,`);
+    sentence(`GPGGA,${time.join("")}.00,${place},${hasFix ? "1,08,0.9,545.4,M,46.9,M,," : "0,00,99.9,,,,,,"}`);
 }
 
 const always = () => true;
