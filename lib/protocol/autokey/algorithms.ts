@@ -26,6 +26,23 @@ export const SCHEMES = {
 export type Scheme = keyof typeof SCHEMES;
 export const SCHEME_NAMES = Object.keys(SCHEMES) as Scheme[];
 
+/** OpenSSL's number for each, by which a server says how it signs, and OpenSSL's name, which ntpq shows. */
+export const SIGNATURE_IDS: Readonly<Record<Scheme, { number: number; name: string }>> = {
+  "RSA-MD5": { number: 8, name: "md5WithRSAEncryption" },
+  "RSA-SHA1": { number: 65, name: "sha1WithRSAEncryption" },
+  "RSA-RIPEMD160": { number: 119, name: "ripemd160WithRSA" },
+  "RSA-SHA224": { number: 671, name: "sha224WithRSAEncryption" },
+  "RSA-SHA256": { number: 668, name: "sha256WithRSAEncryption" },
+  "RSA-SHA384": { number: 669, name: "sha384WithRSAEncryption" },
+  "RSA-SHA512": { number: 670, name: "sha512WithRSAEncryption" },
+  "RSA-SHA3-256": { number: 1117, name: "RSA-SHA3-256" },
+  "RSA-SHA3-384": { number: 1118, name: "RSA-SHA3-384" },
+  "RSA-SHA3-512": { number: 1119, name: "RSA-SHA3-512" },
+  "DSA-SHA1": { number: 113, name: "dsaWithSHA1" },
+  "DSA-SHA224": { number: 802, name: "dsa_with_SHA224" },
+  "DSA-SHA256": { number: 803, name: "dsa_with_SHA256" },
+};
+
 export const kindOf = (scheme: Scheme): KeyKind => scheme.slice(0, 3) as KeyKind;
 export const digestOf = (scheme: Scheme): string => scheme.slice(4);
 

@@ -44,28 +44,44 @@ function extensions({ role, identifier }: Certificate): Uint8Array {
   );
 }
 
+export function nameOf(commonName: Uint8Array): Uint8Array {
+  const pair = der.sequence(der.oid(COMMON_NAME), der.encode(der.TAG.utf8String, commonName));
+  return der.sequence(der.encode(der.TAG.set, pair));
+}
+
+export function signatureAlgorithmOf(scheme: Scheme): Uint8Array {
+  return der.sequence(der.oid(SCHEMES[scheme]), ...kindOf(scheme) === "RSA" ? [der.NULL] : []);
+}
+
 export function signCertificate(certificate: Certificate, key: PrivateKey, primitives: Primitives): Uint8Array {
   const { subject, scheme, serial, notBefore, notAfter } = certificate;
-  const algorithm = der.sequence(der.oid(SCHEMES[scheme]), ...kindOf(scheme) === "RSA" ? [der.NULL] : []);
-  const commonName = der.sequence(der.oid(COMMON_NAME), der.encode(der.TAG.utf8String, utf8(subject)));
-  const name = der.sequence(der.encode(der.TAG.set, commonName));
-  const publicKey = encodePublicKey(key);
-  const body = der.sequence(
-    der.encode(VERSION_TAG, der.integer(VERSION_3)),
+  const name = nameOf(utf8(subject));
+  const fields = [
     der.integer(serial),
-    algorithm,
+    signatureAlgorithmOf(scheme),
     name,
     der.sequence(certificateTime(notBefore), certificateTime(notAfter)),
     name,
-    publicKey,
+    encodePublicKey(key),
     der.encode(EXTENSIONS_TAG, extensions(certificate)),
-  );
-  const signature = primitives.sign(digestOf(scheme).toLowerCase(), body, encodePkcs8(key), publicKey);
+  ];
+  return signedBody(fields, scheme, key, primitives);
+}
+
+/** `fields` are those after the version. */
+export function signedBody(
+  fields: readonly Uint8Array[],
+  scheme: Scheme,
+  key: PrivateKey,
+  primitives: Primitives,
+): Uint8Array {
+  const body = der.sequence(der.encode(VERSION_TAG, der.integer(VERSION_3)), ...fields);
+  const signature = primitives.sign(digestOf(scheme).toLowerCase(), body, encodePkcs8(key), encodePublicKey(key));
   if (!signature) {
     const size = `${bitLength(modulusOf(key))}-bit ${key.kind}`;
     throw new Failure(`a ${size} key cannot sign with ${scheme}; use a larger key (-m) or a shorter digest (-c)`);
   }
-  return der.sequence(body, algorithm, der.bitString(signature));
+  return der.sequence(body, signatureAlgorithmOf(scheme), der.bitString(signature));
 }
 
 /** What a renewal carries over. `scheme` is left out if it isn't one of ours. */
