@@ -124,7 +124,7 @@ Deno.test("--check reports by file and line, follows includes, and exits 1 on an
   using folder = scratch();
   folder.write("keys", `1 SHA1 ${randomHex(20)}\n2 NONSENSE x\n`);
   folder.write("acl/a.conf", "restrict default kod limited noquery\nrlimit memlock 0\n");
-  folder.write("ntp.d/more.conf", "server c autokey\n");
+  folder.write("ntp.d/more.conf", "peer c autokey\n");
   folder.write("ntp.conf", "keys keys\ntrustedkey 1\nserver a key 1\nserver b key 3\nincludefile acl\nleapfile none\n");
   const { code, stdout } = await run("ntpd", ["--check", "-c", "ntp.conf"], { cwd: folder.path });
   assertEquals(code, 1);

@@ -12,6 +12,7 @@ import { bindLocalAddresses } from "../../lib/sys/network/local_addresses.ts";
 import { Identity } from "../../lib/sys/process/identity.ts";
 import { print } from "../../lib/sys/process/stdio.ts";
 import { accountFor } from "./account.ts";
+import { setUpAutokey } from "./autokey.ts";
 import type { Configuration, Ntpd } from "./configuration.ts";
 import { deviceNotes } from "./devices.ts";
 import { missingKeys, storedFindings } from "./findings.ts";
@@ -35,13 +36,14 @@ function hostFindings(config: Config, { options: { user, jaildir } }: Ntpd): Fin
   ];
 }
 
-export function check({ config, findings: read }: Configuration, invocation: Ntpd): number {
+export async function check({ config, findings: read }: Configuration, invocation: Ntpd): Promise<number> {
   const files = daemonFiles();
   const findings = [
     ...read,
     ...storedFindings(config, files),
     ...missingKeys(config, files),
     ...ntsFindings(config),
+    ...(await setUpAutokey(config)).findings,
     ...configurationNotes(config, chosenFamily(invocation.options)),
     ...hostFindings(config, invocation),
   ];

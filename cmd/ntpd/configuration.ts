@@ -5,6 +5,7 @@ import { type Config, type ConfigDraft, hearsOnItsPort } from "../../lib/daemon/
 import { type ConfigFiles, ConfigReader, type Finding } from "../../lib/daemon/config/reader.ts";
 import { RESTRICT } from "../../lib/daemon/config/restrict_flags.ts";
 import { readAnyDialect } from "../../lib/daemon/dialects/any_dialect.ts";
+import type { AutokeyHost } from "../../lib/protocol/autokey/field.ts";
 import { exists, isRegularFile, namesIn, readLines } from "../../lib/sys/files/files.ts";
 import type { Errands } from "../../lib/sys/helper/root_helper.ts";
 import { devicePathsOf } from "./devices.ts";
@@ -21,6 +22,8 @@ export interface Configuration {
   paths: readonly string[];
   /** A pipe would be empty the second time. */
   isRereadable: boolean;
+  /** Once its files have been read. */
+  autokey?: AutokeyHost;
 }
 
 /** Where a configuration is read from. */

@@ -11,6 +11,7 @@ import { Child, Parent } from "../../lib/sys/process/background.ts";
 import { Identity } from "../../lib/sys/process/identity.ts";
 import { forgo } from "../../lib/sys/process/rights.ts";
 import { isRootHelper, prepareErrands } from "../../lib/sys/helper/root_helper.ts";
+import { setUpAutokey } from "./autokey.ts";
 import { check } from "./check.ts";
 import { errandsOf, type Ntpd, readConfiguration } from "./configuration.ts";
 import { refuseIfFatal } from "./findings.ts";
@@ -45,10 +46,10 @@ function runErrands(invocation: Ntpd): number {
   return EXIT.success;
 }
 
-function run(invocation: Ntpd): number | Promise<number> {
+async function run(invocation: Ntpd): Promise<number> {
   const { options, log } = invocation;
   if (isRootHelper()) return runErrands(invocation);
-  if (options.check) return check(readConfiguration(invocation), invocation);
+  if (options.check) return await check(readConfiguration(invocation), invocation);
   const savesTo = options.saveconfigquit;
   if (!isLinux && savesTo === undefined) throw new Failure("the daemon is unsupported on this system; it needs Linux");
   const staysInForeground = options.nofork || options.quit || log.debugLevel > 0 || savesTo !== undefined;
@@ -59,9 +60,16 @@ function run(invocation: Ntpd): number | Promise<number> {
   const { config, findings } = configuration;
   const onLeaving = openDefaultLogs(invocation, config, staysInForeground);
   logFindings(findings, log);
-  if (savesTo === undefined) return new Service(invocation, configuration, parent).run(onLeaving);
-  replaceFile(savesTo, configurationText(config.lines, "ntpd --saveconfigquit"));
-  return EXIT.success;
+  if (savesTo !== undefined) {
+    const hasPassword = config.autokey.password !== undefined;
+    replaceFile(savesTo, configurationText(config.lines, "ntpd --saveconfigquit"), hasPassword);
+    return EXIT.success;
+  }
+  const autokey = await setUpAutokey(config);
+  for (const { place, level, text } of autokey.findings) {
+    log.write("auth", level === "note" ? "warning" : "error", `${place}: ${text}`);
+  }
+  return new Service(invocation, { ...configuration, autokey: autokey.host }, parent).run(onLeaving);
 }
 
 export const command = defineCommand(definition, run);

@@ -100,6 +100,7 @@ export class Service {
         stepsFirst: options["force-step-once"],
         slewsGently: options.slew,
       },
+      autokey: this.configuration.autokey,
       skipsVirtual: options.novirtualips,
       family: chosenFamily(options),
       onSynchronized: (correction) => this.#onSynchronized(correction),

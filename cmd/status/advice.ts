@@ -27,6 +27,7 @@ const TIPS: readonly (readonly [RegExp, (name: string) => string])[] = [
     /resol|not known|No address|no server has been found/i,
     (name) => `Check the name and this host's DNS, with "getent hosts ${name}".`,
   ],
+  [/Autokey/, (name) => `Check both hosts' Autokey files with "ntpd --check", or move ${name} to NTS.`],
   [
     /certificate/,
     (name) => `Check this host's date and its root certificates; "sntp --nts ${name}" shows what is refused.`,

@@ -57,6 +57,7 @@ function whyRejected({ reach, refid = "", stratum, values, status }: DetailedPee
 
 function authenticationOf({ ntsCookies, values }: DetailedPeer): SourceStatus["authentication"] {
   if (ntsCookies !== undefined) return "nts";
+  if (values.unsigned("flags") !== undefined) return "autokey";
   return values.unsigned("keyid") ? "key" : "none";
 }
 

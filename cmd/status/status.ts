@@ -6,7 +6,7 @@ export interface SourceStatus {
   address?: string;
   state: "followed" | "used" | "spare" | "false" | "unusable" | "down";
   /** Left out where the daemon won't tell this user. */
-  authentication?: "none" | "key" | "nts";
+  authentication?: "none" | "key" | "nts" | "autokey";
   /** How far it is ahead of the host's clock. */
   offset?: number;
   reason: string;

@@ -1,6 +1,8 @@
 /** The daemon's parts, wired together. Time flows one way: sources -> the system process -> its snapshot -> the rest. */
 import type { Failure } from "../base/failure.ts";
 import { HOSTS_FILE } from "../base/net/hosts_file.ts";
+import { hex } from "../base/text/bytes.ts";
+import type { AutokeyHost } from "../protocol/autokey/field.ts";
 import { MODE } from "../protocol/ntp/packet.ts";
 import type { Siv } from "../protocol/nts/siv.ts";
 import type { Config, CounterSet } from "./config/config.ts";
@@ -15,6 +17,7 @@ import { Recorder } from "./monitor/recorder.ts";
 import { NtsService } from "./nts_service.ts";
 import { restrictionsOnReplies } from "./server/access.ts";
 import { wordsOf } from "./server/address_words.ts";
+import { AutokeyReplies } from "./server/autokey_replies.ts";
 import type { InterfacePolicy } from "./server/interfaces.ts";
 import type { PacketBuffer } from "./server/packet_buffer.ts";
 import { SambaSigning } from "./server/samba_signing.ts";
@@ -35,6 +38,7 @@ export interface DaemonSetup extends Omit<InterfacePolicy, "rules"> {
   policy: StepPolicy;
   /** Given for an NTS server. */
   siv?: Siv;
+  autokey?: AutokeyHost;
   /** After each update of the clock. There is none when it turns to its own clock. */
   onSynchronized(correction?: Correction): void;
   onPanic(failure: Failure): void;
@@ -88,11 +92,19 @@ export class Daemon {
     });
     this.counters = new Counters(this.server, world);
     this.#recorder = new Recorder(world, snapshot);
+    this.server.autokey = setup.autokey && setup.replyLater && new AutokeyReplies({
+      host: setup.autokey,
+      world,
+      snapshot,
+      replyLater: setup.replyLater,
+      record: (address, text) => this.#recorder.noteAutokey(address, text),
+    });
     this.#control = new Control({
       world,
       snapshot,
       server: this.server,
       counters: this.counters,
+      autokey: setup.autokey,
       signing: this.#samba.counts,
       events: this.#recorder.events,
       configure: (config, resets) => this.configure(config, resets),
@@ -125,7 +137,11 @@ export class Daemon {
   }
 
   start(): void {
+    const { autokey } = this.setup;
     this.#recorder.start();
+    if (autokey) {
+      this.#recorder.noteAutokey("0.0.0.0", `setup 0x${hex(autokey.flags)} host ${autokey.name} ${autokey.signature}`);
+    }
     this.#loadFiles();
     this.configure(this.snapshot.config);
     this.#hourly.set(HOUR);
@@ -178,6 +194,7 @@ export class Daemon {
     this.#hourly.clear();
     this.nts?.stop();
     this.#samba.stop();
+    this.server.autokey?.stop();
     this.server.access.stop();
     this.#saveFrequency();
   }
@@ -192,6 +209,7 @@ export class Daemon {
     const { world, server: { keys, access, interfaces } } = this;
     return {
       random: world.random,
+      autokey: this.setup.autokey,
       routeTo: world.routeTo,
       hostsFile: () => readIfPossible(world.files, HOSTS_FILE),
       signer: (id, address) => keys.find(id, address === undefined ? undefined : wordsOf(address)),

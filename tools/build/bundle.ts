@@ -8,7 +8,8 @@ const DEFERRED = [
   { path: "lib/sys/tls/key_client.ts", exported: "openKeyClient" },
 ];
 /** It uses those in every run, and more of them. */
-const WHOLE = "ntpd";
+const DAEMON = "ntpd";
+const DEFERRED_IN_DAEMON = [{ path: "lib/sys/crypto/autokey.ts", exported: "openAutokey" }];
 
 /** `source` is an entry file, which imports from the project as "~/PATH". `standIns` replace the modules at those paths. */
 async function bundle(source: string, standIns: Record<string, string> = {}): Promise<string> {
@@ -41,12 +42,14 @@ async function deferredModule({ path, exported }: typeof DEFERRED[number]): Prom
 
 /** Each is the text of a function. Parsing the others, or this one as a module, would double start-up. */
 export async function commandBundles(): Promise<Record<string, string>> {
-  const deferred = Object.fromEntries(
-    await Promise.all(DEFERRED.map(async (each) => [each.path, await deferredModule(each)])),
+  const [deferred, deferredInDaemon] = await Promise.all(
+    [DEFERRED, DEFERRED_IN_DAEMON].map(async (modules) =>
+      Object.fromEntries(await Promise.all(modules.map(async (each) => [each.path, await deferredModule(each)])))
+    ),
   );
   // The binary's own bundle describes the commands, and never runs them.
   const withoutCommands = Object.fromEntries(COMMAND_NAMES.map((name) => [`cmd/${name}/main.ts`, "export {};"]));
-  const standIns: Record<string, Record<string, string>> = { [BOX_NAME]: withoutCommands, [WHOLE]: {} };
+  const standIns: Record<string, Record<string, string>> = { [BOX_NAME]: withoutCommands, [DAEMON]: deferredInDaemon };
   const bundles = await Promise.all(
     Object.entries(COMMANDS).map(async ([name, { rights }]) => {
       // Any error, such as a missing .ntprc, has V8 parse each function on the stack again. So the big one returns first.

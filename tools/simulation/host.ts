@@ -38,6 +38,8 @@ export class Host {
   #timers = new Agenda();
   #oscillator: Random;
   #walk = 0;
+  /** For the datagram that is being served. */
+  #onLaterReply: (reply: Uint8Array) => void = () => {};
 
   constructor(readonly address: string, private scenario: HostScenario, private medium: Medium, seed: number) {
     this.#oscillator = new Random(2 * seed + 1);
@@ -51,6 +53,7 @@ export class Host {
     this.daemon = new Daemon(reader.finish(), world, {
       policy: { allowsFirstPanic: false, stepsFirst: false, slewsGently: false, ...scenario.policy },
       ...scenario.setup,
+      replyLater: () => this.#onLaterReply,
       skipsVirtual: false,
       onSynchronized() {},
       onPanic: (failure) => this.panic = failure,
@@ -73,8 +76,13 @@ export class Host {
     this.clock.frequency = this.#walk + (frequency?.(this.clock.now) ?? 0);
   }
 
-  /** Hands the daemon's port a datagram, and gives the reply. */
-  serve(bytes: Uint8Array, delivery: Delivery): Uint8Array | undefined {
+  /** Hands the daemon's port a datagram, and gives the reply, if there is one at once. */
+  serve(
+    bytes: Uint8Array,
+    delivery: Delivery,
+    onLaterReply: (reply: Uint8Array) => void = () => {},
+  ): Uint8Array | undefined {
+    this.#onLaterReply = onLaterReply;
     return deliver(this.daemon, bytes, delivery, this.clock.read());
   }
 

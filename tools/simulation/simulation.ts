@@ -186,13 +186,14 @@ export class Simulation {
     const server = this.#serverAt(address === OWN_ADDRESS ? from.address : address);
     const out = server?.out(clock.now, this.#network) ?? -1;
     if (!server || out < 0) return;
-    this.#after(out, () => {
-      const host = this.hosts.find((each) => each.address === address);
-      const plain = host ? host.serve(request, { from: from.address, to: address }) : this.#replyOf(server, request);
+    const host = this.hosts.find((each) => each.address === address);
+    const sendBack = (plain?: Uint8Array): void => {
       const reply = plain && server.mangle ? server.mangle(plain, clock.now, request) : plain;
       const back = (server.back ?? server.out)(clock.now, this.#network);
       if (reply && back >= 0) this.#after((host ? 0 : server.holding ?? 0) + back, () => arrive(reply));
-    });
+    };
+    const delivery = { from: from.address, to: address };
+    this.#after(out, () => sendBack(host ? host.serve(request, delivery, sendBack) : this.#replyOf(server, request)));
   }
 
   #count(address: string): void {

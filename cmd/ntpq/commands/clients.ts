@@ -6,10 +6,11 @@ import { printableLines } from "../../../lib/base/text/printable.ts";
 import { between, toSeconds } from "../../../lib/base/time/timestamp.ts";
 import { Mistake, type Report } from "../../../lib/cli/shell/command.ts";
 import { Interrupted, type QueryCommand, type Session } from "../../../lib/cli/shell/session.ts";
+import { USES_AUTOKEY } from "../../../lib/daemon/config/restrict_flags.ts";
 import { readChronyClients } from "../../../lib/protocol/cmdmon/clients.ts";
 import { MruList } from "../../../lib/protocol/mode6/mru.ts";
 import { averageInterval, type ListedClient } from "../../../lib/protocol/mode6/mru_page.ts";
-import { isNtpsec } from "../../../lib/protocol/mode6/system.ts";
+import { isNtpsec, readSystem } from "../../../lib/protocol/mode6/system.ts";
 import { parseUnsigned } from "../../../lib/protocol/mode6/variables.ts";
 import { onSignal } from "../../../lib/sys/process/process.ts";
 import { clientRecord, clientTable, type RateFlags } from "../render/clients.ts";
@@ -50,6 +51,7 @@ interface Wishes {
   filters: Map<string, string>;
   flags: (keyof RateFlags)[];
   sort?: string;
+  onlyAutokey?: boolean;
 }
 
 function complaintAbout(arg: string, name: string): string {
@@ -63,6 +65,7 @@ function parseWishes(args: string[]): Wishes {
     const [, name, value = ""] = /^([^=]*)(?:=(.*))?$/s.exec(arg)!;
     const filter = FILTERS.get(name)?.(value);
     if (arg === "limited" || arg === "kod") wishes.flags.push(arg);
+    else if (arg === "autokey") wishes.onlyAutokey = true;
     else if (name === "sort" && SORT_KEYS.has(value.replace(/^-/, ""))) wishes.sort = value;
     else if (filter !== undefined) wishes.filters.set(name, filter);
     else throw new Mistake(complaintAbout(arg, name));
@@ -83,11 +86,15 @@ function sorted(clients: ListedClient[], order?: string): ListedClient[] {
   return [...clients.keys()].sort(compare).map((index) => clients[index]);
 }
 
-function daemonFilters(dialect: keyof typeof RATE_FLAGS, { filters, flags }: Wishes): [string[], RateFlags] {
+function daemonFilters(
+  dialect: keyof typeof RATE_FLAGS,
+  { filters, flags, onlyAutokey }: Wishes,
+): [string[], RateFlags] {
   const unsupported = dialect === "ntpsec" ? undefined : NTPSEC_FILTERS.find((name) => filters.has(name));
   if (unsupported) throw new Mistake(`Only NTPsec can filter by ${unsupported}`);
   const rateFlags = RATE_FLAGS[dialect];
   const anyOf = flags.reduce((mask, flag) => mask | rateFlags[flag], Number(filters.get("resany") ?? 0));
+  if (onlyAutokey) filters.set("resall", `0x${hex(Number(filters.get("resall") ?? 0) | USES_AUTOKEY)}`);
   if (anyOf) filters.set("resany", `0x${hex(anyOf)}`);
   return [[...filters].map((pair) => pair.join("=")), rateFlags];
 }
@@ -115,6 +122,10 @@ async function mrulist(session: Session, args: string[]): Promise<Report> {
   const { context, settings } = session;
   const wishes = parseWishes(args);
   const dialect = await isNtpsec(session.ask) ? "ntpsec" : "classic";
+  // Only ours gives reasons. The others would ignore the filter, and list everyone.
+  if (wishes.onlyAutokey && (await readSystem(session.ask)).reason === undefined) {
+    throw new Mistake("Only ntpbox's ntpd can filter by autokey");
+  }
   if (session.chronyd) return await chronyList(session, wishes);
   const [filters, rateFlags] = daemonFilters(dialect, wishes);
   const list = new MruList();
@@ -149,6 +160,7 @@ export const clientCommands: QueryCommand[] = [{
   names: ["mrulist"],
   usage: "[FILTER...]",
   help: "List recent clients. Filters: limited, kod, mincount=N, maxlstint=SECONDS, laddr=ADDRESS, resany=MASK, " +
-    "resall=MASK; on NTPsec also minlstint, mindrop, minscore, recent. sort=[-]lstint|avgint|addr|count|score|drop",
+    "resall=MASK; on NTPsec also minlstint, mindrop, minscore, recent; on ntpbox also autokey. " +
+    "sort=[-]lstint|avgint|addr|count|score|drop",
   run: mrulist,
 }];

@@ -6,7 +6,7 @@ import { parseHost } from "../../base/net/host.ts";
 import { parseSubnet, type Subnet, subnetOf } from "../../base/net/subnet.ts";
 import { MAX_KEY_ID } from "../../keys/crypto/key_types.ts";
 import type { ConfigDraft, RestrictRule } from "./config.ts";
-import { type Directive, type Directives, NO_AUTOKEY, secondsField, settings, wholeField } from "./directive.ts";
+import { type Directive, type Directives, secondsField, settings, wholeField } from "./directive.ts";
 import { alike, type Keyword, type Keywords, readKeywords } from "./keyword.ts";
 import { RESTRICT } from "./restrict_flags.ts";
 import { takeFamily } from "./source_directives.ts";
@@ -192,9 +192,6 @@ export const ACCESS_DIRECTIVES: Directives = {
     takes: "ID",
   },
   requestkey: { takes: "ID", ignored: "mode 7 is never answered; give ntpdc the control key" },
-  crypto: { takes: "[host|ident|pw|randfile|digest|revoke VALUE]...", refused: NO_AUTOKEY },
-  ...alike("automax revoke ident", { takes: "VALUE", refused: NO_AUTOKEY }),
-  keysdir: { takes: "PATH", ignored: "it holds only Autokey's files" },
   ntpsigndsocket: {
     takes: "FOLDER",
     help: "For mssntp, where Samba has its socket (default: /var/lib/samba/ntp_signd)",

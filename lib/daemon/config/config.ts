@@ -2,6 +2,7 @@
 import { type Family, NTP_PORT } from "../../base/net/address.ts";
 import type { Host } from "../../base/net/host.ts";
 import type { Subnet } from "../../base/net/subnet.ts";
+import type { KeyType } from "../../keys/crypto/key_types.ts";
 import { KEY_EXCHANGE_PORT, type Trust } from "../../protocol/nts/exchange.ts";
 
 type Immutable<Value> = Value extends Uint8Array ? Value : { readonly [Name in keyof Value]: Immutable<Value[Name]> };
@@ -45,6 +46,9 @@ export interface SourceDraft {
   noval: boolean;
   ca?: string;
   certificateName?: string;
+  autokey: boolean;
+  /** With Autokey, the group that it must prove to be of. */
+  group?: string;
   /** Without `ca`, the set of `ntstrustedcerts` to trust. */
   certset?: number;
   /** Where to ask for the time, if the key exchange doesn't say. */
@@ -103,6 +107,19 @@ export interface NtsConfig extends TlsChoices {
   refreshSeconds?: number;
 }
 
+export interface AutokeyConfig {
+  enabled: boolean;
+  folder: string;
+  /** The names in those of its files, and the one for ntpq. */
+  host?: string;
+  serverGroup?: string;
+  shownGroup?: string;
+  password?: string;
+  digest: KeyType;
+  /** As a power of two seconds. */
+  revoke: number;
+}
+
 export interface AllowRule {
   subnet: Subnet;
   allows: boolean;
@@ -147,7 +164,15 @@ export interface InterfaceRule {
   place: string;
 }
 
-export const STATISTICS = ["clockstats", "loopstats", "peerstats", "protostats", "rawstats", "sysstats"] as const;
+export const STATISTICS = [
+  "clockstats",
+  "cryptostats",
+  "loopstats",
+  "peerstats",
+  "protostats",
+  "rawstats",
+  "sysstats",
+] as const;
 export type Statistic = typeof STATISTICS[number];
 export const GENERATIONS = ["none", "pid", "day", "week", "month", "year", "age"] as const;
 
@@ -224,6 +249,7 @@ export interface ConfigDraft {
   /** It is served too, and NTS clients are sent there. */
   extraPort?: number;
   nts: NtsConfig;
+  autokey: AutokeyConfig;
   dscp: number;
   broadcastDelay?: number;
   multicastGroups: string[];
@@ -286,6 +312,7 @@ export function defaultConfig(): ConfigDraft {
       certsets: {},
       trustsSystem: true,
     },
+    autokey: { enabled: false, folder: "/usr/local/etc", digest: "MD5", revoke: 17 },
     dscp: 46,
     multicastGroups: [],
     manycastGroups: [],
@@ -309,6 +336,7 @@ export function defaultSource(kind: SourceDraft["kind"], host: Host, place: stri
     ...selection,
     ...driver,
     nts: false,
+    autokey: false,
     noval: false,
     xleave: false,
     minpoll: 6,
@@ -332,9 +360,11 @@ export function hearsOnItsPort(config: Config): boolean {
 }
 
 /** Of two lines for one server, the higher is harder to fool. */
-export function safetyOf({ key, nts, noval, ca, certset }: SourceConfig): number {
+export function safetyOf({ key, nts, noval, ca, certset, autokey }: SourceConfig): number {
   const hasOwnRoots = ca !== undefined || Boolean(certset);
-  return [true, nts && noval, nts && !noval, nts && !noval && hasOwnRoots, key !== undefined].lastIndexOf(true);
+  return [true, autokey, nts && noval, nts && !noval, nts && !noval && hasOwnRoots, key !== undefined].lastIndexOf(
+    true,
+  );
 }
 
 /** Whom a source's certificate must be from. */

@@ -14,8 +14,6 @@ export type Directive = Keyword<ConfigDraft> & {
 
 export type Directives = Readonly<Record<string, Directive>>;
 
-export const NO_AUTOKEY = "Autokey is broken; use nts, or key with an AES128CMAC key";
-
 type NumberField<Target> = {
   [Name in keyof Target]-?: Target[Name] extends number | undefined ? Name : never;
 }[keyof Target];

@@ -1,5 +1,6 @@
 /** Every directive of classic's ntp.conf and NTPsec's, and those that are borrowed from chrony, under the manual's headings. */
 import { ACCESS_DIRECTIVES } from "./access_directives.ts";
+import { AUTOKEY_DIRECTIVES } from "./autokey_directives.ts";
 import { BORROWED_DIRECTIVES } from "./borrowed_directives.ts";
 import { CLOCK_DIRECTIVES } from "./clock_directives.ts";
 import type { Directives } from "./directive.ts";
@@ -12,6 +13,7 @@ export const SECTIONS: Readonly<Record<string, Directives>> = {
   "The clock": CLOCK_DIRECTIVES,
   "Access": ACCESS_DIRECTIVES,
   "NTS": NTS_DIRECTIVES,
+  "Autokey": AUTOKEY_DIRECTIVES,
   "Records and the process": RECORD_DIRECTIVES,
   "Borrowed from chrony": BORROWED_DIRECTIVES,
 };

@@ -18,8 +18,6 @@ export type Keyword<Target> =
     | {
       /** Why not, and what to use instead. */
       refused: string;
-      /** The rest of the line still holds, because it is no less safe without this. */
-      sparesLine?: true;
     }
   );
 
@@ -37,9 +35,8 @@ export function lookUp<Row>(table: Readonly<Record<string, Row>>, name: string, 
 
 export function applyKeyword<Target>(name: string, row: Keyword<Target>, words: Words, target: Target): void {
   if ("read" in row) return row.read(words, target);
-  if ("ignored" in row) words.remarks.push({ level: "note", text: `"${name}" has no meaning here: ${row.ignored}` });
-  else if (row.sparesLine) words.remarks.push({ level: "error", text: `"${name}" is refused: ${row.refused}` });
-  else throw new Failure(`"${name}" is refused: ${row.refused}`);
+  if ("refused" in row) throw new Failure(`"${name}" is refused: ${row.refused}`);
+  words.remarks.push({ level: "note", text: `"${name}" has no meaning here: ${row.ignored}` });
 }
 
 /** Reads keywords to the end of the line, and returns their names. */

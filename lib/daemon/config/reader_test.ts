@@ -70,7 +70,7 @@ Deno.test("a mistake that would leave the daemon less safe is fatal, or fails cl
     match: "wildcard",
     place: "0:1",
   }]);
-  for (const text of ["server a.test autokey", "server a.test ntss", "server a.test key"]) {
+  for (const text of ["peer a.test autokey", "server a.test ntss", "server a.test key"]) {
     assertEquals(read(() => text).finish().sources, [], text);
   }
 });

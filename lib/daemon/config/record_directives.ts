@@ -15,6 +15,7 @@ import { alike, applyKeyword, type Keyword, type Keywords, lookUp, readKeywords 
 
 const CONTENTS: Record<Statistic, string> = {
   clockstats: "A line for each poll of a reference clock that has flag4",
+  cryptostats: "A line for each exchange of an Autokey client, and for each that a server refuses",
   loopstats: "A line for each update of the clock",
   peerstats: "A line for each sample of a source",
   protostats: "A line for each event",
@@ -27,7 +28,6 @@ const FILE_SETS: Keywords<ConfigDraft["statistics"]> = {
     help: CONTENTS[name],
     read: (_, sets) => Object.assign(sets[name], { enabled: true }),
   }])),
-  cryptostats: { ignored: "there is no Autokey" },
   ...alike("timingstats usestats", { ignored: "the system's own tools show what the process uses" }),
   ...alike("ntsstats ntskestats ntskelog", { ignored: "ntpq's ntsinfo has those counts" }),
 };

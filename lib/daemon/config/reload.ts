@@ -43,6 +43,7 @@ const START_ONLY: readonly (readonly [name: string, part: (config: Config) => ob
   ["cmdport", ({ commands }) => commands, "port"],
   ["bindcmdaddress", ({ commands }) => commands, "addresses socket"],
   ["the NTS server", ({ nts }) => nts, "enabled cert key cookie keyPort"],
+  ["crypto", ({ autokey }) => autokey, "enabled folder host serverGroup password digest"],
   ["the settings of TLS", ({ nts }) => nts, "ciphersuites curves"],
 ];
 

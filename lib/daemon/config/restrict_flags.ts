@@ -19,6 +19,9 @@ export const RESTRICT = {
   noclient: 0x10000,
 } as const;
 
+/** In the list of clients, for one whose last request used Autokey. No line can set it. */
+export const USES_AUTOKEY = 0x20000;
+
 /** With any of these, an address gets no time. */
 export const NOT_SERVED = RESTRICT.ignore | RESTRICT.noserve | RESTRICT.noclient;
 

@@ -6,9 +6,10 @@ import { type Host, hostLabel, parseHost } from "../../base/net/host.ts";
 import { MAX_KEY_ID } from "../../keys/crypto/key_types.ts";
 import { driverAt, driverNamed } from "../refclocks/driver.ts";
 import { ANY_OFFSET, CLOCK_OPTIONS, DEVICE_DIRECTIVE, FUDGE_OPTIONS } from "./refclock_options.ts";
+import { AUTOKEY_SOURCE_OPTIONS, checkAutokey } from "./autokey_directives.ts";
 import { type ConfigDraft, defaultSource, safetyOf, type SourceDraft } from "./config.ts";
 import { keyOfSource } from "./difference.ts";
-import { type Directive, type Directives, NO_AUTOKEY, secondsField, wholeField } from "./directive.ts";
+import { type Directive, type Directives, secondsField, wholeField } from "./directive.ts";
 import { alike, type Keyword, type Keywords, readKeywords } from "./keyword.ts";
 import { checkNts, NTS_SOURCE_OPTIONS } from "./nts_directives.ts";
 import type { Words } from "./words.ts";
@@ -60,14 +61,13 @@ const SOURCE_OPTIONS: Keywords<SourceDraft> = {
   preempt: flag("preempt", "Drop it once it has stopped answering"),
   key: wholeField("key", { max: MAX_KEY_ID }, "Authenticate with this trusted key; without that key, it isn't used"),
   ...NTS_SOURCE_OPTIONS,
+  ...AUTOKEY_SOURCE_OPTIONS,
   version: wholeField("version", { min: 1, max: 4 }, "Send this protocol version (default: 4)"),
   xleave: flag("xleave", "Use interleaved mode where the server has it; best with a short poll"),
   bias: secondsField("bias", ANY_OFFSET, "Add this to its time, for a path that is known to be uneven"),
   ttl: wholeField("ttl", { max: 255 }, "For a multicast, how many hops it may go (default: 127)"),
   ...CLOCK_OPTIONS,
   xmtnonce: { ignored: "a request never shows the time" },
-  autokey: { refused: NO_AUTOKEY },
-  ident: { takes: "GROUP", refused: NO_AUTOKEY },
 };
 
 export function takeFamily(words: Words): Family | undefined {
@@ -116,6 +116,7 @@ function addSource(words: Words, config: ConfigDraft, source: SourceDraft): void
   Object.assign(source, config.devicePaths[source.host.name]);
   checkSource(source);
   checkNts(source);
+  checkAutokey(source);
   if (config.sources.length >= LIMITS.sources) throw new Failure(`there are more than ${LIMITS.sources} sources`);
   source.key ||= undefined;
   const isAddress = canonicalAddress(source.host.name) !== undefined;

@@ -19,6 +19,7 @@ import {
   STATISTICS,
 } from "../config/config.ts";
 import type { Finding } from "../config/reader.ts";
+import { hasMacs } from "../snapshot/peer.ts";
 import { restrictionFault } from "../config/restrict_flags.ts";
 import { driverAt } from "../refclocks/driver.ts";
 import { hasFallback } from "../selection/fallback.ts";
@@ -80,12 +81,13 @@ function shutOutNotes(config: Config, family?: Family): Finding[] {
     .map((source) => ({ ...source, address: addressToTry(source, config) }));
   const sources = servers.flatMap(({ address }) => address ?? []);
   const access = new AccessList(config.restrictions, { named: () => [], sources });
-  return servers.flatMap(({ address, host, place, key, nts, version }) => {
+  return servers.flatMap((source) => {
+    const { address, host, place, version } = source;
     const wanted = host.family ?? family;
     const isOfOtherFamily = wanted && canonicalAddress(host.name) && wanted !== familyOf(plainAddress(host.name));
     if (isOfOtherFamily) return note(place, `${host.name} is not an IPv${wanted} address`);
     const flags = address === undefined ? 0 : restrictionsOnReplies(access, { address, port: host.port });
-    const fault = restrictionFault(flags, nts || key !== undefined, version);
+    const fault = restrictionFault(flags, hasMacs(source), version);
     return fault ? note(place, `${host.name} is not used: ${fault}`) : [];
   });
 }

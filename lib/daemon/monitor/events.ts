@@ -5,7 +5,7 @@ import { PEER_EVENTS, SELECTION, SOURCES, SYSTEM_EVENTS } from "../../protocol/m
 import { NMEA_MODE } from "../refclocks/nmea_receiver.ts";
 import type { SelectionState } from "../selection/candidate.ts";
 import { EventLog } from "../snapshot/event_log.ts";
-import { isAuthenticated } from "../snapshot/peer.ts";
+import { hasMacs } from "../snapshot/peer.ts";
 import { type Snapshot, type Source, sourceWithId } from "../snapshot/snapshot.ts";
 import { systemVariablesAt } from "../snapshot/system_variables.ts";
 import type { World } from "../world/world.ts";
@@ -64,7 +64,7 @@ export class Events {
     const snapshot = this.snapshot();
     const source = sourceWithId(snapshot, id)!;
     const { foundBy, config, isAuthentic, reach, role } = source.peer;
-    const flags = [foundBy === undefined, isAuthenticated(config), isAuthentic, reach !== 0, role === "broadcaster"];
+    const flags = [foundBy === undefined, hasMacs(config), isAuthentic, reach !== 0, role === "broadcaster"];
     const lowBits = selectionOf(source, snapshot) << 8 | (this.#peers.get(id)?.byte ?? 0);
     return flags.reduce((word, isSet, index) => isSet ? word | 0x8000 >> index : word, lowBits);
   }

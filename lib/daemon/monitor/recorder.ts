@@ -65,7 +65,12 @@ export class Recorder {
   noteReport(peer: Peer, report: Exclude<Report, { kind: "sample" | "count" }>): void {
     if (report.kind === "event") this.events.peer(peer.id, report.name, report.detail);
     else if (report.kind === "exchange") this.#statistics.record("rawstats", () => rawstatsOf(peer, report.exchange));
+    else if (report.kind === "crypto statistics") this.noteAutokey(peer.endpoint!.address, report.text);
     else this.#statistics.record("clockstats", () => [peer.endpoint!.address, report.text]);
+  }
+
+  noteAutokey(address: string, text: string): void {
+    this.#statistics.record("cryptostats", () => [address, text]);
   }
 
   noteNotice(notice: Notice): void {

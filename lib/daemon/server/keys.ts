@@ -98,6 +98,10 @@ export class KeyStore {
     return this.#keys.size;
   }
 
+  has(id: number): boolean {
+    return this.#keys.has(id);
+  }
+
   /** Replaces all keys. Returns what is wrong with each that was left out. */
   load(lines: readonly Line[], path: string, owner?: Dialect): string[] {
     const faults: string[] = [];

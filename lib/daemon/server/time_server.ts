@@ -1,9 +1,10 @@
 /** A request and the snapshot -> a reply. This is the path of every client's packet, so it makes no object, string or bigint. */
+import { sessionKey } from "../../protocol/autokey/packets.ts";
 import { AT, copyTime, refidOfText, type SystemVariables, writeHeader, writeTime } from "../../protocol/ntp/header.ts";
 import { HEADER_BYTES, LEAP_UNSYNCHRONIZED, MODE } from "../../protocol/ntp/packet.ts";
 import { newNtsCounts } from "../../protocol/nts/counts.ts";
 import type { Config } from "../config/config.ts";
-import { NOT_SERVED, RESTRICT } from "../config/restrict_flags.ts";
+import { NOT_SERVED, RESTRICT, USES_AUTOKEY } from "../config/restrict_flags.ts";
 import type { LoopRisk } from "../selection/candidate.ts";
 import type { Snapshot } from "../snapshot/snapshot.ts";
 import { servedVariablesAt } from "../snapshot/system_variables.ts";
@@ -11,10 +12,11 @@ import type { Reading } from "../world/kernel_clock.ts";
 import { randomShare, type World } from "../world/world.ts";
 import { AccessControl } from "./access_control.ts";
 import { addressOfWords, type AddressWords, isLoopbackWords } from "./address_words.ts";
+import type { AutokeyReplies } from "./autokey_replies.ts";
 import { ClientList, FIELD, FIGURE, NONE } from "./clients.ts";
 import { Departures } from "./departures.ts";
 import { Interfaces } from "./interfaces.ts";
-import { KeyStore } from "./keys.ts";
+import { KeyStore, ReadyKey } from "./keys.ts";
 import { NtsReplies } from "./nts_replies.ts";
 import { type PacketBuffer, senderOf } from "./packet_buffer.ts";
 import { judgeTimeRequest, type Rate } from "./rate_limit.ts";
@@ -50,6 +52,7 @@ export type ServerCounts = Record<typeof COUNTERS[number], number>;
 
 const RATE_KISS = refidOfText("RATE");
 const NTS_KISS = refidOfText("NTSN");
+const CRYPTO_KISS = refidOfText("CRYP");
 const CRYPTO_NAK_BYTES = 4;
 const FLAKE_SHARE = 0.1;
 /** Classic's default for the least poll that a kiss code asks for. */
@@ -65,6 +68,8 @@ export class TimeServer {
   readonly access: AccessControl;
   readonly ntsCounts = newNtsCounts();
   readonly nts = new NtsReplies(this.ntsCounts);
+  /** Left out unless it is on. */
+  autokey?: AutokeyReplies;
   #departures = new Departures();
   #hasGivenTime = false;
   /** Of the batch in hand. */
@@ -186,6 +191,9 @@ export class TimeServer {
 
   #serve(buffer: PacketBuffer, flags: number, version: number, mode: number): void {
     const { counts } = this;
+    if (
+      this.autokey && buffer.length > HEADER_BYTES && mode === MODE.client && this.#serveAutokey(buffer, flags, version)
+    ) return;
     const macAt = findMac(buffer.view, buffer.length, version);
     if (macAt === MALFORMED) {
       counts.badFormat++;
@@ -215,6 +223,26 @@ export class TimeServer {
     return true;
   }
 
+  /** Says whether the request was one of Autokey's. */
+  #serveAutokey(buffer: PacketBuffer, flags: number, version: number): boolean {
+    const request = buffer.isToGroup ? undefined : this.autokey!.read(buffer, this.keys);
+    if (!request) return false;
+    const { counts } = this;
+    const { session, field } = request;
+    const rate = this.#record(buffer, flags | USES_AUTOKEY);
+    if (rate !== "within") counts.limited++;
+    if (!session) counts.badAuth++;
+    if (rate === "flooding" || (rate === "over" && (!(flags & RESTRICT.kod) || !session || field))) return true;
+    writeHeader(buffer.view, this.#variables, version, MODE.server);
+    // A client whose cookie has been voided must be told, even where it may have no time without one.
+    if (!session && flags & RESTRICT.notrust) this.#kiss(buffer, CRYPTO_KISS);
+    else this.#giveTime(buffer, flags, rate);
+    if (!session) this.#addCryptoNak(buffer);
+    else if (!field) [buffer.key, buffer.replyLength] = [new ReadyKey(sessionKey(session)), buffer.length];
+    else if (!this.autokey!.answerLater(buffer, session, field)) counts.limited++;
+    return true;
+  }
+
   /** A member believes no kiss code, since that isn't signed. Nor is its request, so `notrust` refuses it. */
   #serveWindows(buffer: PacketBuffer, flags: number, rate: Rate, version: number, mode: number): void {
     if (rate === "over" || !this.#isWelcome(buffer, flags, mode)) return;
@@ -240,9 +268,12 @@ export class TimeServer {
     buffer.replyLength = HEADER_BYTES + (buffer.key ? buffer.length - macAt : 0);
     writeHeader(buffer.view, this.#variables, version, mode === MODE.active ? MODE.passive : MODE.server);
     this.#giveTime(buffer, flags, rate);
-    if (!hasMac || buffer.key) return;
+    if (hasMac && !buffer.key) this.#addCryptoNak(buffer);
+  }
+
+  #addCryptoNak(buffer: PacketBuffer): void {
     buffer.view.setUint32(HEADER_BYTES, 0);
-    buffer.replyLength += CRYPTO_NAK_BYTES;
+    buffer.replyLength = HEADER_BYTES + CRYPTO_NAK_BYTES;
   }
 
   /** Counts the reason if it isn't. */

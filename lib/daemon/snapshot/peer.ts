@@ -1,5 +1,6 @@
 /** An association's variables, as RFC 5905 calls them, at one moment. Moments are raw time. */
 import type { Endpoint } from "../../base/net/address.ts";
+import type { DanceState } from "../../protocol/autokey/field.ts";
 import type { Packet } from "../../protocol/ntp/packet.ts";
 import { safetyOf, type SourceConfig } from "../config/config.ts";
 import type { Driver } from "../refclocks/driver.ts";
@@ -122,6 +123,7 @@ export interface Peer {
   readonly reachChangedAt: number;
   readonly nextPollAt: number;
   readonly nts?: NtsVariables;
+  readonly autokey?: Readonly<Partial<Omit<DanceState, "cookie">> & { keyId?: number }>;
   /** For a reference clock, or the local one. */
   readonly clock?: ClockVariables;
 }
@@ -135,8 +137,10 @@ export const givesSamples = ({ role }: Peer): boolean => role === "server" || ro
 export const isDuplicate = ({ rejection }: Pick<Peer, "rejection">): boolean => rejection?.isDuplicate ?? false;
 export const isFit = ({ reach, rejection, config }: Peer): boolean => reach !== 0 && !rejection && !config.noselect;
 
-/** It is meant to be. */
+/** It is meant to be. Autokey is too weak to earn any trust, and so doesn't count. */
 export const isAuthenticated = ({ key, nts }: SourceConfig): boolean => key !== undefined || nts;
+/** As ntpq shows it, and as `restrict notrust` wants it. */
+export const hasMacs = (config: SourceConfig): boolean => isAuthenticated(config) || config.autokey;
 
 /** Of two that lead to one server, the higher counts: the one that is harder to fool, and then the one that is meant more. */
 export function precedenceOf({ config, foundBy }: Pick<Peer, "config" | "foundBy">): number {

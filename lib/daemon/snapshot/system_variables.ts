@@ -1,4 +1,5 @@
 /** RFC 5905's system variables: what the daemon says of itself in a packet. */
+import { UNIX_EPOCH_SECONDS } from "../../base/time/timestamp.ts";
 import { refidOfText, type SystemVariables } from "../../protocol/ntp/header.ts";
 import { DEFAULT_MAX_DISTANCE, LEAP_UNSYNCHRONIZED, UNSYNCHRONIZED_STRATUM } from "../../protocol/ntp/packet.ts";
 import { indicatorOf, smear } from "../steering/leaps.ts";
@@ -68,4 +69,10 @@ export function servedVariablesAt(timekeeping: Timekeeping, reading: Reading): S
 /** It has the time from true sources, and says so. */
 export function isSynchronizedAt(timekeeping: Timekeeping, reading: Reading): boolean {
   return !timekeeping.clock.state.followsOwnClock && systemVariablesAt(timekeeping, reading).stratum > 0;
+}
+
+/** In NTP's seconds, or 0 while the daemon doesn't have the time. */
+export function autokeyTimestamp(timekeeping: Timekeeping, reading: Reading): number {
+  const { epoch, now, stratum } = systemVariablesAt(timekeeping, reading);
+  return stratum === 0 ? 0 : Math.floor(epoch + now + UNIX_EPOCH_SECONDS) >>> 0;
 }

@@ -9,6 +9,7 @@ import { FLASH, givesSamples, isAuthenticated, isDuplicate, type Peer } from "..
 import type { Snapshot } from "../snapshot/snapshot.ts";
 import type { World } from "../world/world.ts";
 import type { Association, Origin } from "./association.ts";
+import { AutokeySource } from "./autokey_source.ts";
 import { BroadcastSource } from "./broadcast_source.ts";
 import { Broadcaster } from "./broadcaster.ts";
 import { Endpoints } from "./endpoints.ts";
@@ -49,6 +50,7 @@ function create(origin: Origin): Association {
   if (kind === "manycastclient") return new ManycastClient(origin);
   if (kind === "broadcast") return new Broadcaster(origin);
   if (kind === "refclock") return driverAt(host.name).open ? new ReferenceClock(origin) : new LocalClock(origin);
+  if (origin.config.autokey) return new AutokeySource(origin);
   return nts ? new NtsSource(origin) : new NamedSource(origin);
 }
 
@@ -204,6 +206,7 @@ export class AssociationTable {
       case "event":
       case "exchange":
       case "clock statistics":
+      case "crypto statistics":
       case "count":
         return this.listener.onReport(peer, action);
       default:

@@ -3,6 +3,7 @@ import type { Failure } from "../../base/failure.ts";
 import type { Endpoint } from "../../base/net/address.ts";
 import type { Timestamp } from "../../base/time/timestamp.ts";
 import type { Signer } from "../../keys/crypto/signer.ts";
+import type { AutokeyHost } from "../../protocol/autokey/field.ts";
 import type { Packet } from "../../protocol/ntp/packet.ts";
 import type { Exchange } from "../../protocol/ntp/sample.ts";
 import type { NtsCounts } from "../../protocol/nts/counts.ts";
@@ -79,7 +80,7 @@ export type Report =
   | { kind: "sample"; sample: Sample; secondsToNext: number }
   | { kind: "event"; name: string; detail?: string } // by classic's name
   | { kind: "exchange"; exchange: Exchange }
-  | { kind: "clock statistics"; text: string }
+  | { kind: "clock statistics" | "crypto statistics"; text: string }
   | { kind: "count"; counter: "polls" | keyof NtsCounts };
 
 export type Action = IoAction | Report | { kind: "offer"; addresses: readonly string[] };
@@ -88,6 +89,8 @@ export type Action = IoAction | Report | { kind: "offer"; addresses: readonly st
 export interface Host {
   random(bytes: Uint8Array): void;
   routeTo(address: string): Route | undefined;
+  /** Left out unless it is on. */
+  autokey?: AutokeyHost;
   hostsFile(): Uint8Array | undefined;
   /** Undefined unless the key is both known and trusted, and may be used by that address. */
   signer(id: number, address?: string): Signer | undefined;

@@ -5,7 +5,7 @@ import { TokenBucket } from "../../base/token_bucket.ts";
 import { MODE, type Packet } from "../../protocol/ntp/packet.ts";
 import { describeMiss, isDenial } from "../../protocol/ntp/query.ts";
 import type { Protection } from "../../protocol/ntp/verdict.ts";
-import { FLASH, isAuthenticated, PATIENCE, type Peer, type Rejection, REPLY_SECONDS } from "../snapshot/peer.ts";
+import { FLASH, hasMacs, PATIENCE, type Peer, type Rejection, REPLY_SECONDS } from "../snapshot/peer.ts";
 import { randomShare, type Route, routeText } from "../world/world.ts";
 import { Association, type Origin, unheard } from "./association.ts";
 import type { Arrival, SourceEvent } from "./messages.ts";
@@ -119,7 +119,7 @@ export abstract class ServerSource extends Association {
     const to = peer.endpoint!;
     const signer = this.signerFor(to.address);
     if (signer === null) return;
-    if (peer.rejection?.flash === FLASH.auth) peer.rejection = undefined;
+    if (peer.rejection?.flash === FLASH.auth && !this.config.autokey) peer.rejection = undefined;
     const route = this.#route = host.routeTo(to.address);
     peer.localAddress = route && this.#addressToSendFrom(route.source);
     peer.counts.sent++;
@@ -155,6 +155,17 @@ export abstract class ServerSource extends Association {
     peer.lastExchange = { version: packet.version, responseTime, wasInterleaved: exchange.interleaved };
     if (sample.delay > (this.config.maxDelay ?? Infinity)) return this.#planAfterReply();
     this.reportSample({ ...sample, offset: sample.offset + this.config.bias });
+  }
+
+  /** A reply that only prepares for those with the time. `open` says that those can now be had. */
+  protected onPreliminary(packet: Packet, next: "go on" | "open" | "wait"): void {
+    this.#noteAnswer(packet);
+    this.peer.silenceCause = undefined;
+    this.#continuesPoll = next !== "wait" && !this.schedule.isRationed;
+    if (next !== "wait") this.#renewPatience();
+    if (next === "open") this.schedule.open();
+    if (this.#continuesPoll) this.pollIn(this.#scattered(Math.min(BURST_GAP_SECONDS, this.schedule.leastSeconds)));
+    else this.#planRegular();
   }
 
   protected onRefusal(refusal: Refusal): void {
@@ -208,7 +219,7 @@ export abstract class ServerSource extends Association {
     const { peer } = this;
     peer.counts.received++;
     peer.header = packet;
-    peer.isAuthentic = isAuthenticated(this.config);
+    peer.isAuthentic = hasMacs(this.config);
     peer.unreach = 0;
     this.#hasMoved = false;
     this.#sendingAddress.answered();

@@ -19,7 +19,7 @@ export type Verdict =
   | { kind: "unusable"; packet: Packet; reason: string } // from this server, so stop waiting
   | { kind: "stray"; reason: string; isForged?: boolean }; // anyone could have sent it, so keep waiting
 
-/** What NTS does to a client's packets. */
+/** What NTS or Autokey does to a client's packets. */
 export interface Protection {
   cookieCount: number;
   /** Of the next cookie. */

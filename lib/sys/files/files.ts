@@ -89,14 +89,14 @@ export function writeDraft(path: string, text: string, mode: number): void {
 }
 
 /** A reader sees the old text or the new, never a part. A link is followed, and the file keeps its mode. */
-export function replaceFile(path: string, text: string): void {
+export function replaceFile(path: string, text: string, isSecret = false): void {
   if (isStandardStream(path)) return redirectTo(path).write(text);
   const old = unlessMissing(path, () => Deno.statSync(path));
   if (old && !old.isFile) return redirectTo(path).write(text);
   const target = old ? attempt(path, () => Deno.realPathSync(path)) : path;
   const draft = `${target}.${uniqueSuffix()}.tmp`;
   attempt(path, () => {
-    writeDraft(draft, text, (old?.mode ?? 0o644) & 0o777);
+    writeDraft(draft, text, (old?.mode ?? 0o644) & (isSecret ? 0o700 : 0o777));
     try {
       Deno.renameSync(draft, target);
     } catch (error) {

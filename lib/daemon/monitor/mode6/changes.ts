@@ -94,7 +94,7 @@ export function configure(daemon: Monitored, text: string, sender: string): Answ
   const complaints: string[] = [];
   const oldNotes = notesOn(daemon);
   for (const words of text.split(/[\r\n]+/).flatMap(splitDirectives)) {
-    daemon.world.log("general", "notice", `${sender} says: ${joinWords(words)}`);
+    daemon.world.log("general", "notice", `${sender} says: ${words[0] === "crypto" ? "crypto ..." : joinWords(words)}`);
     try {
       const alone = triedAlone(words);
       refuseIfFileOnly(words);

@@ -162,7 +162,7 @@ export class Control {
     const reading = daemon.world.read();
     if (association === 0) {
       const view = { daemon, snapshot, reading, variables: systemVariablesAt(snapshot, reading) };
-      return readTable(systemTable(snapshot.config), view, daemon.events.systemStatus, data);
+      return readTable(systemTable(snapshot.config, daemon.autokey), view, daemon.events.systemStatus, data);
     }
     const source = sourceWithId(snapshot, association);
     if (!source) return { error: ERROR_CODE.badAssociation };

@@ -1,4 +1,5 @@
 /** All that ntpq can see of the daemon, and the two things that the holder of the control key can do to it. */
+import type { AutokeyHost } from "../../../protocol/autokey/field.ts";
 import type { Config, CounterSet } from "../../config/config.ts";
 import type { SigningCounts } from "../../server/samba_signing.ts";
 import type { TimeServer } from "../../server/time_server.ts";
@@ -12,6 +13,7 @@ export interface Monitored {
   snapshot(): Snapshot;
   server: TimeServer;
   counters: Counters;
+  autokey?: AutokeyHost;
   signing: Readonly<SigningCounts>;
   events: Pick<Events, "systemStatus" | "peerStatus">;
   configure(config: Config, resets?: readonly CounterSet[]): void;

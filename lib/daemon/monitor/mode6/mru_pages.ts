@@ -5,6 +5,7 @@ import { fromSeconds, type Timestamp } from "../../../base/time/timestamp.ts";
 import { mac } from "../../../keys/crypto/mac.ts";
 import { type Answer, formatVariables } from "../../../protocol/mode6/answers.ts";
 import { ERROR_CODE } from "../../../protocol/mode6/errors.ts";
+import { USES_AUTOKEY } from "../../config/restrict_flags.ts";
 import { Meanings } from "../../../protocol/mode6/meanings.ts";
 import { MAX_DATA_BYTES } from "../../../protocol/mode6/message.ts";
 import { parseVariables, type Variable } from "../../../protocol/mode6/variables.ts";
@@ -137,7 +138,7 @@ export class MruPages {
       first: this.#timeText(clients.figure(entry, FIGURE.first)),
       ct: clients.field(entry, FIELD.count),
       mv: clients.field(entry, FIELD.modeAndLocal) & 0x3f,
-      rs: `0x${hex(clients.field(entry, FIELD.flags))}`,
+      rs: `0x${hex(clients.field(entry, FIELD.flags) & ~USES_AUTOKEY)}`,
       sc: clients.figure(entry, FIGURE.score).toFixed(3),
       dr: clients.field(entry, FIELD.dropped),
     };

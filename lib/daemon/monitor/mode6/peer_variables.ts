@@ -5,7 +5,7 @@ import { quoted } from "../../../protocol/mode6/answers.ts";
 import { refidOfText } from "../../../protocol/ntp/header.ts";
 import { UNSYNCHRONIZED_STRATUM } from "../../../protocol/ntp/packet.ts";
 import { refidText } from "../../../protocol/ntp/refid.ts";
-import { type ClockVariables, isAuthenticated, type Peer } from "../../snapshot/peer.ts";
+import { type ClockVariables, hasMacs, type Peer } from "../../snapshot/peer.ts";
 import type { Snapshot, Source } from "../../snapshot/snapshot.ts";
 import type { Reading } from "../../world/kernel_clock.ts";
 import { flashOf, NO_DISPERSION, type SampleFigures, type SourceFigures } from "../figures.ts";
@@ -74,7 +74,7 @@ export const PEER_TABLE: VariableTable<PeerView> = {
     ppoll: pollOf,
     headway: secondsToPoll,
     flash: ({ source }) => `0x${hex(flashOf(source))}`,
-    keyid: ({ peer }) => peer.config.key ?? 0,
+    keyid: ({ peer }) => peer.config.key ?? peer.autokey?.keyId ?? 0,
     offset: ({ figures }) => milliseconds(figures.offset),
     delay: ({ figures }) => milliseconds(figures.delay),
     dispersion: ({ figures }) => milliseconds(figures.dispersion),
@@ -83,12 +83,16 @@ export const PEER_TABLE: VariableTable<PeerView> = {
     filtdelay: filter("delay", 0),
     filtoffset: filter("offset", 0),
     filtdisp: filter("dispersion", NO_DISPERSION),
+    host: ({ peer: { autokey } }) => autokey?.host && quoted(autokey.host),
+    flags: ({ peer: { autokey } }) => autokey && `0x${hex(autokey.flags ?? 0)}`,
+    signature: ({ peer: { autokey } }) => autokey?.signature && quoted(autokey.signature),
+    ident: ({ peer: { config } }) => config.group && quoted(config.group),
     ntscookies: ({ peer }) => peer.nts?.cookieCount,
     reason: ({ source, snapshot, reading }) => quoted(reasonFor(source, snapshot, reading)),
   },
   others: {
     config: ({ peer }) => Number(peer.foundBy === undefined),
-    authenable: ({ peer }) => Number(isAuthenticated(peer.config)),
+    authenable: ({ peer }) => Number(hasMacs(peer.config)),
     authentic: ({ peer }) => Number(peer.isAuthentic),
     ttl: ({ peer }) => peer.config.ttl ?? 0,
     mode: ({ peer }) => peer.config.mode,

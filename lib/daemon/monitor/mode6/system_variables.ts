@@ -1,6 +1,7 @@
 /** The daemon's own variables, under classic's names and NTPsec's. */
 import { formatEndpoint } from "../../../base/net/address.ts";
 import { banner } from "../../../base/version.ts";
+import type { AutokeyHost } from "../../../protocol/autokey/field.ts";
 import { quoted } from "../../../protocol/mode6/answers.ts";
 import type { SystemVariables } from "../../../protocol/ntp/header.ts";
 import { UNSYNCHRONIZED_STRATUM } from "../../../protocol/ntp/packet.ts";
@@ -17,6 +18,7 @@ import type { Reading } from "../../world/kernel_clock.ts";
 import { type KernelState, PPM, STA, STATUS_NAMES } from "../../world/timex.ts";
 import { figuresOf, rootMeanSquare } from "../figures.ts";
 import { systemReason } from "../reasons.ts";
+import { autokeyVariables } from "./autokey_variables.ts";
 import type { Monitored } from "./monitored.ts";
 import { type Getters, milliseconds, timestampText, type Value, type VariableTable } from "./table.ts";
 
@@ -239,11 +241,15 @@ const OTHERS: Getters<SystemView> = {
 export const isBuiltIn = (name: string): boolean => Object.hasOwn(USUAL, name) || Object.hasOwn(OTHERS, name);
 
 /** With those of `setvar`, which never hide a true one. */
-export function systemTable(config: Config): VariableTable<SystemView> {
+export function systemTable(config: Config, autokey?: AutokeyHost): VariableTable<SystemView> {
   const added = (isDefault: boolean): Getters<SystemView> =>
     Object.fromEntries(
       config.variables.filter((variable) => variable.isDefault === isDefault && !isBuiltIn(variable.name))
         .map(({ name, value }) => [name, () => /^[\w.+:/-]*$/.test(value) ? value : quoted(value)]),
     );
-  return { usual: { ...USUAL, ...added(true) }, others: { ...OTHERS, ...added(false) }, listName: "sys_var_list" };
+  return {
+    usual: { ...USUAL, ...added(true), ...autokey && autokeyVariables(autokey) },
+    others: { ...OTHERS, ...added(false) },
+    listName: "sys_var_list",
+  };
 }

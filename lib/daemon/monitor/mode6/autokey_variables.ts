@@ -1,0 +1,31 @@
+/** The system's variables for Autokey, under classic's names. They exist only while it is on. */
+import { hex } from "../../../base/text/bytes.ts";
+import { quoted } from "../../../protocol/mode6/answers.ts";
+import { type AutokeyHost, FLAG, type KnownCertificate } from "../../../protocol/autokey/field.ts";
+import type { Snapshot } from "../../snapshot/snapshot.ts";
+import { autokeyTimestamp } from "../../snapshot/system_variables.ts";
+import type { Reading } from "../../world/kernel_clock.ts";
+import type { Getters } from "./table.ts";
+
+const minuteOf = (date: Date): string => date.toISOString().slice(0, 16).replace(/\D/g, "");
+
+const certificateText = ({ subject, issuer, flags, notAfter }: KnownCertificate): string =>
+  `${quoted(`${subject} ${issuer} 0x${hex(flags)}`)}, until=${minuteOf(notAfter)}`;
+
+export function autokeyVariables(host: AutokeyHost): Getters<{ snapshot: Snapshot; reading: Reading }> {
+  return {
+    host: () => quoted(host.name),
+    ident: ({ snapshot: { config: { autokey: { shownGroup } } } }) => shownGroup && quoted(shownGroup),
+    flags: ({ snapshot, reading }) =>
+      `0x${hex(host.flags | (autokeyTimestamp(snapshot, reading) ? FLAG.hasLeaps : 0))}`,
+    digest: ({ snapshot }) => quoted(snapshot.config.autokey.digest.toLowerCase()),
+    signature: () => quoted(host.signature),
+    // Values are signed as they are asked for.
+    update: ({ snapshot, reading }) =>
+      autokeyTimestamp(snapshot, reading)
+        ? minuteOf(new Date(1000 * snapshot.clock.unixSecondsAt(reading)))
+        : undefined,
+    // Classic repeats both names for each certificate.
+    cert: () => host.certificates.map(certificateText).join(",\r\ncert="),
+  };
+}

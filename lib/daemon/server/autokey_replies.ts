@@ -1,0 +1,152 @@
+/** Autokey's server. A request for the time is answered at once. A step of the dance is costly, and waits its turn. */
+import { concat, hex, viewOf } from "../../base/text/bytes.ts";
+import { UNIX_EPOCH_SECONDS } from "../../base/time/timestamp.ts";
+import type { AutokeyHost, Field, ServerState } from "../../protocol/autokey/field.ts";
+import {
+  cookieOf,
+  decodeTrailer,
+  encodeField,
+  type Session,
+  sessionKey,
+  withSessionMac,
+} from "../../protocol/autokey/packets.ts";
+import { AT, writeTime } from "../../protocol/ntp/header.ts";
+import { HEADER_BYTES } from "../../protocol/ntp/packet.ts";
+import type { Snapshot } from "../snapshot/snapshot.ts";
+import { autokeyTimestamp, servedVariablesAt } from "../snapshot/system_variables.ts";
+import { taiAt } from "../steering/leaps.ts";
+import { Alarm } from "../world/kernel_clock.ts";
+import { randomShare, type World } from "../world/world.ts";
+import { addressOfWords } from "./address_words.ts";
+import { type KeyStore, ReadyKey } from "./keys.ts";
+import type { PacketBuffer } from "./packet_buffer.ts";
+import { Visitors } from "./rate_limit.ts";
+
+export interface AutokeySetup {
+  host: AutokeyHost;
+  world: World;
+  snapshot(): Snapshot;
+  replyLater(buffer: PacketBuffer): (bytes: Uint8Array) => void;
+  /** A line of cryptostats. */
+  record(address: string, text: string): void;
+}
+
+export interface AutokeyRequest {
+  /** The reply's. Left out where the request's MAC is wrong. */
+  session?: Session;
+  field?: Field;
+}
+
+interface Waiting {
+  header: Uint8Array;
+  session: Session;
+  field: Field;
+  since: number;
+  send(reply: Uint8Array): void;
+}
+
+/** Of one processor, that all strangers together can have. */
+const WORK_SHARE = 0.1;
+/** The replies are far larger than the requests, so even cheap ones are spaced by this. */
+const LEAST_GAP_SECONDS = 0.02;
+const MOST_WAITING = 64;
+/** A client has asked again by then. */
+const PATIENCE_SECONDS = 2;
+/** A whole dance at once, and then a step every two seconds. */
+const ADDRESS_LIMIT = { interval: 1, burst: 16, leak: 4, kod: 0 };
+const MOST_REPLY_BYTES = 2048;
+const SECRET_BYTES = 32;
+
+export class AutokeyReplies {
+  #visitors: Visitors;
+  #queue: Waiting[] = [];
+  #turn: Alarm;
+  #secret = new Uint8Array(SECRET_BYTES);
+  #secretMadeAt = -Infinity;
+  #restsUntil = -Infinity;
+
+  constructor(private setup: AutokeySetup) {
+    this.#visitors = new Visitors(randomShare(setup.world) * 2 ** 32 | 0);
+    this.#turn = new Alarm(setup.world.after, () => this.#takeTurn());
+  }
+
+  /** Undefined unless it is one of Autokey's. */
+  read(buffer: PacketBuffer, keys: KeyStore): AutokeyRequest | undefined {
+    const trailer = decodeTrailer(buffer.bytes.subarray(0, buffer.length));
+    if (!trailer || keys.has(trailer.keyId)) return undefined;
+    const { field, keyId, macAt } = trailer;
+    const [client, server] = [addressOfWords(buffer.from), addressOfWords(buffer.to)];
+    const common = {
+      digest: this.setup.snapshot().config.autokey.digest,
+      keyId,
+      cookie: field ? 0 : this.#cookieOf(client, server),
+    };
+    const key = new ReadyKey(sessionKey({ ...common, from: client, to: server }));
+    const isAuthentic = !field?.isResponse && key.verifies(buffer.bytes, macAt, buffer.length);
+    return isAuthentic ? { session: { ...common, from: server, to: client }, field } : {};
+  }
+
+  /** The buffer has the reply's header, less its transmit time. Says whether there was room. */
+  answerLater(buffer: PacketBuffer, session: Session, field: Field): boolean {
+    const since = this.setup.world.read().raw;
+    if (!this.#visitors.admits(buffer.from, since, ADDRESS_LIMIT) || this.#queue.length >= MOST_WAITING) return false;
+    this.#queue.push({
+      header: buffer.bytes.slice(0, HEADER_BYTES),
+      session,
+      field,
+      since,
+      send: this.setup.replyLater(buffer),
+    });
+    if (!this.#turn.isSet) this.#turn.set(Math.max(0, this.#restsUntil - since));
+    return true;
+  }
+
+  stop(): void {
+    this.#turn.clear();
+  }
+
+  #cookieOf(client: string, server: string): number {
+    const { world, snapshot } = this.setup;
+    const { raw } = world.read();
+    if (raw - this.#secretMadeAt >= 2 ** snapshot().config.autokey.revoke) {
+      world.random(this.#secret);
+      this.#secretMadeAt = raw;
+    }
+    return cookieOf(this.#secret, client, server);
+  }
+
+  #takeTurn(): void {
+    const { world } = this.setup;
+    const start = world.read().raw;
+    this.#queue = this.#queue.filter(({ since }) => start - since < PATIENCE_SECONDS);
+    const waiting = this.#queue.shift();
+    if (waiting) this.#answer(waiting);
+    const end = world.read().raw;
+    this.#restsUntil = start + Math.max(LEAST_GAP_SECONDS, (end - start) / WORK_SHARE);
+    if (this.#queue.length > 0) this.#turn.set(this.#restsUntil - end);
+  }
+
+  #stateFor({ from, to }: Session): ServerState {
+    const [snapshot, reading] = [this.setup.snapshot(), this.setup.world.read()];
+    const { leaps } = snapshot.clock.state;
+    const now = snapshot.clock.unixSecondsAt(reading);
+    const last = leaps.table?.entries.findLast(({ at }) => at <= now);
+    return {
+      timestamp: autokeyTimestamp(snapshot, reading),
+      cookie: this.#cookieOf(to, from),
+      leaps: last
+        ? [taiAt(leaps, now)!, last.at + UNIX_EPOCH_SECONDS, leaps.table!.expires + UNIX_EPOCH_SECONDS]
+        : [0, 0, 0],
+    };
+  }
+
+  #answer({ header, session, field, send }: Waiting): void {
+    const { host, world, snapshot, record } = this.setup;
+    const { response, fault } = host.respond(field, this.#stateFor(session));
+    if (fault) record(session.to, `${field.operation} ${hex(fault.code)} ${fault.text}`);
+    const { epoch, now } = servedVariablesAt(snapshot(), world.read());
+    writeTime(viewOf(header), AT.transmit, epoch, now, 0);
+    const reply = withSessionMac(concat(header, encodeField(response)), session);
+    if (reply.length <= MOST_REPLY_BYTES) send(reply);
+  }
+}
