@@ -19,17 +19,23 @@ export function wired(lines = [], differences = {}) {
     servers: servers(3),
     files: { keys: `1 MD5 ${SECRET}\n2 MD5 ${SECRET}2\n`, ...differences.moreFiles },
     lines: ["keys keys", "trustedkey 1 2", "controlkey 1", "saveconfigdir saved", ...lines],
-    setup: { siv, reply: (_, bytes) => replies.push(bytes.slice()) },
     ...differences,
+    setup: { siv, reply: (_, bytes) => replies.push(bytes.slice()), ...differences.setup },
   });
   simulation.run();
   /** Gives the replies. */
   const deliver = (bytes, delivery = {}) => {
-    const reply = simulation.hosts[0].serve(bytes, { from: STRANGER, to: OWN_ADDRESS, ...delivery });
+    const reply = simulation.hosts[0].serve(
+      bytes,
+      { from: STRANGER, to: OWN_ADDRESS, ...delivery },
+      (later) => replies.push(later),
+    );
     if (reply) replies.push(reply);
     return replies.splice(0);
   };
-  return Object.assign(simulation, { deliver });
+  /** Gives the replies that come meanwhile. */
+  const wait = (seconds) => (simulation.runOn(seconds), replies.splice(0));
+  return Object.assign(simulation, { deliver, wait });
 }
 
 export function signed(bytes, id = 1) {

@@ -119,6 +119,25 @@ export async function startFarServer(command: (folder: string) => string[]): Pro
   return onceListening(daemon, 123);
 }
 
+export const hostAddress = (number: number): string => `198.18.${number}.2`;
+
+/** One of several hosts, each in a namespace of its own. This one routes between them. */
+export async function startHost(number: number, command: (folder: string) => string[]): Promise<Daemon> {
+  const [near, router] = [`host${number}`, `198.18.${number}.1`];
+  const script = `echo ready; until ip link show far >/dev/null 2>&1; do sleep 0.02; done
+    ip address add ${hostAddress(number)}/24 dev far && ip link set far up && ip link set lo up
+    ip route add default via ${router} && exec "$@"`;
+  const daemon = await startProcess((folder) => ["unshare", "-n", "sh", "-c", script, "sh", ...command(folder)]);
+  await eventually("another namespace", () => daemon.log().includes("ready"));
+  await run("sh", [
+    "-ec",
+    `echo 1 >/proc/sys/net/ipv4/ip_forward; ip link delete ${near} 2>/dev/null || true
+    ip link add ${near} type veth peer name far netns ${daemon.pid}
+    ip address add ${router}/24 dev ${near}; ip link set ${near} up`,
+  ]);
+  return onceListening(daemon, 123);
+}
+
 /** A stratum 1 chronyd there. */
 export function startUpstream(directives: readonly string[] = []): Promise<Daemon> {
   return startFarServer((folder) => chronyd(folder, [...SERVER_DIRECTIVES, ...directives]));
