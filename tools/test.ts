@@ -1,7 +1,9 @@
 /**
  * deno task test [--quick] [WORD...]: builds the binary, and runs every test file, or those whose path holds one of the
- * words. With --quick it builds and fetches nothing, and runs only the unit tests and the short simulations.
+ * words. With --quick it builds and fetches nothing, and runs only the unit tests and the short simulations. With
+ * --classic=FOLDER, where classic NTP has been built, it runs the tests against that.
  */
+import { resolve } from "@std/path";
 import { limiter } from "../lib/base/limiter.ts";
 import { buildForThisMachine } from "./build.ts";
 import { buildBusyboxNtpd } from "./lab/busybox_ntpd.ts";
@@ -14,7 +16,7 @@ import { ROOT, sourceFiles, tool } from "./run.ts";
 /** The programs that consume our output, check our files, or watch our system calls. */
 const CHECKER_PACKAGES = [
   ..."fish jc mandoc munin-plugins-core openssl prometheus strace systemd tmux zsh".split(" "),
-  ..."gpsd gpsd-clients libnss-myhostname monitoring-plugins-basic ntpsec-ntpviz qemu-user-static".split(" "),
+  ..."gpsd gpsd-clients libnss-myhostname monitoring-plugins-basic ntpsec-ntpviz qemu-user-static rpm".split(" "),
 ];
 
 /** Most of the time goes to waiting for daemons, not to computing. */
@@ -30,7 +32,11 @@ const OUTSIDE_NAMESPACES = ["tests/packages_test.ts", "tests/ntprc_owner_test.ts
 const DEPLOYED = "tests/deployed/";
 const isDeployed = Deno.args.includes(DEPLOYED);
 const isQuick = Deno.args.includes("--quick");
-const words = Deno.args.filter((word) => word !== DEPLOYED && word !== "--quick");
+const words = Deno.args.filter((word) => word !== DEPLOYED && !/^--(quick$|classic=)/.test(word));
+
+const CLASSIC = "tests/classic/";
+const classicFolder = Deno.args.find((word) => word.startsWith("--classic="))?.replace("--classic=", "");
+if (classicFolder) Deno.env.set("CLASSIC_FOLDER", resolve(Deno.env.get("INIT_CWD") ?? ".", classicFolder));
 
 /** Of the files in tests/, these need neither the binary nor a network. */
 const IN_PROCESS = /^tests\/(simulated_|random_days|advisories|structure)/;
@@ -82,6 +88,7 @@ async function runGroup(title: string, files: readonly string[], launch: Isolate
 
 await tool("test", async () => {
   const files = sourceFiles().filter((path) => path.endsWith("_test.ts") && path.startsWith(DEPLOYED) === isDeployed)
+    .filter((path) => path.startsWith(CLASSIC) === Boolean(classicFolder))
     .filter((path) => !isQuick || !(needsBinary(path) || LONG_SIMULATIONS.test(path)))
     .filter((path) => words.length === 0 || words.some((word) => path.includes(word)));
   if (files.length === 0) throw new Error("no test file matches");
