@@ -83,6 +83,16 @@ Deno.test("plain servers cannot outvote an authenticated one, unless authselectm
   simulate(ignoring, (_, { error }) => assertAlmostEquals(error, 5, 1e-3), [[0, HOUR]]);
 });
 
+Deno.test("in an ntp.conf, servers from DHCP never outvote NTS, and count as any other where there is none", () => {
+  const fromDhcp = servers(3, {}, { error: () => 5, options: false });
+  const files = { "dhcp/eth0.sources": [2, 3, 4].map((number) => `server 192.0.2.${number} iburst`).join("\n") };
+  const base = { length: 600, offset: 1, exchangeKeys: grantsItself, lines: ["sourcedir dhcp"], files };
+  for (const [own, expected] of [[{ options: "iburst nts" }, 0], [{ options: "nts", out: () => -1 }, 1], [{}, 5]]) {
+    const scenario = { ...base, servers: [...servers(1, own), ...fromDhcp] };
+    simulate(scenario, (_, { error }) => assertAlmostEquals(error, expected, 0.01), expected === 5 ? [[0, 600]] : []);
+  }
+});
+
 Deno.test("plain servers count only beside the authenticated ones, and under prefer or require not at all", () => {
   const mixed = (secured) => [...servers(1, { options: "iburst nts", ...secured }), ...servers(2)];
   const outcomes = [

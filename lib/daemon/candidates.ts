@@ -37,19 +37,28 @@ function aliasesOf({ endpoint, dualStack }: Peer): string[] {
   return addresses.map((address) => formatEndpoint({ address, port: endpoint.port }));
 }
 
+const isPlain = (line: SourceConfig): boolean => line.kind !== "refclock" && !isAuthenticated(line);
+const isServer = ({ kind, noselect }: SourceConfig): boolean => ["server", "peer", "pool"].includes(kind) && !noselect;
+
+/** Which lines count only where the others bear them out, if there are authenticated ones. */
+function doubtedUnder({ authSelectMode, dialect }: Config): (line: SourceConfig) => boolean {
+  if (authSelectMode === "mix") return isPlain;
+  // Whoever runs the network's DHCP writes those.
+  return (line) => dialect === "ntp.conf" && line.isFromSourceFile === true && isPlain(line);
+}
+
 /** What chrony's `authselectmode` makes of the lines that there are. */
-function standingUnder({ authSelectMode, sources }: Config): (line: SourceConfig) => Standing {
-  const isServer = ({ kind, noselect }: SourceConfig): boolean =>
-    ["server", "peer", "pool"].includes(kind) && !noselect;
-  const servers = authSelectMode === "ignore" ? [] : sources.filter(isServer);
+function standingUnder(config: Config): (line: SourceConfig) => Standing {
+  const { authSelectMode } = config;
+  const servers = config.sources.filter(isServer);
   const hasAuthenticated = servers.some(isAuthenticated);
-  const isMixed = authSelectMode === "mix" && hasAuthenticated && !servers.every(isAuthenticated);
   const barsPlain = authSelectMode === "require" || (authSelectMode === "prefer" && hasAuthenticated);
+  const isDoubted = doubtedUnder(config);
+  const isMixed = hasAuthenticated && !barsPlain && servers.some(isDoubted);
   return (line) => {
-    const isPlain = line.kind !== "refclock" && !isAuthenticated(line);
-    const isBarred = barsPlain && isPlain;
+    const isBarred = barsPlain && isPlain(line);
     const counts = !line.noselect && !isBarred;
-    const vouches = isMixed && !isPlain;
+    const vouches = isMixed && !isDoubted(line);
     return {
       isBarred,
       isTrusted: counts && (line.trusted || vouches),

@@ -47,7 +47,13 @@ export class Host {
     const { dialect = "ntp.conf", lines = [] } = scenario;
     this.files = new Map(Object.entries({ [dialect]: lines.join("\n"), ...scenario.files }));
     const world = this.#world(new Random(-seed));
-    const reader = new ConfigReader({ readLines: (path) => textLines(world.files.read(path)!, path) });
+    const reader = new ConfigReader({
+      readLines: (path) => textLines(world.files.read(path)!, path),
+      namesIn: (folder) => {
+        const inside = [...this.files.keys()].filter((path) => path.startsWith(`${folder}/`));
+        return inside.length > 0 ? inside.map((path) => path.slice(folder.length + 1)) : undefined;
+      },
+    });
     readAnyDialect(reader, dialect);
     if (reader.findings.length > 0) throw new Error(reader.findings[0].text);
     this.daemon = new Daemon(reader.finish(), world, {
