@@ -91,6 +91,12 @@ export const COMMANDS: Readonly<Record<string, Row>> = {
     load: () => import("./status/main.ts"),
     describe: () => import("./status/options.ts"),
   },
+  "take-over": {
+    rights: ["read", "write"],
+    isSubcommand: true,
+    load: () => import("./take-over/main.ts"),
+    describe: () => import("./take-over/options.ts"),
+  },
   "tickadj": {
     rights: [],
     onlyWithAll: true,

@@ -3,8 +3,8 @@ import type { Definition } from "../../lib/cli/options/table.ts";
 import { file, integer, seconds, text } from "../../lib/cli/options/values.ts";
 import { MAX_KEY_ID } from "../../lib/keys/crypto/key_types.ts";
 
-/** Classic's place, and then Debian's for NTPsec. */
-export const DEFAULT_FILES = ["/etc/ntp.conf", "/etc/ntpsec/ntp.conf"];
+/** The one that `ntpbox take-over` writes, classic's, and Debian's for NTPsec. */
+export const DEFAULT_FILES = ["/etc/ntpbox/ntp.conf", "/etc/ntp.conf", "/etc/ntpsec/ntp.conf"];
 /** Without those, and without a server on the command line, it takes over from the host's own daemon. */
 export const HOSTS_OWN_FILES = [
   "/etc/chrony/chrony.conf",
@@ -24,7 +24,9 @@ export const definition = {
   summary: "keep the clock, and serve the time",
   operands: "[SERVER]...",
   description: [
-    `ntpd reads ${DEFAULT_FILES.join(" or ")}, as classic ntpd or NTPsec would, or else the host's chrony.conf or ` +
+    `ntpd reads the first of ${
+      DEFAULT_FILES.join(", ")
+    }, as classic ntpd or NTPsec would, or else the host's chrony.conf or ` +
     "timesyncd.conf. It keeps the clock at the time that a majority of its sources agree on. It answers NTP clients " +
     'and ntpq, and under a chrony.conf chronyc. Each SERVER is one more source, as a line "server SERVER iburst" would be.',
     "It goes to the background once it is ready, unless -n is given. SIGHUP reopens the logs, applies what has changed " +

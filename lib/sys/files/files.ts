@@ -75,10 +75,10 @@ export function discard(path: string): void {
 }
 
 /** Creates a file that is whole on disk, or leaves none. A name that is taken is refused. */
-export function writeDraft(path: string, text: string, mode: number): void {
+export function writeDraft(path: string, content: string | Uint8Array, mode: number): void {
   const file = Deno.openSync(path, { write: true, createNew: true, mode });
   try {
-    writeAll(file, utf8(text));
+    writeAll(file, typeof content === "string" ? utf8(content) : content);
     file.syncSync();
   } catch (error) {
     discard(path);

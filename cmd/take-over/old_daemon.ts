@@ -1,0 +1,137 @@
+/** Which daemon the host had last, and how that was started. Its package has often just been removed. */
+import { type Line, statements, textLines } from "../../lib/base/text/lines.ts";
+import type { HostFiles } from "./places.ts";
+
+interface Daemon {
+  /** Debian's. */
+  packageName: string;
+  units: readonly string[];
+  files: readonly string[];
+  /** Shell assignments, in Debian's place and in Red Hat's. */
+  optionFiles: readonly string[];
+}
+
+export interface OldDaemon {
+  path: string;
+  /** No package will take the file away, so it can stay in use. */
+  isSitesOwn: boolean;
+  /** Those of ours that mean what its own did. */
+  options: string[];
+  ignoresDhcp: boolean;
+}
+
+const NTP_CONF = "/etc/ntp.conf";
+
+const CLASSIC: Daemon = {
+  packageName: "ntp",
+  units: ["ntpd", "ntp"],
+  files: [NTP_CONF],
+  optionFiles: ["/etc/default/ntp", "/etc/sysconfig/ntpd"],
+};
+const NTPSEC: Daemon = {
+  packageName: "ntpsec",
+  units: ["ntpd", "ntpsec"],
+  files: ["/etc/ntpsec/ntp.conf"],
+  optionFiles: ["/etc/default/ntpsec"],
+};
+const CHRONY: Daemon = {
+  packageName: "chrony",
+  units: ["chrony", "chronyd"],
+  files: ["/etc/chrony/chrony.conf", "/etc/chrony.conf"],
+  optionFiles: ["/etc/default/chrony", "/etc/sysconfig/chronyd"],
+};
+const TIMESYNCD: Daemon = {
+  packageName: "systemd-timesyncd",
+  units: ["systemd-timesyncd"],
+  files: ["/etc/systemd/timesyncd.conf", "/usr/lib/systemd/timesyncd.conf"],
+  optionFiles: [],
+};
+
+/** Release 0.1.0 wrote this as /etc/ntp.conf, also on hosts that had servers of their own. */
+const OLD_EXAMPLE = [
+  ..."time.cloudflare.com nts.netnod.se ptbtime1.ptb.de ntppool1.time.nl".split(" ").map((name) =>
+    `server ${name} nts iburst`
+  ),
+  "driftfile /var/lib/ntp/ntp.drift",
+  "restrict default kod limited nomodify noquery",
+  "restrict 127.0.0.1",
+  "restrict ::1",
+].join("\n");
+
+const DAY_MS = 86_400_000;
+/** The unit has its own way for each of these: a priority, the foreground, a user, a pid file, a drift file, a log. */
+const SUPERSEDED =
+  /(^| )(-[Nn]|--nice|--nofork|(-[upPcfsl] ?|--(user|pidfile|priority|configfile|driftfile|statsdir|logfile)[= ])\S+)(?= |$)/g;
+
+const listOf = (name: string): string => `/var/lib/dpkg/info/${name}.list`;
+const linesOf = (files: HostFiles, path: string): Line[] =>
+  files.entry(path) ? statements(textLines(files.read(path), path)) : [];
+const textOf = (files: HostFiles, path: string): string => linesOf(files, path).map(({ text }) => text).join("\n");
+
+/** A link that a removed package has left leads nowhere. */
+function isEnabled({ units }: Daemon, files: HostFiles): boolean {
+  const links = ["multi-user", "sysinit"].flatMap((target) =>
+    units.map((unit) => `/etc/systemd/system/${target}.target.wants/${unit}.service`)
+  );
+  return links.some((link) => files.entry(link));
+}
+
+/** dpkg writes a package's list of files again as it removes it. */
+function lastUsedMs(daemon: Daemon, files: HostFiles): number {
+  return isEnabled(daemon, files) ? Infinity : files.entry(listOf(daemon.packageName))?.changedMs ?? 0;
+}
+
+function isSitesOwn(path: string, files: HostFiles): boolean {
+  const isListed = [CLASSIC, NTPSEC].some(({ packageName }) =>
+    linesOf(files, listOf(packageName)).some(({ text }) => text === path)
+  );
+  const isRpms = files.entry("/etc/sysconfig/ntpd") ?? files.entry(`${path}.rpmsave`);
+  return path === NTP_CONF && !isListed && !isRpms;
+}
+
+function namesNoServer(path: string, files: HostFiles): boolean {
+  const dropIns = files.namesIn(`${TIMESYNCD.files[0]}.d`)?.map((name) => `${TIMESYNCD.files[0]}.d/${name}`) ?? [];
+  return ![path, ...dropIns].some((each) => /^(NTP|FallbackNTP|Servers) *= *\S/m.test(textOf(files, each)));
+}
+
+function settingOf(names: string, { optionFiles }: Daemon, files: HostFiles): string | undefined {
+  const text = optionFiles.map((path) => textOf(files, path)).join("\n");
+  return [...text.matchAll(new RegExp(`^(?:${names})=["']?([^"'\n]*)`, "gm"))].at(-1)?.[1];
+}
+
+function describe(daemon: Daemon, usualPath: string, files: HostFiles): OldDaemon {
+  const given = settingOf("NTPD_OPTS|DAEMON_OPTS|OPTIONS", daemon, files) ?? "-g";
+  const named = (daemon === CHRONY ? /(?:^| )-f ?(\/\S+)/ : /(?:^| )(?:-c ?|--configfile[= ])(\/\S+)/).exec(given)?.[1];
+  const chronys = given.split(" ").flatMap((word) => word === "-x" ? "--no-clock-control" : /^-[46]$/.exec(word) ?? []);
+  const options = daemon === CHRONY ? chronys : given.replace(SUPERSEDED, "").match(/\S+/g) ?? [];
+  const path = named ?? usualPath;
+  return {
+    path,
+    isSitesOwn: isSitesOwn(path, files),
+    options,
+    ignoresDhcp: settingOf("IGNORE_DHCP", daemon, files) === "yes",
+  };
+}
+
+export function oldDaemonAt(path: string, files: HostFiles): OldDaemon {
+  const daemon = [CLASSIC, NTPSEC, CHRONY].find((each) => each.files.includes(path)) ?? TIMESYNCD;
+  return { ...describe(daemon, path, files), path, isSitesOwn: isSitesOwn(path, files) };
+}
+
+/** `example` is the text that the package ntpbox writes today. Undefined where the host has nothing of its own. */
+export function findOldDaemon(files: HostFiles, nowMs: number, example?: Uint8Array): OldDaemon | undefined {
+  const examples = [OLD_EXAMPLE, example && statements(textLines(example, "")).map(({ text }) => text).join("\n")];
+  const found = [CLASSIC, NTPSEC, CHRONY, TIMESYNCD].flatMap((daemon) => {
+    const path = daemon.files.find((each) => files.entry(each));
+    if (path === undefined) return [];
+    const used = lastUsedMs(daemon, files);
+    const isStock = daemon === TIMESYNCD && namesNoServer(path, files);
+    if (!examples.includes(textOf(files, path))) return isStock && used === 0 ? [] : [{ daemon, path, used, isStock }];
+    // An example that is in use yields only to a daemon that ran beside it.
+    return used === Infinity ? [{ daemon, path, used: nowMs - DAY_MS, isStock }] : [];
+  });
+  const last = found.toSorted((a, b) => Number(b.used > a.used) - Number(b.used < a.used)).at(0);
+  // Nobody chose a timesyncd that is as it came, and somebody wrote that file.
+  const chosen = last?.isStock && found.find(({ path }) => isSitesOwn(path, files)) || last;
+  return chosen && describe(chosen.daemon, chosen.path, files);
+}
