@@ -42,8 +42,10 @@ Deno.test("the configurations that we ship have no error", async () => {
   using root = scratch();
   root.write("var/lib/ntp/made-by-the-unit", "");
   for (const stdin of [read("deploy/ntp.conf"), ...manifests.flatMap(({ data }) => data?.["ntp.conf"] ?? [])]) {
+    // This machine's tzdata may be old, or missing.
+    const withoutLeaps = stdin.replace(/^leapfile .*/m, "");
     assertEquals(
-      await output("ntpd", ["--check", "-i", root.path, "-c", "/dev/stdin"], { stdin }),
+      await output("ntpd", ["--check", "-i", root.path, "-c", "/dev/stdin"], { stdin: withoutLeaps }),
       "4 sources, 0 errors, 0 notes\n",
     );
   }
