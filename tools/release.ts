@@ -1,13 +1,14 @@
 /** deno task release [TARGET...]: archives for each target that can be built here, and Linux's packages, in dist/release. */
 import { VERSION } from "../lib/base/version.ts";
 import { DIST } from "./build.ts";
-import { architectureOf, ARCHITECTURES } from "./build/architectures.ts";
+import { type Architecture, architectureOf, ARCHITECTURES } from "./build/architectures.ts";
 import { binaryName, compileBinary, offlineBinary, writeEntry } from "./build/binary.ts";
-import { companionFiles } from "./build/companions.ts";
 import { plainArchive } from "./release/archive.ts";
-import type { Contents } from "./release/contents.ts";
-import { debianPackage } from "./release/deb.ts";
+import { companions, type Contents } from "./release/contents.ts";
+import { debianPackage, debName } from "./release/deb.ts";
 import { containerImage } from "./release/image.ts";
+import { PACKAGES } from "./release/layout.ts";
+import { hasRpmbuild, rpmName, rpmPackages } from "./release/rpm.ts";
 import { sha256 } from "./release/tar.ts";
 import { ROOT, tool } from "./run.ts";
 
@@ -30,15 +31,28 @@ async function binaryFor(target: string): Promise<Uint8Array> {
 }
 
 /** By file name. */
-function formsFor(target: string, contents: Contents): Record<string, () => Promise<Uint8Array>> {
+type Forms = Record<string, () => Promise<Uint8Array>>;
+
+function linuxForms(architecture: Architecture, contents: Contents, makesRpms: boolean): Forms {
+  const forms: Forms = {};
+  let rpms: Promise<Map<string, Uint8Array>> | undefined;
+  for (const name of PACKAGES) {
+    forms[debName(name, architecture)] = () => debianPackage(name, contents, architecture);
+    const rpm = rpmName(name, architecture);
+    if (makesRpms) forms[rpm] = async () => (await (rpms ??= rpmPackages(contents, architecture))).get(rpm)!;
+  }
+  return {
+    ...forms,
+    [`ntpbox-${VERSION}-${architecture.debian}.oci.tar`]: () => containerImage(contents, architecture),
+  };
+}
+
+function formsFor(target: string, contents: Contents, makesRpms: boolean): Forms {
   const folder = `ntpbox-${VERSION}-${target}`;
   const architecture = architectureOf(target);
   return {
     [`${folder}.tar.gz`]: () => plainArchive(contents, folder, binaryName(target)),
-    ...architecture && {
-      [`ntpbox_${VERSION}_${architecture.debian}.deb`]: () => debianPackage(contents, architecture),
-      [`ntpbox-${VERSION}-${architecture.debian}.oci.tar`]: () => containerImage(contents, architecture),
-    },
+    ...architecture && linuxForms(architecture, contents, makesRpms),
   };
 }
 
@@ -49,19 +63,8 @@ function skip(what: string, { message }: Error): undefined {
 await tool("release", async () => {
   const unknown = Deno.args.find((target) => !TARGETS.includes(target));
   if (unknown) throw new Error(`unknown target ${unknown} (known: ${TARGETS.join(", ")})`);
-  const texts = await companionFiles();
-  for (
-    const name of [
-      "LICENSE",
-      "README.md",
-      "deploy/ntp.conf",
-      "deploy/ntpd.service",
-      "deploy/ntp-wait.service",
-      "deploy/sysusers.conf",
-    ]
-  ) {
-    texts.set(name, await Deno.readTextFile(`${ROOT}/${name}`));
-  }
+  const [rest, makesRpms] = [await companions(), await hasRpmbuild()];
+  if (!makesRpms) console.error("Skipped the RPMs, since rpmbuild is not installed");
   await Deno.remove(OUTPUT, { recursive: true }).catch(() => {});
   await Deno.mkdir(OUTPUT, { recursive: true });
 
@@ -69,7 +72,7 @@ await tool("release", async () => {
   for (const target of Deno.args.length > 0 ? Deno.args : TARGETS) {
     const isRequired = Deno.args.length > 0 || target === Deno.build.target;
     const binary = await binaryFor(target).catch((error) => isRequired ? Promise.reject(error) : skip(target, error));
-    for (const [name, make] of Object.entries(binary ? formsFor(target, { binary, texts }) : {})) {
+    for (const [name, make] of Object.entries(binary ? formsFor(target, { binary, ...rest }, makesRpms) : {})) {
       // The image's libraries come from Debian, which a machine without apt cannot ask.
       const bytes = await make().catch((error) =>
         name.endsWith(".oci.tar") ? skip(name, error) : Promise.reject(error)

@@ -6,7 +6,11 @@ import { type Entry, gzip, tar, textFile } from "./tar.ts";
 /** Whoever has the archive's bin/ in their PATH keeps their own daemon. */
 const linkPath = (name: string): string => `${COMMANDS[name].onlyWithAll ? "sbin" : "bin"}/${name}`;
 
-export function plainArchive({ binary, texts }: Contents, folder: string, binaryName: string): Promise<Uint8Array> {
+export function plainArchive(
+  { binary, texts, manual }: Contents,
+  folder: string,
+  binaryName: string,
+): Promise<Uint8Array> {
   const entries: Entry[] = [
     { path: binaryName, content: binary, mode: 0o755 },
     // Unpacking a link takes a special right on Windows.
@@ -14,6 +18,7 @@ export function plainArchive({ binary, texts }: Contents, folder: string, binary
       ? []
       : LINK_NAMES.map((name) => ({ path: linkPath(name), linkTo: `../${binaryName}` })),
     ...[...texts].map(([path, text]) => textFile(path, text)),
+    ...manual,
   ];
   return gzip(tar(entries.map((each) => ({ ...each, path: `${folder}/${each.path}` })), RELEASE_SECONDS));
 }

@@ -5,7 +5,7 @@ import { utf8 } from "../../lib/base/text/bytes.ts";
 import { VERSION } from "../../lib/base/version.ts";
 import type { Architecture } from "../build/architectures.ts";
 import { debianRoot } from "../lab/packages.ts";
-import { type Contents, RELEASE_SECONDS } from "./contents.ts";
+import { type Contents, licenceOf, RELEASE_SECONDS } from "./contents.ts";
 import { type Entry, gzip, sha256, tar, textFile, withFolders } from "./tar.ts";
 
 const PACKAGES = ["libc6", "libgcc-s1", "gcc-12-base", "libssl3", "ca-certificates"];
@@ -44,13 +44,13 @@ function systemFiles(root: string, { debian, triplet }: Architecture): Entry[] {
   ];
 }
 
-function ownFiles({ binary, texts }: Contents): Entry[] {
+function ownFiles(contents: Contents): Entry[] {
+  const { binary, texts } = contents;
   return [
     { path: "usr/local/bin/ntpbox", content: binary, mode: 0o755 },
     ...LINK_NAMES.map((name) => ({ path: `usr/local/bin/${name}`, linkTo: "ntpbox" })),
-    ...["LICENSE", "THIRD-PARTY-LICENSES"].map((name) =>
-      textFile(`usr/local/share/doc/ntpbox/${name}`, texts.get(name)!)
-    ),
+    textFile("usr/local/share/doc/ntpbox/LICENSE", licenceOf(contents)),
+    textFile("usr/local/share/doc/ntpbox/THIRD-PARTY-LICENSES", texts.get("THIRD-PARTY-LICENSES")!),
   ];
 }
 
