@@ -2,53 +2,29 @@
 import { assert, assertAlmostEquals, assertEquals, assertMatch } from "@std/assert";
 import { VERSION } from "../../lib/base/version.ts";
 import { eventually, SERVER_DIRECTIVES, startChronyd } from "../../tools/lab/daemons.ts";
-import { bootMachine, MACHINE_ADDRESS, OUTSIDE_ADDRESS, withFolder } from "../../tools/lab/machine.ts";
-import { debianSystem } from "../../tools/lab/roots.ts";
+import { MACHINE_ADDRESS, OUTSIDE_ADDRESS } from "../../tools/lab/machine.ts";
 import { jsonLines, labTest, output, scratch } from "../support/binary.ts";
+import { bootDebian } from "../support/debian.ts";
 import { chronyLines, opensslCertificates } from "../support/nts.ts";
 import { ourImage, ourPackage } from "../support/release.ts";
-
-const TEST_SHELL = `[Unit]
-DefaultDependencies=no
-After=basic.target
-Requires=basic.target
-[Service]
-ExecStart=/bin/sh /serve
-`;
-
-/** A root of its own, as a sandbox cannot be made in the first one. systemd then starts with the clock in 1970 or its own epoch. */
-const PREPARE = `mkdir /new; mount -t tmpfs -o mode=755 none /new; mv /debian/* /new; cp /serve /new
-  cd /new; mkdir -p proc sys dev run tmp var/log var/tmp var/lib/dpkg/info var/lib/dpkg/updates; touch var/lib/dpkg/status etc/machine-id sbin/ldconfig; chmod +x sbin/ldconfig
-  echo root:x:0:0::/:/bin/sh >etc/passwd; echo root:x:0: >etc/group; date -s @86400`;
-const BOOT =
-  "exec switch_root /new /lib/systemd/systemd --unit=test-shell.service --show-status=no --log-target=journal";
 
 labTest("in the emulated machine", async (test) => {
   using folder = scratch();
   // systemd moves a clock from 1970 to the day that it was built, when these must be valid already.
   const files = await opensslCertificates(folder.path, `IP:${OUTSIDE_ADDRESS}`);
-  await using machine = await bootMachine({
-    ...withFolder(await debianSystem(), "/debian"),
-    "/debian/etc/systemd/system/test-shell.service": { content: TEST_SHELL },
-    "/debian/etc/ntp.conf": {
-      content: `server ${OUTSIDE_ADDRESS} iburst minpoll 2 nts ca /etc/ca.pem\ndriftfile /var/lib/ntp/ntp.drift\n`,
-    },
-    "/debian/etc/ca.pem": { content: Deno.readFileSync(files.ca) },
-    "/debian/ntpbox.deb": { content: await ourPackage() },
-    "/debian/image.tar": { content: await ourImage() },
+  await using machine = await bootDebian({
+    "/etc/ntp.conf":
+      `server ${OUTSIDE_ADDRESS} iburst minpoll 2 nts ca /etc/ca.pem\ndriftfile /var/lib/ntp/ntp.drift\n`,
+    "/etc/ca.pem": Deno.readFileSync(files.ca),
+    "/ntpbox.deb": await ourPackage(),
+    "/image.tar": await ourImage(),
   });
-  const sh = async (command) => {
-    const { code, output } = await machine.run(command, 300);
-    assertEquals(code, 0, `${command}\n${output}`);
-    return output.trim();
-  };
-  await sh(PREPARE);
-  await sh(BOOT);
+  const { sh } = machine;
   const stateOf = (unit) => sh(`systemctl show -P ActiveState ${unit}`);
   await using cleanup = new AsyncDisposableStack();
 
   await test.step("installing the package starts nothing", async () => {
-    await sh("dpkg --force-depends -i /ntpbox.deb");
+    await sh("dpkg -i /ntpbox.deb");
     assertEquals(await stateOf("ntpd"), "inactive");
     assertMatch(await sh("systemd-analyze security --threshold=30 ntpd.service"), /exposure level/);
   });
@@ -75,7 +51,7 @@ labTest("in the emulated machine", async (test) => {
 
   await test.step("with the drop-in it opens a device that only root may, which comes after it has given up root", async () => {
     await sh(`mkdir /etc/systemd/system/ntpd.service.d; cp /etc/ntp.conf /ntp.conf
-      cp /usr/share/doc/ntpbox/examples/ntpd-clocks.conf /etc/systemd/system/ntpd.service.d/clocks.conf
+      cp /usr/share/doc/ntpbox/deploy/ntpd-clocks.conf /etc/systemd/system/ntpd.service.d/clocks.conf
       echo refclock nmea path /dev/receiver >>/etc/ntp.conf; systemctl daemon-reload; systemctl restart ntpd
       mknod -m 600 /dev/receiver c 5 2`);
     assertMatch(await sh("grep ^Uid /proc/$(systemctl show -P MainPID ntpd)/status"), /^Uid:\s+[1-9]/);

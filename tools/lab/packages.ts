@@ -67,6 +67,37 @@ export async function fetchPackages(names: readonly string[]): Promise<void> {
   for (const name of missing) await Deno.writeTextFile(`${CACHE}/done/${name}`, "");
 }
 
+/** dpkg and apt in that root then take it for installed, though none of its scripts has run. */
+async function unpack(deb: string, root: string): Promise<void> {
+  await run("dpkg-deb", ["-x", deb, root]);
+  const control = await run("dpkg-deb", ["-f", deb]);
+  await Deno.mkdir(`${root}/var/lib/dpkg/info`, { recursive: true });
+  // ucf cannot run without its questions.
+  const templates = `${root}/var/lib/dpkg/info/ucf.templates`;
+  if (control.startsWith("Package: ucf\n")) {
+    await Deno.writeTextFile(templates, await run("dpkg-deb", ["-I", deb, "templates"]));
+  }
+  await Deno.writeTextFile(`${root}/var/lib/dpkg/status`, `${control}Status: install ok installed\n\n`, {
+    append: true,
+  });
+}
+
+/** A folder that holds each package's file, as NAME.deb. */
+export async function debianFiles(packages: readonly string[]): Promise<string> {
+  const folder = `${CACHE}/files`;
+  await Deno.mkdir(folder, { recursive: true });
+  for (const name of packages) {
+    if (await exists(`${folder}/${name}.deb`)) continue;
+    await apt(["download", name], [
+      `Dir::State::Lists=${CACHE}/lists-amd64`,
+      "Dir::Cache::pkgcache=",
+      "Dir::Cache::srcpkgcache=",
+    ], folder);
+    await run("sh", ["-c", 'mv "$0"_*.deb "$0.deb"', name], { cwd: folder });
+  }
+  return folder;
+}
+
 /** A root that holds just those packages, for any architecture. With `needed`, it also holds all that they depend on. */
 export async function debianRoot(
   name: string,
@@ -95,7 +126,7 @@ export async function debianRoot(
   const plan = needed ? await apt(["install", "--simulate", "--no-install-recommends", ...packages], settings) : "";
   await apt(["download", ...new Set([...packages, ...plan.match(/(?<=^Inst )\S+/gm) ?? []])], settings, debs);
   for await (const { name, isFile } of Deno.readDir(debs)) {
-    if (isFile) await run("dpkg-deb", ["-x", `${debs}/${name}`, root]);
+    if (isFile) await unpack(`${debs}/${name}`, root);
   }
   await Deno.remove(debs, { recursive: true });
   await Deno.writeTextFile(`${root}.done`, packages.join());
