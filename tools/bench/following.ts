@@ -9,11 +9,11 @@ import {
 } from "../lab/daemons.ts";
 import { startDelayingRelay } from "../lab/delaying_relay.ts";
 import { run } from "../run.ts";
-import { median, printTable } from "./measure.ts";
+import { median, printTable, ROUNDS } from "./measure.ts";
 import { ours } from "./programs.ts";
 
 const SECONDS = { length: 1200, skip: 120, betweenReadings: 20 };
-const PAIRS = 5;
+const PAIRS = ROUNDS;
 const SERVER_PORTS = [123, 124, 125];
 const FIRST_PORT = { ntpbox: 1200, chronyd: 1300 };
 const POLLING = "iburst minpoll 4 maxpoll 6";

@@ -22,6 +22,37 @@ export function median(values: readonly number[]): number {
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
+/** No ratio comes from fewer. */
+export const ROUNDS = 9;
+
+export const quantile = (values: readonly number[], share: number): number =>
+  values.toSorted((a, b) => a - b)[Math.floor(share * (values.length - 1))];
+
+/** As "1.10 (0.96 to 1.16)": the median, the least and the most. */
+export function withRange(values: readonly number[], digits = 2): string {
+  const [middle, least, most] = [median(values), Math.min(...values), Math.max(...values)].map((each) =>
+    each.toFixed(digits)
+  );
+  return `${middle} (${least} to ${most})`;
+}
+
+/** Each round's own, since the machine's pace drifts. */
+export const ratios = (ours: readonly number[], theirs: readonly number[]): number[] =>
+  ours.map((each, round) => each / theirs[round]);
+
+/** Each contender's results. They take turns, in an order that is reversed each round. A first round only warms them up. */
+export async function inTurn<Result>(
+  contenders: readonly (() => Promise<Result>)[],
+  rounds = ROUNDS,
+): Promise<Result[][]> {
+  const results: Result[][] = contenders.map(() => []);
+  for (let round = 0; round <= rounds; round++) {
+    const order = [...contenders.keys()];
+    for (const index of round % 2 ? order.reverse() : order) results[index].push(await contenders[index]());
+  }
+  return results.map((own) => own.slice(1));
+}
+
 /** A run that fails, or prints the wrong number of lines, would be quick for the wrong reason. */
 async function measureOnce(command: readonly string[], leastLines: number): Promise<Figures> {
   const folder = await Deno.makeTempDir();
@@ -40,28 +71,13 @@ async function measureOnce(command: readonly string[], leastLines: number): Prom
   return { milliseconds, megabytes: Number(memory) * 1024 / 1e6 };
 }
 
-/** Each command's runs. A first round, where there are many, only warms the caches. */
-export async function timeInTurn(
+/** Each command's runs. */
+export function timeInTurn(
   commands: readonly (readonly string[])[],
   rounds: number,
   leastLines: number,
 ): Promise<Figures[][]> {
-  const runs: Figures[][] = commands.map(() => []);
-  for (let round = rounds > 5 ? -1 : 0; round < rounds; round++) {
-    for (const [index, command] of commands.entries()) {
-      const figures = await measureOnce(command, leastLines);
-      if (round >= 0) runs[index].push(figures);
-    }
-  }
-  return runs;
-}
-
-/** The medians of each command's time and peak memory. */
-export async function compare(...what: Parameters<typeof timeInTurn>): Promise<Figures[]> {
-  return (await timeInTurn(...what)).map((each) => ({
-    milliseconds: median(each.map(({ milliseconds }) => milliseconds)),
-    megabytes: median(each.map(({ megabytes }) => megabytes)),
-  }));
+  return inTurn(commands.map((command) => () => measureOnce(command, leastLines)), rounds);
 }
 
 /** As Markdown, ready for docs/performance.md. */

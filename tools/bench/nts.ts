@@ -1,17 +1,19 @@
-/** NTS replies, from our ntpd and chronyd. A server keeps nothing about a client, so one request may be sent again. */
+/** NTS replies and key exchanges, from our ntpd and chronyd. A server keeps nothing about a client, so one request may be sent again. */
 import { KEY_EXCHANGE_PORT } from "../../lib/protocol/nts/exchange.ts";
 import { systemClock } from "../../lib/sys/clock/clock.ts";
 import { KeyClient } from "../../lib/sys/tls/key_client.ts";
-import { eventually, OWN_CLOCK, SERVER_DIRECTIVES, startChronyd, startOurNtpd } from "../lab/daemons.ts";
+import { type Daemon, eventually, OWN_CLOCK, SERVER_DIRECTIVES, startChronyd, startOurNtpd } from "../lab/daemons.ts";
 import { PLAIN_REQUEST } from "../lab/load.ts";
+import { cpuSeconds } from "../lab/usage.ts";
 import { ROOT, run } from "../run.ts";
-import { printTable } from "./measure.ts";
-import { ratesOf, thousands } from "./serving.ts";
+import { inTurn, printTable } from "./measure.ts";
+import { roundOf, rowOf, thousands } from "./serving.ts";
 
 const CHRONYD = { port: 2123, keyPort: 4461 };
 
-async function requestFor(port: number, roots: string): Promise<Uint8Array> {
-  const client = new KeyClient((seconds, action) => systemClock.after(seconds * 1000, action));
+const EXCHANGES = { clients: 4, each: 100 };
+
+async function requestFor(client: KeyClient, port: number, roots: string): Promise<Uint8Array> {
   const endpoint = { address: "127.0.0.1", port };
   const answer = await client.exchange({
     mayBeBehind: false,
@@ -23,6 +25,14 @@ async function requestFor(port: number, roots: string): Promise<Uint8Array> {
   });
   if ("kind" in answer) throw new Error(answer.reason);
   return answer.nts.protect(PLAIN_REQUEST);
+}
+
+async function exchangesPerCpuSecond({ pid }: Daemon, exchange: () => Promise<unknown>): Promise<number> {
+  const before = cpuSeconds(pid);
+  await Promise.all(Array.from({ length: EXCHANGES.clients }, async () => {
+    for (let count = 0; count < EXCHANGES.each; count++) await exchange();
+  }));
+  return EXCHANGES.clients * EXCHANGES.each / (cpuSeconds(pid) - before);
 }
 
 export async function benchNts(): Promise<void> {
@@ -40,14 +50,16 @@ export async function benchNts(): Promise<void> {
     "ntsprocesses 0",
   ];
   const theirs = cleanup.use(await startChronyd([...SERVER_DIRECTIVES, ...lines], CHRONYD.port));
-  const rates = await ratesOf([
-    [ours, 123, await eventually("our keys", () => requestFor(KEY_EXCHANGE_PORT, roots))],
-    [theirs, CHRONYD.port, await eventually("chronyd's keys", () => requestFor(CHRONYD.keyPort, roots))],
+  const client = new KeyClient((seconds, action) => systemClock.after(seconds * 1000, action));
+  const servers = [{ daemon: ours, port: 123, keyPort: KEY_EXCHANGE_PORT }, { daemon: theirs, ...CHRONYD }]
+    .map((server) => ({ ...server, exchange: () => requestFor(client, server.keyPort, roots) }));
+  const replies = await inTurn(servers.map(({ daemon, port, exchange }) => async () => {
+    const request = (await eventually("its keys", exchange)).toHex();
+    return (await roundOf(daemon, { port, request })).perCpuSecond;
+  }));
+  const exchanges = await inTurn(servers.map(({ daemon, exchange }) => () => exchangesPerCpuSecond(daemon, exchange)));
+  printTable("NTS", ["Figure", "ntpbox", "chronyd", "Ours over chronyd's"], [
+    rowOf("Replies for a second of CPU", replies, thousands),
+    rowOf("Key exchanges for a second of CPU", exchanges, thousands),
   ]);
-  const ratio = (rates[0].perCpuSecond / rates[1].perCpuSecond).toFixed(2);
-  printTable("NTS", ["Figure", "ntpbox", "chronyd", "Ratio"], [[
-    "Replies for a second of CPU",
-    ...rates.map(thousands),
-    ratio,
-  ]]);
 }

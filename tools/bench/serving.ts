@@ -10,15 +10,16 @@ import {
   startNtpsec,
   startOurNtpd,
 } from "../lab/daemons.ts";
-import { PLAIN_REQUEST, sendLoad } from "../lab/load.ts";
+import { type Load, PLAIN_REQUEST, sendLoad } from "../lab/load.ts";
 import { cpuSeconds, residentMegabytes } from "../lab/usage.ts";
 import { run } from "../run.ts";
-import { median, printTable } from "./measure.ts";
+import { inTurn, median, printTable, quantile, ratios, withRange } from "./measure.ts";
 import { ours } from "./programs.ts";
 
-const ROUNDS = 5;
+const ROUND_SECONDS = 2;
 const IDLE_SECONDS = 120;
 const PORTS = { ntpbox: 1123, chronyd: 2123, NTPsec: 123 };
+const STRICT_PORT = 3123;
 type Server = keyof typeof PORTS;
 
 const subnets = (count: number): string[] => Array.from({ length: count }, (_, n) => `10.${n >> 8}.${n & 0xff}.0`);
@@ -32,30 +33,38 @@ const accessLines = (count: number): string[] => [
   "mru maxdepth 100000",
 ];
 
-interface Rate {
+export interface Round {
   perCpuSecond: number;
-  errorSeconds: number;
+  /** Of the transmit time, in seconds: the median, and the 99th percentile. */
+  usualError: number;
+  rareError: number;
 }
 
-async function rateOf({ pid }: Daemon, port: number, request: Uint8Array): Promise<Rate> {
+export async function roundOf({ pid }: Daemon, load: Partial<Load>): Promise<Round> {
   const before = cpuSeconds(pid);
-  const { sent, replies, earliness } = await sendLoad({ port, request: request.toHex(), seconds: 2 });
-  if (replies < 0.9 * sent) throw new Error(`the server on port ${port} answered ${replies} of ${sent} requests`);
-  return { perCpuSecond: replies / (cpuSeconds(pid) - before), errorSeconds: median(earliness.map(Math.abs)) };
+  const { sent, replies, earliness } = await sendLoad({ seconds: ROUND_SECONDS, ...load });
+  if (replies < 0.9 * sent) throw new Error(`the server on port ${load.port} answered ${replies} of ${sent} requests`);
+  const errors = earliness.map(Math.abs);
+  return {
+    perCpuSecond: replies / (cpuSeconds(pid) - before),
+    usualError: median(errors),
+    rareError: quantile(errors, 0.99),
+  };
 }
 
-/** Medians, for each in turn. A first round warms them up. */
-export async function ratesOf(loads: readonly Parameters<typeof rateOf>[]): Promise<Rate[]> {
-  const rates: Rate[][] = loads.map(() => []);
-  for (let round = 0; round <= ROUNDS; round++) {
-    for (const [index, load] of loads.entries()) rates[index].push(await rateOf(...load));
-  }
-  const middle = (all: Rate[], figure: keyof Rate): number => median(all.slice(1).map((each) => each[figure]));
-  return rates.map((all) => ({ perCpuSecond: middle(all, "perCpuSecond"), errorSeconds: middle(all, "errorSeconds") }));
-}
+export const thousands = (count: number): string => `${(count / 1000).toFixed(count < 1e4 ? 1 : 0)}k`;
+const microseconds = (seconds: number): string => `${(seconds * 1e6).toFixed(seconds < 1e-6 ? 2 : 1)} us`;
 
-export const thousands = ({ perCpuSecond }: Rate): string => `${(perCpuSecond / 1000).toFixed(0)}k`;
-const microseconds = (seconds: number): string => `${(seconds * 1e6).toFixed(2)} us`;
+/** Each server's median, and then the first one's rounds over the second's. */
+export function rowOf(
+  name: string,
+  values: readonly number[][],
+  show: (value: number) => string,
+  columns = values.length,
+): string[] {
+  const cells = Array.from({ length: columns }, (_, index) => values[index] ? show(median(values[index])) : "");
+  return [name, ...cells, withRange(ratios(values[0], values[1]))];
+}
 
 async function startServers(cleanup: AsyncDisposableStack, secret: Uint8Array): Promise<Record<Server, Daemon>> {
   const folder = cleanup.adopt(await Deno.makeTempDir(), (path) => Deno.remove(path, { recursive: true }));
@@ -78,11 +87,7 @@ async function startServers(cleanup: AsyncDisposableStack, secret: Uint8Array): 
 }
 
 async function interleavedError(port: number): Promise<number> {
-  const errors: number[] = [];
-  for (let round = 0; round < 21; round++) {
-    errors.push(Math.abs(JSON.parse(await run(ours("sntp")[0], ["-j", "--xleave", `127.0.0.1:${port}`])).offset));
-  }
-  return median(errors);
+  return Math.abs(JSON.parse(await run(ours("sntp")[0], ["-j", "--xleave", `127.0.0.1:${port}`])).offset);
 }
 
 export async function benchServing(): Promise<void> {
@@ -92,37 +97,66 @@ export async function benchServing(): Promise<void> {
   const daemons = await startServers(cleanup, secret);
   const names = Object.keys(PORTS) as Server[];
   for (const name of names) await eventually(name, () => run(ours("sntp")[0], [`127.0.0.1:${PORTS[name]}`]));
-  const interleaved = [await interleavedError(PORTS.ntpbox), await interleavedError(PORTS.chronyd)];
+  const under = (load: Partial<Load>, servers = names.slice(0, 2)): Promise<Round[][]> =>
+    inTurn(servers.map((name) => () => roundOf(daemons[name], { ...load, port: PORTS[name] })));
+  const row = (name: string, rounds: Round[][], figure: (round: Round) => number, show = microseconds): string[] =>
+    rowOf(name, rounds.map((own) => own.map(figure)), show, names.length);
+  const interleaved = await inTurn([PORTS.ntpbox, PORTS.chronyd].map((port) => () => interleavedError(port)), 21);
   const signed = concat(PLAIN_REQUEST, new Uint8Array([0, 0, 0, 1]), cmac(PLAIN_REQUEST, secret));
-  const strict = cleanup.use(await startOurNtpd([...OWN_CLOCK, ...accessLines(10_000)], 3123));
-  const plain = await ratesOf([
-    ...names.map((name) => [daemons[name], PORTS[name], PLAIN_REQUEST] as [Daemon, number, Uint8Array]),
-    [strict, 3123, PLAIN_REQUEST],
+  const [flatOut, keyed] = [await under({}, names), await under({ request: signed.toHex() }, names)];
+  const [busy, quiet] = [await under({ rate: 20_000 }), await under({ rate: 1000 })];
+  const strict = cleanup.use(await startOurNtpd([...OWN_CLOCK, ...accessLines(10_000)], STRICT_PORT));
+  const byRules = await inTurn([
+    () => roundOf(strict, { port: STRICT_PORT }),
+    () => roundOf(daemons.ntpbox, { port: PORTS.ntpbox }),
   ]);
-  const keyed = await ratesOf(names.map((name) => [daemons[name], PORTS[name], signed]));
   await sendLoad({ port: PORTS.ntpbox, clients: 1e6, requests: 1e6, seconds: 60 });
-  const ratio = (a: Rate, b: Rate): string => (a.perCpuSecond / b.perCpuSecond).toFixed(2);
-  printTable("Serving 50,000 clients", ["Figure", ...names, "Ratio"], [
-    ["Replies for a second of CPU", ...plain.slice(0, 3).map(thousands), `${ratio(plain[0], plain[1])} of chronyd`],
-    ["The same with AES-CMAC", ...keyed.map(thousands), `${ratio(keyed[0], keyed[2])} of NTPsec`],
-    ["Plain, with 10,000 `restrict` lines", thousands(plain[3]), "", "", `${ratio(plain[3], plain[0])} of its own`],
-    ["Transmit time's error", ...plain.slice(0, 3).map(({ errorSeconds }) => microseconds(errorSeconds)), ""],
-    ["The same with AES-CMAC", ...keyed.map(({ errorSeconds }) => microseconds(errorSeconds)), ""],
-    ["Error of `sntp --xleave`, idle", ...interleaved.map(microseconds), "", ""],
-    ["Memory after a million clients", `${residentMegabytes(daemons.ntpbox.pid).toFixed(0)} MB`, "", "", ""],
+  const rateOf = ({ perCpuSecond }: Round): number => perCpuSecond;
+  printTable("Serving 50,000 clients", ["Figure", ...names, "Ours over chronyd's"], [
+    row("Replies for a second of CPU, flat out", flatOut, rateOf, thousands),
+    row("The same with AES-CMAC", keyed, rateOf, thousands),
+    row("CPU for a reply, at 20,000 a second", busy, (round) => 1 / rateOf(round)),
+    row("CPU for a reply, at 1,000 a second", quiet, (round) => 1 / rateOf(round)),
+    row("Transmit error at 20,000 a second, median", busy, ({ usualError }) => usualError),
+    row("The same, 99th percentile", busy, ({ rareError }) => rareError),
+    row("Transmit error at 1,000 a second, 99th percentile", quiet, ({ rareError }) => rareError),
+    row("Transmit error flat out, 99th percentile", flatOut, ({ rareError }) => rareError),
+  ]);
+  const [ourError, theirError] = interleaved.map((errors) => microseconds(median(errors)));
+  printTable("Besides", ["Figure", "ntpbox"], [
+    [
+      "Replies with 10,000 `restrict` lines, over those with 20",
+      rowOf("", byRules.map((own) => own.map(rateOf)), thousands).at(-1)!,
+    ],
+    ["Error of `sntp --xleave`, idle", `${ourError} (chronyd: ${theirError})`],
+    ["Memory after a million clients", `${residentMegabytes(daemons.ntpbox.pid).toFixed(0)} MB`],
   ]);
 }
 
 export async function benchIdle(): Promise<void> {
   console.error(`Watching an idle daemon for ${IDLE_SECONDS} s, after its first minute`);
   await using _upstream = await startChronyd([...SERVER_DIRECTIVES, `port ${PORTS.chronyd}`], PORTS.chronyd);
-  await using daemon = await startOurNtpd([1, 2, 3, 4].map((host) => `server 127.0.0.${host}:${PORTS.chronyd} iburst`));
+  const hosts = [1, 2, 3, 4].map((host) => `server 127.0.0.${host}`);
+  await using daemon = await startOurNtpd(hosts.map((line) => `${line}:${PORTS.chronyd} iburst`));
+  const theirLines = [
+    ...hosts.map((line) => `${line} port ${PORTS.chronyd} iburst`),
+    "allow",
+    "cmdport 0",
+    `port ${STRICT_PORT}`,
+  ];
+  await using theirs = await startChronyd(theirLines, STRICT_PORT);
+  const daemons = [daemon, theirs];
   const sleep = (seconds: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, seconds * 1000));
   await sleep(65);
-  const before = cpuSeconds(daemon.pid);
+  const before = daemons.map(({ pid }) => cpuSeconds(pid));
   await sleep(IDLE_SECONDS);
-  const share = (cpuSeconds(daemon.pid) - before) / IDLE_SECONDS;
-  printTable("Idle, with four sources", ["Memory", "Share of a core"], [
-    [`${residentMegabytes(daemon.pid).toFixed(0)} MB`, `${(share * 100).toFixed(3)}%`],
-  ]);
+  printTable(
+    "Idle, with four sources",
+    ["", "Memory", "Of that, its own", "Share of a core"],
+    daemons.map(({ pid }, index) => [
+      index ? "chronyd" : "ntpbox",
+      ...(["VmRSS", "RssAnon"] as const).map((field) => `${residentMegabytes(pid, field).toFixed(1)} MB`),
+      `${((cpuSeconds(pid) - before[index]) / IDLE_SECONDS * 100).toFixed(3)}%`,
+    ]),
+  );
 }

@@ -1,26 +1,32 @@
 import { numberedPeers, startControlServer } from "../lab/control_server.ts";
 import { addClients, FOLLOW_UPSTREAM, startNtpsec, startUpstream } from "../lab/daemons.ts";
 import { run } from "../run.ts";
-import { type BenchOptions, compare, type Figures, printTable } from "./measure.ts";
+import {
+  type BenchOptions,
+  type Figures,
+  median,
+  printTable,
+  ratios,
+  ROUNDS,
+  timeInTurn,
+  withRange,
+} from "./measure.ts";
 import { classic, ntpsec, ours, type Tool } from "./programs.ts";
 
 interface Work {
   name: string;
   tool: Tool;
   args: string[];
-  /** The most that our time may be, over NTPsec's. */
-  target: number;
-  rounds: number;
+  rounds?: number;
   leastLines: number;
 }
 
 const ROUND_TRIP_MS = 50;
 const QUICK_ROUNDS = 21;
 
-const ms = ({ milliseconds }: Figures): string => `${milliseconds.toFixed(milliseconds < 10 ? 1 : 0)} ms`;
-const mb = ({ megabytes }: Figures): string => `${megabytes.toFixed(0)} MB`;
-const ratio = (a: Figures, b: Figures): number => a.milliseconds / b.milliseconds;
-const verdict = (value: number, most: number): string => `${most} ${value <= most ? "met" : "MISSED"}`;
+const timesOf = (runs: Figures[]): number[] => runs.map(({ milliseconds }) => milliseconds);
+const ms = (runs: Figures[]): string => `${median(timesOf(runs)).toFixed(0)} ms`;
+const mb = (runs: Figures[]): string => `${median(runs.map(({ megabytes }) => megabytes)).toFixed(0)} MB`;
 const loopbackHost = (index: number): string => `127.0.${1 + Math.floor(index / 250)}.${1 + index % 250}`;
 
 class Results {
@@ -29,21 +35,19 @@ class Results {
 
   constructor(private classicFolder?: string) {}
 
-  async compare({ name, tool, args, target, rounds, leastLines }: Work): Promise<void> {
+  async compare({ name, tool, args, rounds = ROUNDS, leastLines }: Work): Promise<void> {
     console.error(`Measuring ${name}`);
     const programs = [
       ours(tool),
       ntpsec(tool),
       ...[classic(tool, this.classicFolder)].filter((each) => each !== undefined),
     ];
-    const [us, them, old] = await compare(programs.map((program) => [...program, ...args]), rounds, leastLines);
-    const share = ratio(us, them);
+    const [us, them, old] = await timeInTurn(programs.map((program) => [...program, ...args]), rounds, leastLines);
     this.comparisons.push([
       name,
       ms(us),
       ms(them),
-      share.toFixed(3),
-      verdict(share, target),
+      withRange(ratios(timesOf(us), timesOf(them))),
       old ? ms(old) : "-",
       mb(us),
       mb(them),
@@ -52,7 +56,7 @@ class Results {
 
   async grow(name: string, args: string[], leastLines: number): Promise<void> {
     console.error(`Measuring ${name}`);
-    const [figures] = await compare([[...ours("ntpq"), ...args]], 3, leastLines);
+    const [figures] = await timeInTurn([[...ours("ntpq"), ...args]], 3, leastLines);
     this.growth.push([name, ms(figures), mb(figures)]);
   }
 }
@@ -73,8 +77,6 @@ async function overSlowNetwork(results: Results): Promise<void> {
     name: "`ntpq -pn`, 20 peers, 50 ms",
     tool: "ntpq",
     args: ["-pn", big],
-    target: 0.22,
-    rounds: 7,
     leastLines: 22,
   });
   const args = ["-pn", ...fleet.slice(0, 40)];
@@ -82,8 +84,6 @@ async function overSlowNetwork(results: Results): Promise<void> {
     name: "`ntpq -pn`, 40 hosts, 50 ms",
     tool: "ntpq",
     args,
-    target: 0.06,
-    rounds: 3,
     leastLines: 160,
   });
   for (const count of [100, 1000, 10_000]) {
@@ -103,13 +103,12 @@ async function againstRealDaemon(results: Results): Promise<void> {
   await using _upstream = await startUpstream();
   await using _ntpd = await startNtpsec([FOLLOW_UPSTREAM, "mru mindepth 600000 maxdepth 600000"]);
   await run(ours("ntp-wait")[0], ["-s", "0.5"]);
-  const quick = { rounds: QUICK_ROUNDS, target: 0.55 };
+  const quick = { rounds: QUICK_ROUNDS };
   await results.compare({
     ...quick,
     name: "`ntpq -pn`, local",
     tool: "ntpq",
     args: ["-pn", "127.0.0.1"],
-    target: 0.5,
     leastLines: 3,
   });
   await results.compare({ ...quick, name: "`sntp`, local", tool: "sntp", args: ["127.0.0.1"], leastLines: 1 });
@@ -120,7 +119,7 @@ async function againstRealDaemon(results: Results): Promise<void> {
     await addClients(count);
     await results.grow(name, args, count);
     if (count === 50_000) {
-      await results.compare({ name, tool: "ntpq", args, target: 0.2, rounds: 3, leastLines: count });
+      await results.compare({ name, tool: "ntpq", args, leastLines: count });
     }
   }
 }
@@ -134,7 +133,6 @@ export async function benchSpeed({ classic: classicFolder }: BenchOptions): Prom
     "ntpbox",
     "NTPsec",
     "Ratio",
-    "Target",
     "Classic",
     "Our memory",
     "NTPsec's",

@@ -3,7 +3,7 @@ import { ROOT } from "../run.ts";
 import { CLKNETSIM_CLOCK_DAYS, CLKNETSIM_COLD_START, CLKNETSIM_DAYS, type Day } from "./clknetsim_days.ts";
 import { CLKNETSIM_HARD_DAYS } from "./clknetsim_hard_days.ts";
 import { type Client, type Outcome, runDay } from "./clknetsim_run.ts";
-import { type BenchOptions, mean, median, printTable } from "./measure.ts";
+import { type BenchOptions, mean, median, printTable, ratios, withRange } from "./measure.ts";
 
 const SEEDS = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10];
 const CLIENTS: Client[] = ["ntpbox", "chronyd"];
@@ -50,21 +50,22 @@ function plot(curves: number[][]): string {
   ].join("\n");
 }
 
-/** A row for each day, and one for their geometric mean. */
+/** A row for each day, and one for their geometric mean. A seed is a round. */
 async function compareOn(days: Record<string, Day>, clknetsim: string): Promise<string[][]> {
   const rows: string[][] = [];
-  const ratios: number[][] = [];
+  /** By day, figure and seed. */
+  const all: number[][][] = [];
   for (const [name, day] of Object.entries(days)) {
     const outcomes = await runSeeds(clknetsim, day);
-    const [ours, theirs] = outcomes.map((all) => FIGURES.map((figure) => mean(all.map((each) => each[figure]))));
-    ratios.push(ours.map((value, index) => value / theirs[index]));
-    const offsets = [ours, theirs].map(([offset]) =>
-      `${(offset * 1e6).toFixed(offset < 1e-6 ? 2 : offset < 10e-6 ? 1 : 0)} us`
-    );
-    rows.push([name, ...offsets, ...ratios.at(-1)!.map((ratio) => ratio.toFixed(2))]);
+    const [ours, theirs] = outcomes.map((seeds) => FIGURES.map((figure) => seeds.map((each) => each[figure])));
+    all.push(ours.map((values, figure) => ratios(values, theirs[figure])));
+    const offsets = [ours, theirs].map(([values]) => median(values) * 1e6);
+    const texts = offsets.map((offset) => `${offset.toFixed(offset < 1 ? 2 : offset < 10 ? 1 : 0)} us`);
+    rows.push([name, ...texts, ...all.at(-1)!.map((values) => withRange(values))]);
   }
-  const overall = FIGURES.map((_, index) => Math.exp(mean(ratios.map((row) => Math.log(row[index])))).toFixed(2));
-  return [...rows, ["Geometric mean", "", "", ...overall]];
+  const overall = (figure: number): number[] =>
+    SEEDS.map((_, seed) => Math.exp(mean(all.map((day) => Math.log(day[figure][seed])))));
+  return [...rows, ["Geometric mean", "", "", ...FIGURES.map((_, figure) => withRange(overall(figure)))]];
 }
 
 export async function benchHardDays({ clknetsim }: BenchOptions): Promise<void> {

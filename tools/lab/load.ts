@@ -15,13 +15,15 @@ export interface Load {
   requests: number;
   /** How many may be unanswered at once. */
   window: number;
+  /** With this, so many leave each second, singly and at random moments, whether or not they are answered. */
+  rate?: number;
 }
 
 export interface LoadResult {
   sent: number;
   /** Those that give the time and are as long as the request. */
   replies: number;
-  /** The kernel's time of arrival less the reply's transmit time, in seconds, for a sample of the replies. */
+  /** The kernel's time of arrival less the reply's transmit time, in seconds, for each reply, or without a rate for a sample. */
   earliness: number[];
 }
 
@@ -29,6 +31,7 @@ const BATCH = 32;
 const SLOT = { header: 64, vector: 0, control: 16, payload: 128, bytes: 2048 };
 const UNIX_EPOCH = 2_208_988_800;
 const PATIENCE_MS = 50;
+const LATEST_MS = 0.2;
 const SAMPLE_EVERY = 101;
 
 const SYMBOLS = {
@@ -76,7 +79,7 @@ function earlinessOf({ slots }: Messages, slot: number): number {
   return seconds + slots.getUint32(arrival + 8, true) / 1e9 - slots.getUint32(transmit + 4) / 2 ** 32;
 }
 
-function generate({ port, request: hex, clients, seconds, requests: most, window }: Load): LoadResult {
+function generate({ port, request: hex, clients, seconds, requests: most, window, rate }: Load): LoadResult {
   const libc = bind(SYMBOLS)!;
   const fd = libc.socket(2, 2 | 0o4000, 0);
   // SO_TIMESTAMPNS and SO_RCVBUF.
@@ -86,28 +89,31 @@ function generate({ port, request: hex, clients, seconds, requests: most, window
   const result: LoadResult = { sent: 0, replies: 0, earliness: [] };
   const readable = new Int32Array([fd, 1]);
   const start = performance.now();
-  let [unanswered, heardAt] = [0, start];
+  let [unanswered, heardAt, dueAt] = [0, start, start];
+  const [atOnce, sampleEvery] = rate ? [1, 1] : [BATCH, SAMPLE_EVERY];
   while (true) {
     const now = performance.now();
     const isOver = now - start > seconds * 1000 || result.sent >= most;
     if (now - heardAt > PATIENCE_MS) [unanswered, heardAt] = [0, now];
     if (isOver && unanswered <= 0) return result;
-    if (!isOver && unanswered + BATCH <= window) {
-      for (let index = 0; index < BATCH; index++) {
+    if (!isOver && (rate ? now >= dueAt : unanswered + BATCH <= window)) {
+      // What it has missed while it was interrupted is not made up for in a burst.
+      if (rate) dueAt = Math.max(dueAt, now - LATEST_MS) - Math.log(1 - Math.random()) * 1000 / rate;
+      for (let index = 0; index < atOnce; index++) {
         requests.slots.setUint32(index * SLOT.bytes + SLOT.control + 20, 0x7f010000 + (result.sent + index) % clients);
       }
-      const count = Math.max(0, libc.sendmmsg(fd, requests.headerBytes, BATCH, 0));
+      const count = Math.max(0, libc.sendmmsg(fd, requests.headerBytes, atOnce, 0));
       result.sent += count;
       unanswered += count;
     }
-    if (isOver || unanswered + BATCH > window) libc.poll(readable, 1, PATIENCE_MS);
+    if (isOver || (!rate && unanswered + BATCH > window)) libc.poll(readable, 1, PATIENCE_MS);
     const count = libc.recvmmsg(fd, replies.headerBytes, BATCH, 0, 0n);
     for (let index = 0; index < count; index++) {
       const slot = index * SLOT.bytes;
       [unanswered, heardAt] = [unanswered - 1, now];
       const isWhole = replies.headers.getUint32(index * SLOT.header + 56, true) === request.length;
       if (!isWhole || replies.slotBytes[slot + SLOT.payload + 1] === 0) continue;
-      if (++result.replies % SAMPLE_EVERY === 0) result.earliness.push(earlinessOf(replies, slot));
+      if (++result.replies % sampleEvery === 0) result.earliness.push(earlinessOf(replies, slot));
     }
   }
 }

@@ -11,6 +11,7 @@ export function statusField(pid: number, name: string): string {
   return new RegExp(`^${name}:\\s*(.*)$`, "m").exec(Deno.readTextFileSync(`/proc/${pid}/status`))![1];
 }
 
-export const residentMegabytes = (pid: number): number => parseInt(statusField(pid, "VmRSS")) * 1024 / 1e6;
+export const residentMegabytes = (pid: number, field = "VmRSS"): number =>
+  parseInt(statusField(pid, field)) * 1024 / 1e6;
 
 export const descriptorCount = (pid: number): number => [...Deno.readDirSync(`/proc/${pid}/fd`)].length;
