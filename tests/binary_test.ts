@@ -16,7 +16,7 @@ Deno.test("the link's name or the first argument chooses the command", async () 
     assert(help.split("\n").every((line) => line.length <= 80), help);
     assertEquals(await output("ntpbox", [name, "-?"]), help);
     assertMatch(await output(name, ["-!"]), /\nExamples:\n/);
-    assertEquals(await output(name, ["--version"]), `${name} 4.2.8p18-compatible (ntpbox 0.1)\n`);
+    assertEquals(await output(name, ["--version"]), `${name} 4.2.8p18-compatible (ntpbox 0.2)\n`);
     assertFails(await run(name, ["--nonsense"]), new RegExp(`^${name}: unknown option --nonsense`));
   }
   assertMatch(await output("ntpbox", ["--version"]), /^ntpbox \d+\.\d+\.\d+\n$/);

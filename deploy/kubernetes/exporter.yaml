@@ -24,7 +24,7 @@ spec:
         - operator: Exists
       containers:
         - name: exporter
-          image: ntpbox:0.1.0
+          image: ntpbox:0.2.0
           args: [ntpq, --prometheus, --listen, ":9559", localhost]
           ports:
             - name: metrics

@@ -36,7 +36,7 @@ spec:
         - operator: Exists
       containers:
         - name: ntpd
-          image: ntpbox:0.1.0
+          image: ntpbox:0.2.0
           # Kubernetes gives capabilities only to root, so it starts as root and gives that up itself.
           args: [ntpd, --nofork, --panicgate, --user, "65532:65532", --configfile, /etc/ntp/ntp.conf]
           readinessProbe:

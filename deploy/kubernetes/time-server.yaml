@@ -29,7 +29,7 @@ spec:
       automountServiceAccountToken: false
       containers:
         - name: ntpd
-          image: ntpbox:0.1.0
+          image: ntpbox:0.2.0
           args: [ntpd, --nofork, --no-clock-control, --port, "1123", --configfile, /etc/ntp/ntp.conf]
           ports:
             - name: ntp

@@ -9,7 +9,7 @@ spec:
   restartPolicy: OnFailure
   initContainers:
     - name: ntp-wait
-      image: ntpbox:0.1.0
+      image: ntpbox:0.2.0
       args: [ntp-wait, --kernel, --verbose, --sleep, "2", --timeout, "300", --max-offset, "0.1"]
       securityContext:
         runAsNonRoot: true
@@ -20,5 +20,5 @@ spec:
   containers:
     # Your own workload goes here.
     - name: workload
-      image: ntpbox:0.1.0
+      image: ntpbox:0.2.0
       args: [--version]
