@@ -1,5 +1,6 @@
 /** The server's loop: batches of datagrams, through the core and out again (docs/performance.md#serving). */
 import type { Daemon } from "../../daemon/daemon.ts";
+import { Gathering } from "../../daemon/server/gathering.ts";
 import type { PacketBuffer } from "../../daemon/server/packet_buffer.ts";
 import { SendDelays } from "../../daemon/server/send_delays.ts";
 import type { Clocks } from "../clock/readings.ts";
@@ -16,25 +17,30 @@ const SYMBOLS = {
 const POLLIN = 1;
 const POLLERR = 8;
 
-/** Waiting through the event loop costs as much as a dozen replies, so a busy server waits in place for a while. */
-const LINGER_MS = 5;
-const TURN_MS = 20;
-/** Waking costs more than a reply, so in a rush requests gather for this long. The kernel has timed them already. */
-const GATHER_MS = 0.25;
-/** Each reply of a call leaves later than the one before, and its time is harder to predict. */
+/** Waiting through the event loop costs as much as a dozen replies, so a server that is asked this often waits in place. */
+const LINGER_MS = 20;
+/** Signals and lookups then wait for a long turn, and timers, sources and key exchanges for a short one. */
+const TURN_MS = { long: 200, short: 20 };
+/** In a rush. Each reply of a call leaves later than the one before, and its time is harder to predict. */
 const REPLIES_PER_CALL = 16;
+/** On a slow machine, a rush shows as a queue. */
+const FULL_PASSES_OF_RUSH = 3;
 /** A busy server times one call in so many. */
-const CALLS_PER_TIMING = 32;
+const CALLS_PER_TIMING = 127;
 
 export class Serving {
   #libc: Bound<typeof SYMBOLS> = bind(SYMBOLS)!;
   #batch = new Batch();
   #sockets: readonly ServerSocket[] = [];
-  /** `struct pollfd` for each. */
+  /** `struct pollfd` for each, and then for all else that the daemon waits for. */
   #waits = new Int32Array();
   /** After a rest the caches are cold, and everything takes several times as long. */
-  #delays = { rested: new SendDelays(), busy: new SendDelays() };
+  #delays = { rested: new SendDelays(), woken: new SendDelays(), warm: new SendDelays() };
+  #warmth = this.#delays.rested;
   #isBusy = false;
+  #gathering = new Gathering();
+  /** How many passes in a row have found a full batch. */
+  #fullPasses = 0;
   #calls = 0;
   /** Of the last pass over the sockets. */
   #largestBatch = 0;
@@ -54,7 +60,7 @@ export class Serving {
       }
     }
     this.#sockets = sockets;
-    this.#waits = new Int32Array(sockets.flatMap(({ fd }) => [fd, POLLIN]));
+    this.#waits = new Int32Array([...sockets, this.poller].flatMap(({ fd }) => [fd, POLLIN]));
   }
 
   /** One more reply to the buffer that is being served. */
@@ -89,19 +95,28 @@ export class Serving {
 
   #serveAWhile(): void {
     const start = performance.now();
+    const gathering = this.#gathering;
     this.#isBusy = start - this.#servedAt < LINGER_MS;
-    for (let timeoutMs = 0; this.#serveReady(timeoutMs); timeoutMs = this.#isBusy ? LINGER_MS : 0) {
+    for (let timeoutMs = 0, pauses = false; this.#serveReady(timeoutMs); timeoutMs = this.#isBusy ? LINGER_MS : 0) {
       this.#servedAt = performance.now();
-      if (this.#servedAt - start > TURN_MS) return;
-      const isRush = this.#isBusy && this.#largestBatch > 1;
-      if (isRush && this.#largestBatch < BATCH_SIZE) this.#libc.usleep(GATHER_MS * 1000);
+      this.#fullPasses = this.#largestBatch === BATCH_SIZE ? this.#fullPasses + 1 : 0;
+      gathering.note(this.#servedAt, this.#largestBatch, pauses);
+      if (this.#servedAt - start > (this.#isOtherWorkDue ? TURN_MS.short : TURN_MS.long)) return;
+      pauses = gathering.pauseMs > 0 && this.#largestBatch > 0 && this.#fullPasses === 0;
+      if (pauses) this.#libc.usleep(Math.round(gathering.pauseMs * 1000));
     }
   }
 
+  get #isOtherWorkDue(): boolean {
+    return this.#waits[2 * this.#sockets.length + 1] >>> 16 !== 0;
+  }
+
+  /** Says whether any socket had something. */
   #serveReady(timeoutMs: number): boolean {
     const sockets = this.#sockets;
     const waits = this.#waits;
-    if (this.#libc.poll(waits, sockets.length, timeoutMs) <= 0) return false;
+    const ready = this.#libc.poll(waits, sockets.length + 1, timeoutMs);
+    if (ready <= Number(this.#isOtherWorkDue)) return false;
     this.#largestBatch = 0;
     for (let index = 0; index < sockets.length; index++) {
       const events = waits[2 * index + 1] >>> 16;
@@ -135,7 +150,10 @@ export class Serving {
     }
     io.dropped += batch.overflows - socket.overflows >>> 0;
     socket.overflows = batch.overflows;
-    for (let first = 0; first < count;) first += this.#answerFrom(socket.fd, first, count);
+    this.#warmth = this.#isBusy ? this.#delays.woken : this.#delays.rested;
+    for (let first = 0; first < count; this.#warmth = this.#delays.warm) {
+      first += this.#answerFrom(socket.fd, first, count);
+    }
   }
 
   /** Returns how many buffers it has dealt with. */
@@ -147,7 +165,8 @@ export class Serving {
       return 1;
     }
     let count = 1;
-    const most = Math.min(REPLIES_PER_CALL, end - first);
+    const isRush = this.#gathering.isRush || this.#fullPasses >= FULL_PASSES_OF_RUSH;
+    const most = isRush ? Math.min(REPLIES_PER_CALL, end - first) : 1;
     while (count < most && buffers[first + count].replyLength > 0 && !buffers[first + count].wantsDeparture) count++;
     const isTimed = !this.#isBusy || ++this.#calls % CALLS_PER_TIMING === 0;
     this.#stampAndSend(fd, first, count, isTimed);
@@ -159,7 +178,7 @@ export class Serving {
   #stampAndSend(fd: number, first: number, count: number, isTimed: boolean): void {
     const { clocks, daemon: { server } } = this;
     const batch = this.#batch;
-    const delays = this.#isBusy ? this.#delays.busy : this.#delays.rested;
+    const delays = this.#warmth;
     let signed = 0;
     for (let place = 0; place < count; place++) {
       const buffer = batch.buffers[first + place];
@@ -180,7 +199,7 @@ export class Serving {
 
   #learnDelays(fd: number, count: number): void {
     const batch = this.#batch;
-    const delays = this.#isBusy ? this.#delays.busy : this.#delays.rested;
+    const delays = this.#warmth;
     const first = this.#nextDeparture(fd);
     if (first >= 0) delays.first.learn(first);
     if (first < 0 || count === 1 || !batch.takeDeparture(fd)) return;
