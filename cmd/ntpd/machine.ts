@@ -119,7 +119,7 @@ export class Machine {
     if (rescanSeconds > 0) this.#followNetwork(daemon, rescanSeconds);
     daemon.start();
     this.#commandSockets?.serve(this.#poller, (request, from) => daemon.commands.answer(request, from));
-    nts.serve(daemon, this.setup.family);
+    nts.serve(daemon, this.calls, this.#poller, this.setup.family);
     return daemon;
   }
 

@@ -10,9 +10,12 @@ import type { After } from "../../lib/daemon/world/kernel_clock.ts";
 import type { World } from "../../lib/daemon/world/world.ts";
 import { expiryWarning } from "../../lib/protocol/nts/expiry.ts";
 import type { Siv } from "../../lib/protocol/nts/siv.ts";
+import { Listeners } from "../../lib/sys/network/listeners.ts";
+import type { SocketCalls } from "../../lib/sys/network/socket_calls.ts";
+import type { Poller } from "../../lib/sys/poller.ts";
 import { Credentials } from "../../lib/sys/tls/credentials.ts";
 import { KeyClient, NO_ROOTS } from "../../lib/sys/tls/key_client.ts";
-import { KeyServer, listenForKeyRequests } from "../../lib/sys/tls/key_server.ts";
+import { KeyServer } from "../../lib/sys/tls/key_server.ts";
 
 type NtsContext = Pick<World, "files" | "log">;
 
@@ -88,15 +91,19 @@ export class Nts {
     return text === undefined ? [] : [{ place: places.nts, level: "note", text }];
   }
 
-  serve(daemon: Daemon, family?: Family): void {
+  serve(daemon: Daemon, calls: SocketCalls, poller: Poller, family?: Family): void {
     const { nts: service } = daemon;
     if (!service) return;
     this.#watchExpiry(() => daemon.snapshot.clock.unixSecondsAt(daemon.world.read()));
-    const server = new KeyServer(service, this.#credentials!, this.after);
-    const listeners = orFailure(() => listenForKeyRequests(this.config.nts.keyPort, family));
+    const { keyPort } = this.config.nts;
+    const listeners = orFailure(() => new Listeners(calls, keyPort, family));
     if (listeners instanceof Failure) {
-      this.context.log("auth", "error", `${listeners.message}, so NTS is not served`);
-    } else for (const listener of listeners) server.serve(listener);
+      this.context.log(
+        "auth",
+        "error",
+        `cannot listen for NTS on TCP port ${keyPort}: ${listeners.message}, so NTS is not served`,
+      );
+    } else new KeyServer({ service, credentials: this.#credentials!, listeners, poller, after: this.after }).start();
   }
 
   reload(): void {

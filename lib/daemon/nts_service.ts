@@ -83,10 +83,11 @@ export class NtsService {
   /** By the same `interface` and `restrict` lines as a time request, and by `ntsratelimit`. */
   welcomes(from: string, to: string): boolean {
     const { interfaces, access } = this.parts.server;
-    const local = interfaces.find(wordsOf(to)) ?? interfaces.wildcardFor(wordsOf(to));
-    if (local.action !== "listen" || access.list.match(wordsOf(from), 0).flags & NOT_SERVED) return false;
+    const [client, own] = [wordsOf(from), wordsOf(to)];
+    const local = interfaces.find(own) ?? interfaces.wildcardFor(own);
+    if (local.action !== "listen" || access.list.match(client, 0).flags & NOT_SERVED) return false;
     return this.visitors.admits(
-      wordsOf(from),
+      client,
       this.parts.world.read().raw,
       this.parts.snapshot().config.rateLimits.nts,
     );
@@ -94,8 +95,10 @@ export class NtsService {
 
   grant({ toServer, toClient }: SessionKeys): Grant {
     const { port, extraPort = port, nts } = this.parts.snapshot().config;
-    const cookies = Array.from({ length: COOKIES_WANTED }, () => new Uint8Array(COOKIE_BYTES));
-    for (const cookie of cookies) this.cookies.make(concat(toServer, toClient), cookie);
+    const [keys, all] = [concat(toServer, toClient), new Uint8Array(COOKIES_WANTED * COOKIE_BYTES)];
+    const cookies: Uint8Array[] = [];
+    for (let at = 0; at < all.length; at += COOKIE_BYTES) cookies.push(all.subarray(at, at + COOKIE_BYTES));
+    for (const cookie of cookies) this.cookies.make(keys, cookie);
     return { cookies, server: nts.timeServer, port: extraPort === NTP_PORT ? undefined : extraPort };
   }
 

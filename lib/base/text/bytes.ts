@@ -1,4 +1,5 @@
 const CHUNK = 8192;
+const encoder = new TextEncoder();
 const decoder = new TextDecoder();
 
 /** One character a byte. `TextDecoder`'s "latin1" is really Windows-1252, which loses some. */
@@ -18,7 +19,7 @@ export function fromLatin1(text: string): Uint8Array {
 }
 
 export function utf8(text: string): Uint8Array {
-  return new TextEncoder().encode(text);
+  return encoder.encode(text);
 }
 
 export function concat(...parts: Uint8Array[]): Uint8Array {

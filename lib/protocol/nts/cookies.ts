@@ -16,11 +16,14 @@ const NONCES_AT_ONCE = 256;
 
 export class Cookies {
   #keys = new Map<number, Uint8Array>();
+  #own: Siv;
   #today = 0;
   #nonces = scratch(NONCES_AT_ONCE * NONCE_BYTES);
   #noncesLeft = 0;
 
-  constructor(readonly siv: Siv, private random: (bytes: Uint8Array) => void, private counts: NtsCounts) {}
+  constructor(readonly siv: Siv, private random: (bytes: Uint8Array) => void, private counts: NtsCounts) {
+    this.#own = siv.forLastingKeys();
+  }
 
   /** `oldest` is of the oldest day whose cookies are taken. */
   useKeys(oldest: Seed, today: number): void {
@@ -44,7 +47,7 @@ export class Cookies {
     for (let index = 0; index < AT.nonce; index++) cookie[index] = this.#today >> 24 - 8 * index;
     cookie.set(this.nonce(), AT.nonce);
     cookie.set(keys, AT.keys);
-    this.siv.seal(this.#keys.get(this.#today)!, [cookie.subarray(0, AT.sealed)], cookie.subarray(AT.sealed));
+    this.#own.seal(this.#keys.get(this.#today)!, [cookie.subarray(0, AT.sealed)], cookie.subarray(AT.sealed));
   }
 
   /** It is opened in place. Undefined unless it is one of ours. */
@@ -53,7 +56,7 @@ export class Cookies {
     counts.cookie_decode_total++;
     const day = cookie[0] << 24 | cookie[1] << 16 | cookie[2] << 8 | cookie[3];
     const key = this.#keys.get(day);
-    const keys = key && this.siv.open(key, [cookie.subarray(0, AT.sealed)], cookie.subarray(AT.sealed));
+    const keys = key && this.#own.open(key, [cookie.subarray(0, AT.sealed)], cookie.subarray(AT.sealed));
     if (keys) counts[COUNT_BY_AGE[Math.max(0, Math.min(this.#today - day, COUNT_BY_AGE.length - 1))]]++;
     else counts[key ? "cookie_decode_error" : "cookie_decode_too_old"]++;
     return keys;

@@ -1,6 +1,6 @@
 /** The messages of the key exchange (RFC 8915, section 4). */
 import { Failure } from "../../base/failure.ts";
-import { concat, latin1, utf8, viewOf } from "../../base/text/bytes.ts";
+import { concat, latin1, utf8 } from "../../base/text/bytes.ts";
 
 export const ALPN = "ntske/1";
 export const MAX_MESSAGE_BYTES = 16_384;
@@ -34,9 +34,19 @@ export interface SessionKeys {
   toClient: Uint8Array;
 }
 
-export type ExportKey = (label: string, context: Uint8Array, bytes: number) => Uint8Array;
+export type ExportKey = (label: Uint8Array, context: Uint8Array, bytes: number) => Uint8Array;
 
-const words = (...values: number[]): Uint8Array => Uint8Array.from(values.flatMap((each) => [each >> 8, each & 0xff]));
+function words(...values: number[]): Uint8Array {
+  const bytes = new Uint8Array(2 * values.length);
+  for (let index = 0; index < values.length; index++) {
+    bytes[2 * index] = values[index] >> 8;
+    bytes[2 * index + 1] = values[index];
+  }
+  return bytes;
+}
+
+/** A view of a small array would move it off the heap, which costs more than all the rest here. */
+const wordAt = (bytes: Uint8Array, at: number): number => bytes[at] << 8 | bytes[at + 1];
 const record = (type: number, body: Uint8Array): Uint8Array => concat(words(type, body.length), body);
 const critical = (type: number, ...values: number[]): Uint8Array => record(CRITICAL | type, words(...values));
 
@@ -45,16 +55,16 @@ const message = (...parts: Uint8Array[]): Uint8Array => concat(...parts, critica
 export const BAD_REQUEST: Uint8Array = message(critical(TYPE.error, ERROR.badRequest));
 
 function wordsIn({ body }: KeyRecord): number[] {
-  return body.length % 2 === 0
-    ? Array.from({ length: body.length / 2 }, (_, at) => viewOf(body).getUint16(2 * at))
-    : [];
+  const values: number[] = [];
+  for (let at = 0; body.length % 2 === 0 && at < body.length; at += 2) values.push(wordAt(body, at));
+  return values;
 }
 
 /** Undefined until the last record is there. */
 export function decodeRecords(bytes: Uint8Array): KeyRecord[] | undefined {
   const records: KeyRecord[] = [];
   for (let at = 0; at + 4 <= bytes.length;) {
-    const [head, length] = [viewOf(bytes).getUint16(at), viewOf(bytes).getUint16(at + 2)];
+    const [head, length] = [wordAt(bytes, at), wordAt(bytes, at + 2)];
     at += 4 + length;
     if (at > bytes.length) break;
     if (head === (CRITICAL | TYPE.end) && length === 0) return records;
@@ -118,9 +128,11 @@ export function answerKeyRequest(records: readonly KeyRecord[], grant: () => Gra
   );
 }
 
+const KEY_LABEL = utf8("EXPORTER-network-time-security");
+const KEY_CONTEXTS = [0, 1].map((direction) => concat(words(NTP_V4, AES_SIV_CMAC_256), Uint8Array.of(direction)));
+
 /** RFC 8915, section 5.1. */
 export function deriveKeys(exportKey: ExportKey): SessionKeys {
-  const keyFor = (direction: number): Uint8Array =>
-    exportKey("EXPORTER-network-time-security", concat(words(NTP_V4, AES_SIV_CMAC_256), Uint8Array.of(direction)), 32);
-  return { toServer: keyFor(0), toClient: keyFor(1) };
+  const [toServer, toClient] = KEY_CONTEXTS.map((context) => exportKey(KEY_LABEL, context, 32));
+  return { toServer, toClient };
 }

@@ -10,8 +10,10 @@ export interface AesModes {
   setCmacKey(key: Uint8Array): void;
   /** Of `message`'s first `length` bytes, and then `tail`. */
   cmac(message: Uint8Array, length: number, tail: Uint8Array | undefined, digest: Uint8Array): void;
-  /** In place. */
-  ctr(key: Uint8Array, counter: Uint8Array, bytes: Uint8Array): void;
+  /** In place. Without a key, it is the last one. */
+  ctr(key: Uint8Array | undefined, counter: Uint8Array, bytes: Uint8Array): void;
+  /** The same, with keys of its own. */
+  another(): AesModes;
 }
 
 /** Not on V8's heap, from where an array would have to be copied for each call into C. */
@@ -24,12 +26,23 @@ export class Siv {
   #tag = scratch(BLOCK_BYTES);
   #ctrKey = scratch(BLOCK_BYTES);
 
-  constructor(private aes: AesModes) {}
+  #start = scratch(BLOCK_BYTES);
+  #key?: Uint8Array;
+  #hasCtrKey = false;
+
+  /** With `keysStay`, a key's bytes never change, so setting the last one up again can be spared. */
+  constructor(private aes: AesModes, private keysStay = false) {}
+
+  /** For keys that last, as those of cookies do. */
+  forLastingKeys(): Siv {
+    return new Siv(this.aes.another(), true);
+  }
 
   /** `sealed` is room for the tag, and then the plain text, which is encrypted in place. */
   seal(key: Uint8Array, associated: readonly Uint8Array[], sealed: Uint8Array): void {
     const text = sealed.subarray(TAG_BYTES);
-    this.#makeTag(key, associated, text);
+    this.#use(key);
+    this.#makeTag(associated, text);
     sealed.set(this.#tag);
     this.#encrypt(key, sealed, text);
   }
@@ -38,8 +51,9 @@ export class Siv {
   open(key: Uint8Array, associated: readonly Uint8Array[], sealed: Uint8Array): Uint8Array | undefined {
     if (sealed.length < TAG_BYTES) return undefined;
     const text = sealed.subarray(TAG_BYTES);
+    this.#use(key);
     this.#encrypt(key, sealed, text);
-    this.#makeTag(key, associated, text);
+    this.#makeTag(associated, text);
     // Every byte is looked at, so that the time taken tells nothing.
     let difference = 0;
     for (let index = 0; index < TAG_BYTES; index++) difference |= this.#tag[index] ^ sealed[index];
@@ -47,12 +61,19 @@ export class Siv {
     text.fill(0);
   }
 
+  #use(key: Uint8Array): void {
+    if (this.keysStay && key === this.#key) return;
+    this.#key = key;
+    this.#hasCtrKey = false;
+    this.aes.setCmacKey(key);
+    this.aes.cmac(this.#zero, BLOCK_BYTES, undefined, this.#start);
+  }
+
   /** S2V, section 2.4. */
-  #makeTag(key: Uint8Array, associated: readonly Uint8Array[], text: Uint8Array): void {
+  #makeTag(associated: readonly Uint8Array[], text: Uint8Array): void {
     const { aes } = this;
     const sum = this.#sum;
-    aes.setCmacKey(key);
-    aes.cmac(this.#zero, BLOCK_BYTES, undefined, sum);
+    sum.set(this.#start);
     for (const part of associated) {
       aes.cmac(part, part.length, undefined, this.#block);
       double(sum);
@@ -73,6 +94,7 @@ export class Siv {
     }
     counter[8] &= 0x7f;
     counter[12] &= 0x7f;
-    this.aes.ctr(this.#ctrKey, counter, text);
+    this.aes.ctr(this.#hasCtrKey ? undefined : this.#ctrKey, counter, text);
+    this.#hasCtrKey = true;
   }
 }

@@ -18,6 +18,7 @@ export function aesModes(openssl: OpenSsl): AesModes {
   check(calls.EVP_EncryptInit_ex(cipher, calls.EVP_aes_128_ctr(), 0n, spare, spare));
   let isFresh = true;
   return {
+    another: () => aesModes(openssl),
     setCmacKey(key) {
       check(calls.CMAC_Init(mac, key as Bytes, BLOCK, 0n, 0n));
       isFresh = true;
@@ -30,7 +31,7 @@ export function aesModes(openssl: OpenSsl): AesModes {
       check(calls.CMAC_Final(mac, digest as Bytes, spare));
     },
     ctr(key, counter, bytes) {
-      check(calls.EVP_EncryptInit_ex(cipher, 0n, 0n, key as Bytes, counter as Bytes));
+      check(calls.EVP_EncryptInit_ex(cipher, 0n, 0n, (key ?? null) as Bytes, counter as Bytes));
       check(calls.EVP_EncryptUpdate(cipher, bytes as Bytes, spare, bytes as Bytes, bytes.length));
     },
   };

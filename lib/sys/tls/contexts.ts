@@ -1,19 +1,23 @@
 /** OpenSSL's settings for the two ends of a key exchange: TLS 1.3 and `ntske/1`, or nothing. */
 import { Failure, orFailure } from "../../base/failure.ts";
-import { latin1, utf8 } from "../../base/text/bytes.ts";
+import { utf8 } from "../../base/text/bytes.ts";
 import type { TlsChoices } from "../../daemon/config/config.ts";
 import type { Trust } from "../../protocol/nts/exchange.ts";
 import { ALPN } from "../../protocol/nts/records.ts";
 import type { Validity } from "../../protocol/nts/session.ts";
 import { attempt } from "../errors.ts";
 import { namesIn } from "../files/files.ts";
-import { cString } from "../libc.ts";
+import { cString, fixedBuffer } from "../libc.ts";
 import { variable } from "../process/process.ts";
 import type { Bytes, OpenSsl } from "./openssl.ts";
 
 const CONTROL = { addChain: 14, sessionCache: 44, groups: 92, leastVersion: 123 };
 const TLS_1_3 = 0x304n;
 const VERIFY_PEER = 1;
+const NEGOTIATED = 1;
+/** C keeps a pointer into it. */
+const OFFER = fixedBuffer(1 + ALPN.length);
+OFFER.set([ALPN.length, ...utf8(ALPN)]);
 const SELECTION = { made: 0, fatal: 2 };
 
 function newContext(openssl: OpenSsl, { ciphersuites, curves }: TlsChoices): bigint {
@@ -59,8 +63,7 @@ function loadRoots(openssl: OpenSsl, context: bigint, trust: Trust): void {
 export function clientContext(openssl: OpenSsl, choices: TlsChoices, trust: Trust): bigint {
   const { calls } = openssl;
   const context = newContext(openssl, choices);
-  const offer = new Uint8Array([ALPN.length, ...utf8(ALPN)]);
-  calls.SSL_CTX_set_alpn_protos(context, offer, offer.length);
+  calls.SSL_CTX_set_alpn_protos(context, OFFER, OFFER.length);
   if (trust.skipsValidation) return context;
   calls.SSL_CTX_set_verify(context, VERIFY_PEER, 0n);
   try {
@@ -81,16 +84,10 @@ export function hasSystemRoots({ calls, memory }: OpenSsl, context: bigint): boo
 }
 
 /** Call it during setup. Gives OpenSSL's callback that picks `ntske/1` from a client's offers. */
-export function protocolChooser({ memory }: OpenSsl): bigint {
+export function protocolChooser({ calls }: OpenSsl): bigint {
   const choose = (_ssl: bigint, chosen: bigint, chosenLength: bigint, offers: bigint, length: number): number => {
-    const list = memory.read(BigInt(offers), length);
-    for (let at = 0; at < length; at += 1 + list[at]) {
-      if (latin1(list.subarray(at + 1, at + 1 + list[at])) !== ALPN) continue;
-      memory.write(BigInt(chosen), new Uint8Array(new BigUint64Array([BigInt(offers) + BigInt(at + 1)]).buffer));
-      memory.write(BigInt(chosenLength), Uint8Array.of(ALPN.length));
-      return SELECTION.made;
-    }
-    return SELECTION.fatal;
+    const outcome = calls.SSL_select_next_proto(chosen, chosenLength, OFFER, OFFER.length, offers, length);
+    return outcome === NEGOTIATED ? SELECTION.made : SELECTION.fatal;
   };
   const callback = new Deno.UnsafeCallback(
     { parameters: ["usize", "usize", "usize", "usize", "u32"], result: "i32" },

@@ -10,9 +10,10 @@ import { NtsSession } from "../../protocol/nts/session.ts";
 import { Siv } from "../../protocol/nts/siv.ts";
 import { systemCause } from "../errors.ts";
 import { aesModes } from "./aes.ts";
-import { CertificateRefused, closeSocket, TlsConnection } from "./connection.ts";
+import { carry, closeSocket } from "./client_socket.ts";
 import { clientContext, hasSystemRoots, usesSystemRoots } from "./contexts.ts";
 import { type Bytes, OpenSsl } from "./openssl.ts";
+import { CertificateRefused, Tls } from "./tls.ts";
 
 export const NO_ROOTS = "this machine has no root certificates to trust; install ca-certificates";
 
@@ -101,16 +102,17 @@ export class KeyClient {
 
   async #converse(socket: Deno.Conn, question: KeyQuestion, knowsDate: boolean): Promise<KeyAnswer> {
     const { name, endpoint, unixSeconds, skipsValidation } = question;
-    using tls = new TlsConnection(this.openssl, this.#contextFor(question), socket);
-    await tls.connect(name, knowsDate ? unixSeconds() : undefined);
+    using tls = new Tls(this.openssl, this.#contextFor(question));
+    tls.beClientOf(name, knowsDate ? unixSeconds() : undefined);
+    await carry(tls, socket, () => tls.shakeHands());
     const unchecked = knowsDate || skipsValidation ? undefined : tls.validity();
     // A clock that is behind excuses no certificate that has expired even by that clock.
     if (unchecked && unchecked.until < unixSeconds()) {
       throw new CertificateRefused("certificate has expired", "expired");
     }
-    await tls.write(keyRequest());
+    tls.write(keyRequest());
     const { cookies, server = endpoint.address, port = question.ntpPort ?? NTP_PORT } = readGrant(
-      await tls.read(decodeRecords),
+      await carry(tls, socket, () => tls.read(decodeRecords)),
     );
     const nts = new NtsSession({
       siv: this.siv,
@@ -120,7 +122,9 @@ export class KeyClient {
       cookies,
       unixSeconds,
     });
-    await tls.sayGoodbye();
+    tls.sayGoodbye();
+    // The server may have gone already, which does no harm.
+    await carry(tls, socket, () => true).catch(asFailure);
     return { nts, server, port };
   }
 }

@@ -1,103 +1,132 @@
 /** The server's end of the key exchange. Connections are limited in number and time, and none ever blocks. */
-import { asFailure } from "../../base/failure.ts";
+import { asFailure, Failure, orFailure } from "../../base/failure.ts";
 import { LIMITS } from "../../base/limits.ts";
-import { canonicalAddress, type Family, WILDCARD } from "../../base/net/address.ts";
-import type { NtsService } from "../../daemon/nts_service.ts";
-import type { After } from "../../daemon/world/kernel_clock.ts";
+import type { KeyVisit, NtsService } from "../../daemon/nts_service.ts";
+import { type After, Alarm } from "../../daemon/world/kernel_clock.ts";
 import { answerKeyRequest, BAD_REQUEST, decodeRecords, deriveKeys } from "../../protocol/nts/records.ts";
-import { attempt, systemCause } from "../errors.ts";
-import { closeSocket, TlsConnection } from "./connection.ts";
+import type { Connection, Listeners } from "../network/listeners.ts";
+import type { Poller } from "../poller.ts";
 import type { Credentials } from "./credentials.ts";
+import { CLOSED, Tls } from "./tls.ts";
 
-/** For want of descriptors or memory, `accept` fails again at once. Any other failure is one client's. */
-const SHORTAGE = /Too many open files|No buffer space|Cannot allocate/;
-const REST_SECONDS = 1;
-
-const addressOf = ({ hostname }: Deno.NetAddr): string => canonicalAddress(hostname.replace(/^::ffff:(?=\d+\.)/, ""))!;
-
-/** Call it during setup. IPv6's wildcard takes in IPv4's, unless the system keeps the two apart. */
-export function listenForKeyRequests(port: number, family?: Family): Deno.TcpListener[] {
-  const listen = (which: Family): Deno.TcpListener =>
-    attempt(`cannot listen for NTS on TCP port ${port}`, () => Deno.listen({ hostname: WILDCARD[which], port }));
-  if (family) return [listen(family)];
-  const listeners = ([6, 4] as const).flatMap((which) => {
-    try {
-      return [listen(which)];
-    } catch (error) {
-      asFailure(error);
-      return [];
-    }
-  });
-  return listeners.length > 0 ? listeners : [listen(4)];
+export interface KeyServerSetup {
+  service: NtsService;
+  credentials: Credentials;
+  listeners: Listeners;
+  poller: Poller;
+  after: After;
 }
 
+interface Visit {
+  connection: Connection;
+  tls: Tls;
+  /** So far. */
+  outcome: KeyVisit["outcome"];
+  since: number;
+  busySeconds: number;
+}
+
+const REST_SECONDS = 1;
+
+const now = (): number => performance.now() / 1000;
+
 export class KeyServer {
-  /** Each with its client's address, oldest first. */
-  #sockets = new Map<Deno.Conn, string>();
+  /** Oldest first. */
+  #visits: Visit[] = [];
+  #deadline: Alarm;
 
-  constructor(private service: NtsService, private credentials: Credentials, private after: After) {}
-
-  async serve(listener: Deno.TcpListener): Promise<never> {
-    while (true) {
-      const socket = await listener.accept().catch(systemCause);
-      if (typeof socket !== "string") this.#take(socket);
-      else if (SHORTAGE.test(socket)) await new Promise<void>((resolve) => this.after(REST_SECONDS, resolve));
-    }
+  constructor(private setup: KeyServerSetup) {
+    this.#deadline = new Alarm(setup.after, () => this.#endOverdue());
   }
 
-  #take(socket: Deno.TcpConn): void {
-    if (this.#admit(socket)) this.#attend(socket);
-    else closeSocket(socket);
+  start(): void {
+    for (const listener of this.setup.listeners.fds) this.#watch(listener);
+  }
+
+  #watch(listener: number): void {
+    const { listeners, poller, after } = this.setup;
+    poller.watch(listener, () => {
+      const connection = listeners.accept(listener);
+      if (connection !== "shortage") return connection && this.#admit(connection);
+      poller.remove(listener);
+      after(REST_SECONDS, () => this.#watch(listener));
+    });
+  }
+
+  #admit(connection: Connection): void {
+    const { service, credentials, listeners, poller } = this.setup;
+    if (!service.welcomes(connection.from, connection.to)) return listeners.close(connection);
+    this.#makeRoom(connection.from);
+    const tls = new Tls(credentials.openssl, credentials.context());
+    tls.beServer();
+    const visit: Visit = { connection, tls, outcome: "nossl", since: now(), busySeconds: 0 };
+    this.#visits.push(visit);
+    if (!this.#deadline.isSet) this.#deadline.set(LIMITS.connectionSeconds);
+    poller.watch(connection.fd, () => this.#attend(visit));
+    poller.linger();
   }
 
   /** A newcomer pushes out the oldest, so that idle connections cannot keep a quick client out. */
-  #admit(socket: Deno.TcpConn): boolean {
-    const from = addressOf(socket.remoteAddr);
-    if (!this.service.welcomes(from, addressOf(socket.localAddr))) return false;
-    const all = [...this.#sockets.keys()];
-    const own = all.filter((each) => this.#sockets.get(each) === from);
-    if (own.length >= LIMITS.connectionsOfOneAddress) this.#drop(own[0]);
-    else if (all.length >= LIMITS.connections) this.#drop(all[0]);
-    this.#sockets.set(socket, from);
+  #makeRoom(from: string): void {
+    const own = this.#visits.filter(({ connection }) => connection.from === from);
+    const isFull = this.#visits.length >= LIMITS.connections;
+    const oldest = own.length >= LIMITS.connectionsOfOneAddress ? own[0] : isFull ? this.#visits[0] : undefined;
+    if (oldest) this.#fail(oldest, "it has made way for a newer connection");
+  }
+
+  #attend(visit: Visit): void {
+    const { listeners, poller } = this.setup;
+    const start = now();
+    poller.linger();
+    try {
+      const isDone = this.#advance(visit);
+      visit.busySeconds += now() - start;
+      if (isDone) this.#end(visit);
+      else listeners.send(visit.connection, visit.tls.takeOutput());
+    } catch (error) {
+      this.#fail(visit, asFailure(error).message);
+    }
+  }
+
+  /** Says whether the request has been answered. */
+  #advance(visit: Visit): boolean {
+    const { tls, connection } = visit;
+    const bytes = this.setup.listeners.receive(connection);
+    if (!bytes) return false;
+    if (bytes.length === 0) throw new Failure(CLOSED);
+    tls.feed(bytes);
+    if (visit.outcome === "nossl" && !tls.shakeHands()) return false;
+    visit.outcome = "bad";
+    const records = tls.read(decodeRecords);
+    if (!records) return false;
+    tls.write(answerKeyRequest(records, () => {
+      visit.outcome = "good";
+      return this.setup.service.grant(deriveKeys(tls.exportKey));
+    }));
+    tls.sayGoodbye();
     return true;
   }
 
-  #drop(socket: Deno.Conn): void {
-    this.#sockets.delete(socket);
-    closeSocket(socket);
+  #endOverdue(): void {
+    const left = ({ since }: Visit): number => since + LIMITS.connectionSeconds - now();
+    for (const visit of this.#visits.filter((each) => left(each) <= 0)) this.#fail(visit, "its time has run out");
+    if (this.#visits.length > 0) this.#deadline.set(left(this.#visits[0]));
   }
 
-  async #attend(socket: Deno.Conn): Promise<void> {
-    const start = performance.now();
-    const from = this.#sockets.get(socket)!;
-    using tls = new TlsConnection(this.credentials.openssl, this.credentials.context(), socket);
-    let outcome: "nossl" | "bad" | "good" = "nossl";
-    let cause: string | undefined;
-    const cancel = this.after(LIMITS.connectionSeconds, () => {
-      // A request that never ends is a bad one (RFC 8915, section 4.1.3).
-      if (outcome === "bad") tls.write(BAD_REQUEST).catch(asFailure);
-      this.after(0, () => this.#drop(socket));
-    });
-    try {
-      await tls.accept();
-      outcome = "bad";
-      await tls.write(answerKeyRequest(await tls.read(decodeRecords), () => {
-        outcome = "good";
-        return this.service.grant(deriveKeys(tls.exportKey));
-      }));
-      await tls.sayGoodbye();
-    } catch (error) {
-      cause = asFailure(error).message;
-      if (outcome === "bad") await tls.write(BAD_REQUEST).catch(asFailure);
-    }
-    cancel();
-    this.#drop(socket);
-    this.service.record({
-      from,
-      outcome,
-      cause,
-      seconds: (performance.now() - start) / 1000,
-      busySeconds: tls.busyMs / 1000,
-    });
+  /** A request that never ends is a bad one too (RFC 8915, section 4.1.3). */
+  #fail(visit: Visit, cause: string): void {
+    if (visit.outcome === "bad") orFailure(() => visit.tls.write(BAD_REQUEST));
+    this.#end(visit, cause);
+  }
+
+  #end(visit: Visit, cause?: string): void {
+    const { service, listeners, poller } = this.setup;
+    const { connection, tls, outcome, since, busySeconds } = visit;
+    listeners.send(connection, tls.takeOutput());
+    poller.forget(connection.fd);
+    listeners.close(connection);
+    tls[Symbol.dispose]();
+    this.#visits = this.#visits.filter((each) => each !== visit);
+    service.record({ from: connection.from, outcome, cause, seconds: now() - since, busySeconds });
   }
 }

@@ -28,6 +28,7 @@ const SYMBOLS = {
   SSL_CTX_use_PrivateKey: call("i32", "usize", "usize"),
   SSL_CTX_check_private_key: call("i32", "usize"),
   SSL_CTX_get_cert_store: call("usize", "usize"),
+  SSL_select_next_proto: call("i32", "usize", "usize", "buffer", "u32", "usize", "u32"),
   SSL_new: call("usize", "usize"),
   SSL_free: call("void", "usize"),
   SSL_set_text: { ...call("i64", "usize", "i32", "i64", "buffer"), name: "SSL_ctrl" },

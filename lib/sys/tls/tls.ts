@@ -1,10 +1,9 @@
-/** One TLS connection. OpenSSL sees only bytes in memory, so the socket and its timeouts stay with the runtime. */
+/** One end of a TLS connection. OpenSSL sees only bytes in memory, so the socket and its timeouts are the caller's. */
 import { Failure } from "../../base/failure.ts";
 import { canonicalAddress } from "../../base/net/address.ts";
-import { concat, latin1, utf8 } from "../../base/text/bytes.ts";
+import { concat } from "../../base/text/bytes.ts";
 import { ALPN, type ExportKey, MAX_MESSAGE_BYTES } from "../../protocol/nts/records.ts";
 import type { Validity } from "../../protocol/nts/session.ts";
-import { systemCause } from "../errors.ts";
 import { cString, fixedBuffer } from "../libc.ts";
 import type { Bytes, OpenSsl } from "./openssl.ts";
 
@@ -14,7 +13,10 @@ const NO_CHECK_TIME = 0x200000n;
 /** An intermediate authority, or the server's own certificate, may be the one that is trusted. */
 const PARTIAL_CHAIN = 0x80000n;
 const NO_PARTIAL_WILDCARDS = 4;
-const CHUNK = 4096;
+/** Every connection borrows it for the length of one call. */
+const chunk = fixedBuffer(4096);
+const chosen = { name: new BigUint64Array(1), length: new Uint32Array(1) };
+export const CLOSED = "the other end closed the connection";
 /** Room for a long chain of certificates. */
 const MAX_RECEIVED_BYTES = 131_072;
 const NO_ALPN = `the other end doesn't agree to ${ALPN} (ALPN), so it doesn't speak NTS`;
@@ -38,23 +40,22 @@ export class CertificateRefused extends Failure {
   }
 }
 
-export class TlsConnection {
-  /** Spent in OpenSSL, which never waits. */
-  busyMs = 0;
+export class Tls {
   #ssl: bigint;
   #incoming: bigint;
   #outgoing: bigint;
-  #chunk = fixedBuffer(CHUNK);
   #received = 0;
+  #message: Uint8Array = new Uint8Array();
 
-  constructor(private openssl: OpenSsl, context: bigint, private socket: Deno.Conn) {
+  constructor(private openssl: OpenSsl, context: bigint) {
     this.#ssl = openssl.calls.SSL_new(context);
-    [this.#incoming, this.#outgoing] = [openssl.buffer(), openssl.buffer()];
+    this.#incoming = openssl.buffer();
+    this.#outgoing = openssl.buffer();
     openssl.calls.SSL_set_bio(this.#ssl, this.#incoming, this.#outgoing);
   }
 
   /** The certificate must be for `name`, and valid at `unixSeconds` if that is given. */
-  async connect(name: string, unixSeconds?: number): Promise<void> {
+  beClientOf(name: string, unixSeconds?: number): void {
     const { calls } = this.openssl;
     const checks = calls.SSL_get0_param(this.#ssl);
     const bare = cString(name.replace(/%.*|\.$/, ""));
@@ -70,43 +71,72 @@ export class TlsConnection {
     if (unixSeconds === undefined) calls.X509_VERIFY_PARAM_set_flags(checks, NO_CHECK_TIME);
     else calls.X509_VERIFY_PARAM_set_time(checks, BigInt(Math.floor(unixSeconds)));
     calls.SSL_set_connect_state(this.#ssl);
-    await this.#shakeHands();
   }
 
-  async accept(): Promise<void> {
+  beServer(): void {
     this.openssl.calls.SSL_set_accept_state(this.#ssl);
-    await this.#shakeHands();
+  }
+
+  /** What has come from the other end. */
+  feed(bytes: Uint8Array): void {
+    this.#received += bytes.length;
+    if (this.#received > MAX_RECEIVED_BYTES) throw new Failure(`the other end sent over ${MAX_RECEIVED_BYTES} bytes`);
+    this.openssl.calls.BIO_write(this.#incoming, bytes as Bytes, bytes.length);
+  }
+
+  /** What is to go to the other end, also after a failure. */
+  takeOutput(): Uint8Array {
+    const count = this.openssl.calls.BIO_read(this.#outgoing, chunk, chunk.length);
+    const bytes = chunk.slice(0, Math.max(0, count));
+    return count < chunk.length ? bytes : concat(bytes, this.takeOutput());
+  }
+
+  /** Says whether it is done, or needs more from the other end. */
+  shakeHands(): boolean {
+    const { calls } = this.openssl;
+    calls.ERR_clear_error();
+    if (!this.#hasSucceeded(calls.SSL_do_handshake(this.#ssl))) return false;
+    calls.SSL_get0_alpn_selected(this.#ssl, chosen.name, chosen.length);
+    // OpenSSL agrees only to what this end has offered or picked.
+    if (chosen.length[0] === 0) throw new Failure(NO_ALPN);
+    return true;
   }
 
   /** In one record, since NTPsec reads once. */
-  async write(bytes: Uint8Array): Promise<void> {
-    await this.#drive(() => this.openssl.calls.SSL_write(this.#ssl, bytes as Bytes, bytes.length));
+  write(bytes: Uint8Array): void {
+    this.openssl.calls.ERR_clear_error();
+    this.#hasSucceeded(this.openssl.calls.SSL_write(this.#ssl, bytes as Bytes, bytes.length));
   }
 
-  /** Until `decode` can make something of it. */
-  async read<T>(decode: (bytes: Uint8Array) => T | undefined): Promise<T> {
-    const chunk = fixedBuffer(CHUNK);
-    for (let message: Uint8Array = new Uint8Array(); message.length <= MAX_MESSAGE_BYTES;) {
-      const count = await this.#drive(() => this.openssl.calls.SSL_read(this.#ssl, chunk, CHUNK));
-      message = concat(message, chunk.subarray(0, count));
-      const decoded = decode(message);
+  /** Undefined until `decode` can make something of all that has come. */
+  read<T>(decode: (bytes: Uint8Array) => T | undefined): T | undefined {
+    const { calls } = this.openssl;
+    while (this.#message.length <= MAX_MESSAGE_BYTES) {
+      calls.ERR_clear_error();
+      const count = calls.SSL_read(this.#ssl, chunk, chunk.length);
+      if (!this.#hasSucceeded(count)) return undefined;
+      this.#message = concat(this.#message, chunk.subarray(0, count));
+      const decoded = decode(this.#message);
       if (decoded !== undefined) return decoded;
     }
     throw new Failure(`the message is over ${MAX_MESSAGE_BYTES} bytes`);
   }
 
   readonly exportKey: ExportKey = (label, context, length) => {
-    const key = fixedBuffer(length);
-    const sized = (bytes: Uint8Array): [Bytes, bigint] => [bytes as Bytes, BigInt(bytes.length)];
-    const result = this.openssl.calls.SSL_export_keying_material(
+    const sizes = [length, label.length, context.length].map(BigInt);
+    const { calls } = this.openssl;
+    const result = calls.SSL_export_keying_material(
       this.#ssl,
-      ...sized(key),
-      ...sized(utf8(label)),
-      ...sized(context),
+      chunk,
+      sizes[0],
+      label as Bytes,
+      sizes[1],
+      context as Bytes,
+      sizes[2],
       1,
     );
     if (result !== 1) throw new Failure(`TLS gives no keys: ${this.openssl.takeError()}`);
-    return key;
+    return chunk.slice(0, length);
   };
 
   /** When every certificate of the verified chain is valid. */
@@ -120,45 +150,25 @@ export class TlsConnection {
     return this.openssl.validityOf(chain);
   }
 
-  /** The other end may have gone already, which does no harm. */
-  async sayGoodbye(): Promise<void> {
+  sayGoodbye(): void {
     this.openssl.calls.SSL_shutdown(this.#ssl);
-    await this.#flush().catch(() => {});
   }
 
-  /** Once nothing else is under way. The socket is its owner's to close. */
   [Symbol.dispose](): void {
     this.openssl.calls.SSL_free(this.#ssl);
   }
 
-  async #shakeHands(): Promise<void> {
-    const { calls, memory } = this.openssl;
-    await this.#drive(() => calls.SSL_do_handshake(this.#ssl));
-    const [name, length] = [new BigUint64Array(1), new Uint32Array(1)];
-    calls.SSL_get0_alpn_selected(this.#ssl, name, length);
-    if (length[0] === 0 || latin1(memory.read(name[0], length[0])) !== ALPN) throw new Failure(NO_ALPN);
-  }
-
-  /** Carries bytes both ways until the step succeeds. */
-  async #drive(step: () => number): Promise<number> {
-    const { calls } = this.openssl;
-    while (true) {
-      const start = performance.now();
-      calls.ERR_clear_error();
-      const result = step();
-      const error = result > 0 ? undefined : calls.SSL_get_error(this.#ssl, result);
-      const failure = error === undefined || error === ERROR.wantsRead ? undefined : this.#failure(error);
-      this.busyMs += performance.now() - start;
-      await this.#flush().catch((cause) => Promise.reject(failure ?? cause));
-      if (failure) throw failure;
-      if (result > 0) return result;
-      await this.#fill();
-    }
+  /** It hasn't if it needs more from the other end. Anything else is a failure. */
+  #hasSucceeded(result: number): boolean {
+    if (result > 0) return true;
+    const error = this.openssl.calls.SSL_get_error(this.#ssl, result);
+    if (error !== ERROR.wantsRead) throw this.#failure(error);
+    return false;
   }
 
   #failure(error: number): Failure {
     const { calls, memory } = this.openssl;
-    if (error === ERROR.closed) return new Failure("the other end closed the connection");
+    if (error === ERROR.closed) return new Failure(CLOSED);
     const cause = this.openssl.takeError();
     if (cause === "certificate verify failed") {
       const verdict = calls.SSL_get_verify_result(this.#ssl);
@@ -168,36 +178,5 @@ export class TlsConnection {
       );
     }
     return new Failure(PLAINER.find(([pattern]) => pattern.test(cause))?.[1] ?? `TLS fails: ${cause}`);
-  }
-
-  async #flush(): Promise<void> {
-    let pending: Uint8Array = new Uint8Array();
-    while (true) {
-      const count = this.openssl.calls.BIO_read(this.#outgoing, this.#chunk, CHUNK);
-      if (count <= 0) break;
-      pending = concat(pending, this.#chunk.subarray(0, count));
-    }
-    while (pending.length > 0) pending = pending.subarray(await this.socket.write(pending).catch(asBroken));
-  }
-
-  async #fill(): Promise<void> {
-    const count = await this.socket.read(this.#chunk).catch(asBroken);
-    if (count === null) throw new Failure("the other end closed the connection");
-    this.#received += count;
-    if (this.#received > MAX_RECEIVED_BYTES) throw new Failure(`the other end sent over ${MAX_RECEIVED_BYTES} bytes`);
-    this.openssl.calls.BIO_write(this.#incoming, this.#chunk, count);
-  }
-}
-
-function asBroken(error: unknown): never {
-  throw new Failure(systemCause(error));
-}
-
-/** Closing it ends whatever is waiting on it. */
-export function closeSocket(socket: Deno.Conn | undefined): void {
-  try {
-    socket?.close();
-  } catch {
-    // It was closed when its time ran out.
   }
 }
