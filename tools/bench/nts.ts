@@ -4,7 +4,7 @@ import { systemClock } from "../../lib/sys/clock/clock.ts";
 import { KeyClient } from "../../lib/sys/tls/key_client.ts";
 import { type Daemon, eventually, OWN_CLOCK, SERVER_DIRECTIVES, startChronyd, startOurNtpd } from "../lab/daemons.ts";
 import { PLAIN_REQUEST } from "../lab/load.ts";
-import { cpuSeconds } from "../lab/usage.ts";
+import { cpuSeconds, pin } from "../lab/usage.ts";
 import { ROOT, run } from "../run.ts";
 import { inTurn, printTable } from "./measure.ts";
 import { roundOf, rowOf, thousands } from "./serving.ts";
@@ -28,6 +28,8 @@ async function requestFor(client: KeyClient, port: number, roots: string): Promi
 }
 
 async function exchangesPerCpuSecond({ pid }: Daemon, exchange: () => Promise<unknown>): Promise<number> {
+  await pin(pid, "server");
+  await pin(Deno.pid, "load");
   const before = cpuSeconds(pid);
   await Promise.all(Array.from({ length: EXCHANGES.clients }, async () => {
     for (let count = 0; count < EXCHANGES.each; count++) await exchange();
@@ -50,16 +52,22 @@ export async function benchNts(): Promise<void> {
     "ntsprocesses 0",
   ];
   const theirs = cleanup.use(await startChronyd([...SERVER_DIRECTIVES, ...lines], CHRONYD.port));
-  const client = new KeyClient((seconds, action) => systemClock.after(seconds * 1000, action));
+  const clientWith = (curves?: string): KeyClient =>
+    new KeyClient((seconds, action) => systemClock.after(seconds * 1000, action), { curves });
+  // The curve is most of the work, and without a choice it is the one that this machine's openssl.cnf prefers.
+  const [client, usualClient] = [clientWith("X25519"), clientWith()];
   const servers = [{ daemon: ours, port: 123, keyPort: KEY_EXCHANGE_PORT }, { daemon: theirs, ...CHRONYD }]
-    .map((server) => ({ ...server, exchange: () => requestFor(client, server.keyPort, roots) }));
+    .map((server) => ({ ...server, exchange: (by = client) => requestFor(by, server.keyPort, roots) }));
   const replies = await inTurn(servers.map(({ daemon, port, exchange }) => async () => {
     const request = (await eventually("its keys", exchange)).toHex();
     return (await roundOf(daemon, { port, request })).perCpuSecond;
   }));
-  const exchanges = await inTurn(servers.map(({ daemon, exchange }) => () => exchangesPerCpuSecond(daemon, exchange)));
+  const exchangesBy = (by: KeyClient): Promise<number[][]> =>
+    inTurn(servers.map(({ daemon, exchange }) => () => exchangesPerCpuSecond(daemon, () => exchange(by))));
   printTable("NTS", ["Figure", "ntpbox", "chronyd", "Ours over chronyd's"], [
     rowOf("Replies for a second of CPU", replies, thousands),
-    rowOf("Key exchanges for a second of CPU", exchanges, thousands),
+    rowOf("Key exchanges for a second of CPU, with X25519", await exchangesBy(client), thousands),
+    rowOf("The same with this machine's first curve", await exchangesBy(usualClient), thousands),
   ]);
+  await pin(Deno.pid, "any");
 }

@@ -11,7 +11,7 @@ import {
   startOurNtpd,
 } from "../lab/daemons.ts";
 import { type Load, PLAIN_REQUEST, sendLoad } from "../lab/load.ts";
-import { cpuSeconds, residentMegabytes } from "../lab/usage.ts";
+import { cpuSeconds, pin, residentMegabytes } from "../lab/usage.ts";
 import { run } from "../run.ts";
 import { inTurn, median, printTable, quantile, ratios, withRange } from "./measure.ts";
 import { ours } from "./programs.ts";
@@ -41,8 +41,9 @@ export interface Round {
 }
 
 export async function roundOf({ pid }: Daemon, load: Partial<Load>): Promise<Round> {
+  await pin(pid, "server");
   const before = cpuSeconds(pid);
-  const { sent, replies, earliness } = await sendLoad({ seconds: ROUND_SECONDS, ...load });
+  const { sent, replies, earliness } = await sendLoad({ seconds: ROUND_SECONDS, isPinned: true, ...load });
   if (replies < 0.9 * sent) throw new Error(`the server on port ${load.port} answered ${replies} of ${sent} requests`);
   const errors = earliness.map(Math.abs);
   return {

@@ -6,8 +6,8 @@ import { commandBundles, loaderBundle } from "./bundle.ts";
 import { pack } from "./pack.ts";
 import { denoExecutable } from "./runtime.ts";
 
-/** With 4 MB for new objects, a short run ends before its first garbage collection, and a long one doesn't swell. */
-const RUNTIME_FLAGS = ["--no-config", "--unstable-net", "--v8-flags=--min-semi-space-size=4,--max-semi-space-size=4"];
+/** With 2 MB for new objects, a short run ends before its first garbage collection, and a long one doesn't swell. */
+const RUNTIME_FLAGS = ["--no-config", "--unstable-net", "--v8-flags=--min-semi-space-size=2,--max-semi-space-size=2"];
 export const COMPILE_FLAGS = ["-A", "--no-prompt", "--no-code-cache", ...RUNTIME_FLAGS];
 
 const CODE_VARIABLE = "NTPBOX_CODE_";

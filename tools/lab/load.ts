@@ -3,6 +3,7 @@ import { viewOf } from "../../lib/base/text/bytes.ts";
 import { addressOf, bind, fixedBuffer } from "../../lib/sys/libc.ts";
 import { deno } from "../run.ts";
 import { isIsolated } from "./isolation.ts";
+import { pin } from "./usage.ts";
 
 export interface Load {
   port: number;
@@ -17,6 +18,7 @@ export interface Load {
   window: number;
   /** With this, so many leave each second, singly and at random moments, whether or not they are answered. */
   rate?: number;
+  isPinned?: boolean;
 }
 
 export interface LoadResult {
@@ -126,4 +128,8 @@ export async function sendLoad(differences: Partial<Load>): Promise<LoadResult> 
   return JSON.parse(await deno(["run", "-A", import.meta.filename!, JSON.stringify({ ...usual, ...differences })]));
 }
 
-if (import.meta.main) console.log(JSON.stringify(generate(JSON.parse(Deno.args[0]))));
+if (import.meta.main) {
+  const load: Load = JSON.parse(Deno.args[0]);
+  if (load.isPinned) await pin(Deno.pid, "load");
+  console.log(JSON.stringify(generate(load)));
+}

@@ -58,8 +58,8 @@ export class Host {
     if (reader.findings.length > 0) throw new Error(reader.findings[0].text);
     this.daemon = new Daemon(reader.finish(), world, {
       policy: { allowsFirstPanic: false, stepsFirst: false, slewsGently: false, ...scenario.policy },
-      ...scenario.setup,
       replyLater: () => this.#onLaterReply,
+      ...scenario.setup,
       skipsVirtual: false,
       onSynchronized() {},
       onPanic: (failure) => this.panic = failure,

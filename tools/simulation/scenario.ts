@@ -49,7 +49,7 @@ export interface HostScenario {
   offset?: number;
   policy?: Partial<StepPolicy>;
   /** For a daemon that is also handed requests. */
-  setup?: Pick<DaemonSetup, "siv" | "reply" | "autokey">;
+  setup?: Pick<DaemonSetup, "siv" | "reply" | "replyLater" | "autokey">;
   /** Those that the machine has. They are given its clock, and a timer that runs by true time. */
   devices?(clock: SimulatedClock, after: (seconds: number, action: () => void) => void): Partial<Devices>;
   /** The daemon only watches the clock. */
