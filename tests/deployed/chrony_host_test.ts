@@ -9,12 +9,16 @@ import { ourPackage } from "../support/release.ts";
 
 const LEASED = "198.51.100.53";
 
+/** With /sys read-only, networkd doesn't wait for udev, which this system lacks. */
+const WITHOUT_UDEV = `cd /etc/systemd/system; mkdir systemd-networkd.service.d
+  printf '[Service]\\nReadOnlyPaths=/sys\\n' >systemd-networkd.service.d/no-udev.conf; systemctl daemon-reload`;
+
 function startDhcp() {
   return startProcess((folder) => {
     const lines = [
       "interface machine",
       `start ${MACHINE_ADDRESS}`,
-      `end ${MACHINE_ADDRESS}`,
+      "end 198.51.100.9",
       `lease_file ${folder}/leases`,
       `pidfile ${folder}/pid`,
     ];
@@ -73,7 +77,7 @@ labTest("a chrony host", async (test) => {
     for (
       const [bind, release] of [
         ["dhclient eth0", "dhclient -r eth0"],
-        ["systemctl start systemd-networkd", "networkctl down eth0"],
+        [`${WITHOUT_UDEV}; systemctl start systemd-networkd`, "networkctl down eth0"],
         [`ip link set eth0 up; DHCP4_NTP_SERVERS='${LEASED} -x a;b 127.127.1.0' ${hook} up`, `${hook} down`],
       ]
     ) {
@@ -86,12 +90,15 @@ labTest("a chrony host", async (test) => {
   });
   await test.step("after chrony's purge it starts with its key and its options, and its logs are rotated", async () => {
     await sh(
+      `systemctl stop systemd-networkd.socket systemd-networkd; ip link set eth0 up; ip address replace ${MACHINE_ADDRESS}/24 dev eth0`,
+    );
+    await sh(
       `set -e; DEBIAN_FRONTEND=noninteractive dpkg --purge chrony; echo 'NTPD_OPTS="--dvar site=lab"' >/etc/default/ntpbox
       printf 'logfile /var/log/ntpbox/ntpd.log\\nstatsdir /var/log/ntpbox\\nstatistics peerstats\\n' >>/etc/ntpbox/ntp.conf
       timedatectl set-ntp false; timedatectl set-ntp true`,
     );
     await says(
-      "chronyc -c sources; cat /proc/$(systemctl show -P MainPID ntpd)/cmdline",
+      "chronyc -c sources; ps -o args= $(systemctl show -P MainPID ntpd)",
       /^\^,\*,198\.51\.100\.1,[^]*site=lab/,
     );
     await sh(
