@@ -16,7 +16,8 @@ class Stage implements AsyncDisposable {
   async type(line: string): Promise<void> {
     console.log(`\n$ ${line}`);
     const [name, ...args] = line.replace(/ &$/, "").split(" ");
-    const child = new Deno.Command(`${DIST}/bin/${name}`, { args, cwd: this.folder }).spawn();
+    const child = new Deno.Command(`${DIST}/${name === "ntpbox" ? name : `bin/${name}`}`, { args, cwd: this.folder })
+      .spawn();
     if (line.endsWith("&")) this.#daemons.push(child);
     else if (!(await child.status).success) throw new Error(`${name} failed`);
   }
@@ -40,14 +41,20 @@ await tool("demo", async () => {
   console.log("# Building dist/ntpbox");
   await buildForThisMachine();
   await using stage = new Stage();
-  const [server, client] = [freePort(), freePort()];
+  const [server, client, nobody] = [freePort(), freePort(), freePort()];
   await stage.type("ntp-keygen -M");
   stage.write("server.conf", ["server 127.127.1.0", "fudge 127.127.1.0 stratum 0", "keys ntp.keys", "trustedkey 11"]);
   await stage.type(`ntpd -n --no-clock-control -c server.conf -l server.log --port ${server} &`);
   await stage.type(`ntp-wait -s 0.2 127.0.0.1:${server}`);
-  stage.write("client.conf", [`server 127.0.0.1:${server} iburst key 11`, "keys ntp.keys", "trustedkey 11"]);
+  stage.write("client.conf", [
+    `server 127.0.0.1:${server} iburst key 11`,
+    `server 127.0.0.2:${nobody} iburst`,
+    "keys ntp.keys",
+    "trustedkey 11",
+  ]);
   await stage.type(`ntpd -n --no-clock-control -c client.conf -l client.log --port ${client} &`);
   await stage.type(`ntp-wait -v -s 1 127.0.0.1:${client}`);
   await stage.type(`ntpq -pn 127.0.0.1:${client}`);
   await stage.type(`sntp --xleave 127.0.0.1:${client}`);
+  await stage.type(`ntpbox status 127.0.0.1:${client}`);
 });

@@ -36,7 +36,10 @@ function sectionsOf(name: string): [marker: string, text: string][] {
   const note = lost.map(([long]) => ` Here \`--${long}\` has no short form.`).join("");
   const hasOwn = Object.keys(definition.options).length > 0;
   const opening = hasOwn ? `${markdownOptions(definition.options)}\nIt also takes` : "It takes only";
-  const options = `${opening} the [standard options](options.md).${note}\n`;
+  const statuses = Object.entries(definition.statuses ?? {});
+  const exits = statuses.length > 0 ? `\n${markdownTerms("Its own exit status", statuses)}` : "";
+  const files = definition.files ? `\n${markdownTerms("File", definition.files)}` : "";
+  const options = `${opening} the [standard options](options.md).${note}\n${exits}${files}`;
   if (name === "chronyc") return [["options", options], ["commands", markdownTerms("Command", usageRows())]];
   const languages = [NTPQ, NTPDC].filter(({ program }) => program === name);
   return [["options", options], ...languages.map((each): [string, string] => ["commands", commandTable(each)])];
@@ -45,10 +48,10 @@ function sectionsOf(name: string): [marker: string, text: string][] {
 /** Each page that has generated sections, as it should be. */
 export function currentPages(): Map<string, string> {
   return new Map([...DEFINITIONS.map(({ name }) => name), "options", ...CONFIG_PAGES].map((name) => {
-    const path = `${ROOT}/docs/${name}.md`;
+    const path = `${ROOT}/docs/reference/${name}.md`;
     const page = sectionsOf(name).reduce((text, [marker, section]) => {
       const [start, end] = [`<!-- ${marker}:start -->`, `<!-- ${marker}:end -->`];
-      if (!text.includes(start) || !text.includes(end)) throw new Error(`docs/${name}.md lacks ${start} or ${end}`);
+      if (!text.includes(start) || !text.includes(end)) throw new Error(`${path} lacks ${start} or ${end}`);
       const body = `\n\n<!-- deno-fmt-ignore-start -->\n\n${section}\n<!-- deno-fmt-ignore-end -->\n\n`;
       return text.slice(0, text.indexOf(start) + start.length) + body + text.slice(text.indexOf(end));
     }, Deno.readTextFileSync(path));

@@ -39,6 +39,23 @@ export const definition = {
     ["ntpd -n --no-clock-control ntp1 ntp2 ntp3", "Serve the right time from a container, and leave the clock alone."],
   ],
   statuses: { [NOT_SYNCHRONIZED_IN_TIME]: "With --wait-sync, the time ran out. The daemon goes on." },
+  files: [
+    [
+      DEFAULT_FILES.join(", "),
+      "The configuration is the first of these, and then *.conf in the folder ntp.d beside it.",
+    ],
+    [HOSTS_OWN_FILES.join(", "), "Without those, it is the first of these."],
+    ["/etc/default/ntpbox, /etc/sysconfig/ntpbox", "Options for ntpd.service, with the package ntpbox-daemon."],
+    [
+      "/var/lib/ntpbox, /var/log/ntpbox",
+      "Where that package has the drift file and cookie keys, and logs and statistics.",
+    ],
+    [
+      "/var/lib/ntp/nts-keys",
+      "An NTS server's cookie keys, where the configuration names no such file, and no drift file.",
+    ],
+    ["/run/chrony/chronyd.sock", "The socket for chronyc, under a chrony.conf or with that package."],
+  ],
   options: {
     ...familyOptions,
     "authreq": {

@@ -1,4 +1,4 @@
-/** Every bound on what a file or a server can make us do. docs/security.md lists them. */
+/** Every bound on what a file or a server can make us do. docs/reference/security.md lists them. */
 export const LIMITS = {
   fileBytes: 16 * 1024 * 1024,
   lines: 1_000_000,

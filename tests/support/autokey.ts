@@ -1,4 +1,4 @@
-/** Autokey's groups, as docs/autokey.md makes them, and daemons that use them. */
+/** Autokey's groups, as docs/guides/autokey.md makes them, and daemons that use them. */
 import { assertEquals } from "@std/assert";
 import { eventually, hostAddress, ourNtpd, startHost } from "../../tools/lab/daemons.ts";
 import { exec, link } from "./binary.ts";

@@ -1,4 +1,4 @@
-/** How much a monitor may ask of one daemon, and when (docs/monitoring.md#daemons-that-limit-their-rate). */
+/** How much a monitor may ask of one daemon, and when (docs/guides/monitoring.md#daemons-that-limit-their-rate). */
 
 /** NTPsec's `limited` refuses an address once its packets, each fading over 20 s, add up to 20. */
 const FADE_MS = 20_000;

@@ -42,7 +42,7 @@ export function seeAlsoLines(pages: readonly string[]): string[] {
 
 export function manualPage(definition: Definition, table: OptionTable, seeAlso: readonly string[]): string {
   const name = pageNameOf(definition);
-  const { section = 1, summary, description, examples, statuses = {} } = definition;
+  const { section = 1, summary, description, examples, statuses = {}, files } = definition;
   const hasPresets = "load-opts" in table;
   return joinLines([
     ...titleLines(name, section, summary),
@@ -53,6 +53,7 @@ export function manualPage(definition: Definition, table: OptionTable, seeAlso: 
     ".SH OPTIONS",
     ...Object.entries(table).flatMap(([long, option]) => item(optionSynopsis(long, option), optionHelp(option))),
     ...hasPresets ? presetSection(name) : [],
+    ...files ? [".SH FILES", ...files.flatMap(([path, purpose]) => item(path, purpose))] : [],
     ".SH EXIT STATUS",
     ...item("0", "Success."),
     ...item("1", "Failure, or bad usage."),

@@ -68,6 +68,7 @@ export interface Definition<Table extends OptionTable = OptionTable> {
   examples: readonly (readonly [command: string, purpose: string])[];
   /** The exit statuses that only this command has. */
   statuses?: Readonly<Record<number, string>>;
+  files?: readonly (readonly [path: string, purpose: string])[];
   options: Table;
 }
 

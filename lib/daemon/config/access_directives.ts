@@ -46,7 +46,7 @@ const RESTRICT_FLAGS: Keywords<RestrictRule> = {
       rule.flags |= RESTRICT.fuzz;
     },
   },
-  ippeerlimit: { takes: "N", ignored: "an address is never more than one source" },
+  ippeerlimit: { takes: "N", ignored: "no peer makes itself a source by asking" },
 };
 
 /** An IPv4 client never comes by its mapped address, so a rule for that is meant for the plain one. */

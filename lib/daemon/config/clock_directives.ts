@@ -61,7 +61,7 @@ const TINKER: Keywords<ConfigDraft["tinker"]> = {
     takes: "PPM",
   },
   allan: { takes: "N", ignored: NO_LOOP },
-  huffpuff: { takes: "SECONDS", ignored: "a congested path is always allowed for" },
+  huffpuff: { takes: "SECONDS", ignored: "a queue is allowed for without it, unless it stands from the start" },
   tick: { takes: "N", ignored: "the daemon sets the tick itself" },
 };
 

@@ -1,4 +1,4 @@
-/** A pulse is precise, and something else says which second it is (docs/clocks.md#pulses). */
+/** A pulse is precise, and something else says which second it is (docs/guides/clocks.md#pulses). */
 import type { SourceConfig } from "../config/config.ts";
 import type { SelectionState } from "../selection/candidate.ts";
 import { NUMBERING_SECONDS } from "../selection/pulses.ts";

@@ -1,4 +1,4 @@
-/** Which address one source's requests leave from (docs/ntpd.md#ports-and-addresses). */
+/** Which address one source's requests leave from (docs/reference/ntpd.md#ports-and-addresses). */
 
 /** With `iburst`, the third request then shows whether the kernel's choice does better. */
 const FIRST_TRIES = 2;

@@ -1,4 +1,4 @@
-/** Ways into the runtime that ntpbox has no use for (docs/security.md#the-runtimes-doors). */
+/** Ways into the runtime that ntpbox has no use for (docs/reference/security.md#the-runtimes-doors). */
 import { bind, isMacos } from "../libc.ts";
 
 /** The runtime takes orders from these: to load code, open sockets, write files or seed its random numbers. */
