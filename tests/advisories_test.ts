@@ -1,4 +1,4 @@
-/** The kinds of attack in classic's and NTPsec's advisories (docs/security.md). Summed steps are in simulated_clock_test.ts. */
+/** The kinds of attack in classic's and NTPsec's advisories (docs/reference/security.md). Summed steps are in simulated_clock_test.ts. */
 import { assert, assertEquals, assertMatch, assertNotMatch } from "@std/assert";
 import { concat } from "../lib/base/text/bytes.ts";
 import { serverReply } from "../tools/simulation/server.ts";

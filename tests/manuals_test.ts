@@ -23,6 +23,10 @@ labTest("every manual page passes mandoc's lint, and has every option of --help"
   }
 });
 
+Deno.test("ntpd's manual page names its files and its own exit status", async () => {
+  assertMatch(await output("ntpbox", ["--man", "ntpd"]), /^\.SH FILES\n.*\/etc\/ntp\.conf.*^\.SH EXIT STATUS\n.*110/ms);
+});
+
 labTest("bash, zsh and fish complete options, values and commands", async () => {
   using folder = scratch();
   folder.write("my.keys", "");

@@ -102,7 +102,7 @@ labTest("a chrony host", async (test) => {
       /^\^,\*,198\.51\.100\.1,[^]*site=lab/,
     );
     await sh(
-      "set -e; cd /var/log/ntpbox; touch -d '-40 days' peerstats.old; systemd-tmpfiles --clean; logrotate -f /etc/logrotate.d/ntpbox",
+      "set -e; cd /var/log/ntpbox; touch -d '-40 days' peerstats.old; systemd-tmpfiles --clean; logrotate -s /run/rotated -f /etc/logrotate.d/ntpbox",
     );
     await says("cat /var/log/ntpbox/ntpd.log", /SIGHUP/);
     assertMatch(await sh("ls /var/log/ntpbox"), /^ntpd\.log\nntpd\.log\.1\npeerstats\npeerstats\.\d{8}$/);
