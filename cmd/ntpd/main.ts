@@ -2,7 +2,7 @@ import { EXIT, Failure } from "../../lib/base/failure.ts";
 import type { Logger } from "../../lib/base/log/logger.ts";
 import { defineCommand } from "../../lib/cli/command.ts";
 import type { Finding } from "../../lib/daemon/config/reader.ts";
-import { configurationText } from "../../lib/daemon/monitor/mode6/changes.ts";
+import { configurationText } from "../../lib/daemon/monitor/mode6/save_config.ts";
 import { DeviceFiles } from "../../lib/sys/devices/device_files.ts";
 import { daemonFiles } from "../../lib/sys/files/daemon_files.ts";
 import { replaceFile } from "../../lib/sys/files/files.ts";

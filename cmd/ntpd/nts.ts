@@ -6,7 +6,7 @@ import { type Config, trustOf } from "../../lib/daemon/config/config.ts";
 import type { Finding } from "../../lib/daemon/config/reader.ts";
 import type { Daemon } from "../../lib/daemon/daemon.ts";
 import { levelOfLostAuthentication } from "../../lib/daemon/monitor/config_notes.ts";
-import type { After } from "../../lib/daemon/world/kernel_clock.ts";
+import type { After } from "../../lib/daemon/world/alarm.ts";
 import type { World } from "../../lib/daemon/world/world.ts";
 import { expiryWarning } from "../../lib/protocol/nts/expiry.ts";
 import type { Siv } from "../../lib/protocol/nts/siv.ts";

@@ -1,6 +1,5 @@
 /** Reads the configuration again, for SIGHUP and for `chronyc reload sources`, and has the daemon apply what differs. */
-import { asFailure, Failure } from "../../lib/base/failure.ts";
-import { textLines } from "../../lib/base/text/lines.ts";
+import { asFailure } from "../../lib/base/failure.ts";
 import { counted } from "../../lib/base/text/spelling.ts";
 import type { Config } from "../../lib/daemon/config/config.ts";
 import { differenceOfSources } from "../../lib/daemon/config/difference.ts";
@@ -8,6 +7,7 @@ import { type ConfigFiles, ConfigReader, type Finding } from "../../lib/daemon/c
 import { reloaded } from "../../lib/daemon/config/reload.ts";
 import type { Daemon } from "../../lib/daemon/daemon.ts";
 import { ChronyReader } from "../../lib/daemon/dialects/chrony_reader.ts";
+import { requireLines } from "../../lib/daemon/stored.ts";
 import { namesIn } from "../../lib/sys/files/files.ts";
 import { type Configuration, type Ntpd, readConfiguration } from "./configuration.ts";
 import type { Machine } from "./machine.ts";
@@ -25,12 +25,7 @@ export class Reloader {
     this.#applied = first.config;
     const findings = [...first.findings, ...machine.authenticationFindings(first.config)];
     this.#toleratedErrors = new Set(findings.map(({ text }) => text));
-    const readLines = (path: string): ReturnType<ConfigFiles["readLines"]> => {
-      const bytes = machine.files.read(path);
-      if (!bytes) throw new Failure(`${path}: No such file or directory`);
-      return textLines(bytes, path);
-    };
-    this.#files = { readLines, namesIn };
+    this.#files = { readLines: (path) => requireLines(machine.files, path), namesIn };
   }
 
   reloadAll(daemon: Daemon): void {
@@ -43,7 +38,9 @@ export class Reloader {
   reloadSources(daemon: Daemon): boolean {
     return this.#apply(daemon, () => {
       const reader = new ConfigReader(this.#files, this.#applied);
-      reader.draft.sources = reader.draft.sources.filter(({ isFromSourceFile }) => !isFromSourceFile);
+      reader.draft.sources = reader.draft.sources.flatMap((line) =>
+        line.isFromSourceFile ? line.displaced ?? [] : line
+      );
       new ChronyReader(reader).readSourceFiles();
       return { config: reader.finish(), findings: reader.findings };
     });

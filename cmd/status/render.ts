@@ -29,7 +29,7 @@ const DAEMONS: Record<Status["daemon"], string> = {
 const sentence = (text: string): string =>
   `${/^(ntp|chronyd)/.test(text) ? text : text[0].toUpperCase() + text.slice(1)}.`;
 
-export function verdictOf(status: Status): string {
+function verdictOf(status: Status): string {
   const { health, errorBound, offset = 0, daemon } = status;
   const bound = errorBound === undefined ? undefined : `within ${duration(errorBound, Math.ceil)} of the true time`;
   if (isSynchronized(status)) return `Synchronized${bound ? `: the clock is ${bound}` : ""}.`;

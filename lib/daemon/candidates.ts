@@ -3,19 +3,11 @@ import { formatEndpoint } from "../base/net/address.ts";
 import { toSeconds } from "../base/time/timestamp.ts";
 import { refidOfText } from "../protocol/ntp/header.ts";
 import { refidOfAddress } from "../protocol/ntp/refid.ts";
-import type { Config, SourceConfig } from "./config/config.ts";
+import { type Config, isAuthenticated, isPlain, type SourceConfig } from "./config/config.ts";
 import type { Estimator } from "./estimation/estimator.ts";
 import { SAMPLES_NEEDED } from "./estimation/source_statistics.ts";
 import type { Candidate, Selection, SelectionState } from "./selection/candidate.ts";
-import {
-  givesSamples,
-  isAuthenticated,
-  isDuplicate,
-  isFit,
-  PATIENCE,
-  type Peer,
-  precedenceOf,
-} from "./snapshot/peer.ts";
+import { givesSamples, isDuplicate, isFit, PATIENCE, type Peer, precedenceOf } from "./snapshot/peer.ts";
 import type { Snapshot, Source } from "./snapshot/snapshot.ts";
 import type { Authentication } from "./steering/panic.ts";
 
@@ -37,7 +29,6 @@ function aliasesOf({ endpoint, dualStack }: Peer): string[] {
   return addresses.map((address) => formatEndpoint({ address, port: endpoint.port }));
 }
 
-const isPlain = (line: SourceConfig): boolean => line.kind !== "refclock" && !isAuthenticated(line);
 const isServer = ({ kind, noselect }: SourceConfig): boolean => ["server", "peer", "pool"].includes(kind) && !noselect;
 
 /** Which lines count only where the others bear them out, if there are authenticated ones. */

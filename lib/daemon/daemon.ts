@@ -5,9 +5,9 @@ import { hex } from "../base/text/bytes.ts";
 import type { AutokeyHost } from "../protocol/autokey/field.ts";
 import { MODE } from "../protocol/ntp/packet.ts";
 import type { Siv } from "../protocol/nts/siv.ts";
-import type { Config, CounterSet } from "./config/config.ts";
-import { isSameValue, keyOfSource } from "./config/difference.ts";
-import { revised } from "./config/revision.ts";
+import { type Config, type CounterSet, isAuthenticated } from "./config/config.ts";
+import { isSameValue } from "./config/difference.ts";
+import { removeLine, revised } from "./config/revision.ts";
 import { hearBroadcast, hearManycastAnswer } from "./groups.ts";
 import { CommandServer } from "./monitor/cmdmon/command_server.ts";
 import type { Housekeeping } from "./monitor/cmdmon/commanded.ts";
@@ -23,14 +23,14 @@ import type { PacketBuffer } from "./server/packet_buffer.ts";
 import { SambaSigning } from "./server/samba_signing.ts";
 import { TimeServer } from "./server/time_server.ts";
 import type { Correction, Notice } from "./snapshot/notices.ts";
-import { isAuthenticated, isFit, type Peer } from "./snapshot/peer.ts";
+import { isFit, type Peer } from "./snapshot/peer.ts";
 import type { Snapshot } from "./snapshot/snapshot.ts";
 import { AssociationTable } from "./sources/association_table.ts";
 import type { Host, Report } from "./sources/messages.ts";
 import type { StepPolicy } from "./steering/steering.ts";
 import { StoredFiles } from "./stored.ts";
 import { System } from "./system.ts";
-import { Alarm } from "./world/kernel_clock.ts";
+import { Alarm } from "./world/alarm.ts";
 import { ResolverWatch } from "./world/resolver_watch.ts";
 import { readIfPossible, type World } from "./world/world.ts";
 
@@ -238,9 +238,7 @@ export class Daemon {
     this.#recorder.forget(id);
     this.#haveServersMoved = true;
     if (!hasLapsed) return;
-    this.configure(revised(this.snapshot.config, ({ sources }) => {
-      sources.splice(sources.findIndex((each) => keyOfSource(each) === keyOfSource(line)), 1);
-    }));
+    this.configure(revised(this.snapshot.config, (draft) => removeLine(draft, line)));
   }
 
   #onSettled(): void {

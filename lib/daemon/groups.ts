@@ -1,5 +1,5 @@
 /** Broadcasts and answers to manycasts: what comes to the daemon's own port, and is for its sources. */
-import { isMulticast } from "../base/net/address.ts";
+import { isMulticast, withoutZone } from "../base/net/address.ts";
 import { HEADER_BYTES } from "../protocol/ntp/packet.ts";
 import { judge } from "../protocol/ntp/verdict.ts";
 import type { Config } from "./config/config.ts";
@@ -20,7 +20,7 @@ const WANTS_KEY = RESTRICT.nopeer | RESTRICT.notrust;
 function isWanted(buffer: PacketBuffer, { enabled, multicastGroups }: Config): boolean {
   const to = addressOfWords(buffer.to);
   return buffer.isToGroup &&
-    (isMulticast(to) ? multicastGroups.some((group) => group.split("%")[0] === to) : enabled.bclient);
+    (isMulticast(to) ? multicastGroups.some((group) => withoutZone(group) === to) : enabled.bclient);
 }
 
 export function hearBroadcast(

@@ -10,13 +10,13 @@ import { KEY_BYTES, type Siv } from "../protocol/nts/siv.ts";
 import type { Config } from "./config/config.ts";
 import { NOT_SERVED } from "./config/restrict_flags.ts";
 import { wordsOf } from "./server/address_words.ts";
-import { Visitors } from "./server/rate_limit.ts";
 import type { TimeServer } from "./server/time_server.ts";
+import { Visitors } from "./server/visitors.ts";
 import type { Snapshot } from "./snapshot/snapshot.ts";
 import { systemVariablesAt } from "./snapshot/system_variables.ts";
 import type { StoredFiles } from "./stored.ts";
-import { Alarm } from "./world/kernel_clock.ts";
-import { randomShare, type World } from "./world/world.ts";
+import { Alarm } from "./world/alarm.ts";
+import { randomSeed, type World } from "./world/world.ts";
 
 export interface KeyVisit {
   from: string;
@@ -47,7 +47,7 @@ export class NtsService {
   ) {
     const { world, server } = parts;
     this.cookies = server.nts.cookies = new Cookies(siv, world.random, server.ntsCounts);
-    this.visitors = new Visitors(randomShare(world) * 2 ** 32 | 0);
+    this.visitors = new Visitors(randomSeed(world));
     this.#alarm = new Alarm(world.after, () => this.rotate());
   }
 

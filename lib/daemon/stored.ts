@@ -11,6 +11,12 @@ import { driftFileText, parseDriftFile } from "./steering/drift_file.ts";
 import { type LeapTable, parseLeapFile } from "./steering/leap_file.ts";
 import type { World } from "./world/world.ts";
 
+export function requireLines(files: Pick<World["files"], "read">, path: string): Line[] {
+  const bytes = files.read(path);
+  if (!bytes) throw new Failure(`${path}: No such file or directory`);
+  return textLines(bytes, path);
+}
+
 export class StoredFiles {
   #lastDrift?: string;
   #complaints = new Map<string, string>();
@@ -39,14 +45,15 @@ export class StoredFiles {
     const { paths: { leapfile: path }, checksLeapHash } = this.config;
     return path === undefined
       ? undefined
-      : this.#attempt("leap", "clock", () => parseLeapFile(this.#require(path), path, checksLeapHash));
+      : this.#attempt("leap", "clock", () => parseLeapFile(requireLines(this.world.files, path), path, checksLeapHash));
   }
 
   /** If the file cannot be read, the keys stay as they were. */
   readKeys(keys: KeyStore): void {
     const { keys: path } = this.config.paths;
     const owner = this.config.isChronys.keys ? DIALECTS.chrony : undefined;
-    const load = (): string[] => path === undefined ? keys.load([], "") : keys.load(this.#require(path), path, owner);
+    const load = (): string[] =>
+      path === undefined ? keys.load([], "") : keys.load(requireLines(this.world.files, path), path, owner);
     const faults = this.#attempt("keys", "keys", load);
     for (const fault of faults ?? []) this.world.log("keys", "error", fault);
   }
@@ -72,12 +79,6 @@ export class StoredFiles {
     } catch (error) {
       throw new Failure(`${asFailure(error).message}; it is now ${this.world.files.setAside(path)}`);
     }
-  }
-
-  #require(path: string): Line[] {
-    const bytes = this.world.files.read(path);
-    if (!bytes) throw new Failure(`${path}: No such file or directory`);
-    return textLines(bytes, path);
   }
 
   /** The same trouble is reported once. */

@@ -30,7 +30,7 @@ import type { LeapTable } from "./steering/leap_file.ts";
 import { isNearLeap, LEAP_MARGIN_SECONDS, NO_LEAPS, withNextPassed, withNextPlanned } from "./steering/leaps.ts";
 import type { Authentication } from "./steering/panic.ts";
 import type { StepPolicy } from "./steering/steering.ts";
-import { Alarm } from "./world/kernel_clock.ts";
+import { Alarm } from "./world/alarm.ts";
 import { SuspensionWatch } from "./world/suspension.ts";
 import { Timescale } from "./world/timescale.ts";
 import type { World } from "./world/world.ts";

@@ -113,3 +113,5 @@ export function parseEndpoint(text: string): Endpoint | undefined {
 export function formatEndpoint({ address, port }: Endpoint): string {
   return familyOf(address) === 6 ? `[${address}]:${port}` : `${address}:${port}`;
 }
+
+export const withoutZone = (address: string): string => address.split("%")[0];

@@ -149,7 +149,9 @@ export const ACCESS_DIRECTIVES: Directives = {
   mru: settings("mru", "Size the list of recent clients", MRU),
   ...alike<Directive>("interface nic", {
     takes: "listen|ignore|drop all | ipv4 | ipv6 | wildcard | NAME | ADDRESS[/LENGTH]",
-    help: "Choose the addresses to serve on. The last line that matches holds; with none, only loopback is served",
+    help:
+      "Choose the addresses to serve on. Without such lines, all are served. With them, the last line that matches " +
+      "an address decides, and an address that none matches is not served, unless it is loopback",
     read(words, config) {
       const action = words.oneOf("action", ["listen", "ignore", "drop"]);
       const word = words.take("an interface or an address");

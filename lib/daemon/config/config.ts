@@ -33,6 +33,8 @@ export interface SourceDraft {
   maxDelay?: number;
   /** It was read from a `sourcedir`. */
   isFromSourceFile?: true;
+  /** The main file's line for that address, which had less authentication, and comes back when this one goes. */
+  displaced?: SourceDraft;
   /** It may be dropped once it stops answering. */
   preempt: boolean;
   xleave: boolean;
@@ -374,3 +376,9 @@ export function trustOf({ ca, certset = 0, noval }: SourceConfig, nts: NtsConfig
   if (certset !== 0) return { moreRoots, skipsSystemRoots: true, skipsValidation: noval };
   return { roots: nts.ca, moreRoots, skipsSystemRoots: !nts.trustsSystem, skipsValidation: noval };
 }
+
+/** It is meant to be. Autokey is too weak to earn any trust, and so doesn't count. */
+export const isAuthenticated = ({ key, nts }: SourceConfig): boolean => key !== undefined || nts;
+/** As ntpq shows it, and as `restrict notrust` wants it. */
+export const hasMacs = (config: SourceConfig): boolean => isAuthenticated(config) || config.autokey;
+export const isPlain = (line: SourceConfig): boolean => line.kind !== "refclock" && !isAuthenticated(line);

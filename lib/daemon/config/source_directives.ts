@@ -89,9 +89,9 @@ function takeRefclock(words: Words, config: ConfigDraft): SourceDraft {
   const driver = driverNamed(words.take("a driver"));
   const path = words.peek()?.startsWith("/") ? words.take("a path") : undefined;
   const prefix = `127.127.${driver.number}.`;
-  const nextFree = driver.needsPath || path !== undefined
-    ? config.sources.filter(({ host }) => host.name.startsWith(prefix)).length
-    : 0;
+  const isTaken = (unit: number): boolean => config.sources.some(({ host }) => host.name === prefix + unit);
+  let nextFree = 0;
+  while ((driver.needsPath || path !== undefined) && isTaken(nextFree)) nextFree++;
   const unit = words.accept("unit") || /^\d/.test(words.peek() ?? "") ? words.integer({ max: 255 }) : nextFree;
   return { ...defaultSource("refclock", { name: prefix + unit, port: NTP_PORT }, words.place), path };
 }

@@ -28,7 +28,7 @@ function errorCount(dialect: Dialect, lines: readonly Line[]): number {
   return trial.findings.filter(({ level }) => level !== "note").length;
 }
 
-export function dialectOf(path: string, lines: readonly Line[]): Dialect {
+function dialectOf(path: string, lines: readonly Line[]): Dialect {
   const byName = NAMED.find((name) => `/${path}`.endsWith(`/${name}`));
   if (byName) return byName;
   if (lines.some(({ text }) => text === "[Time]")) return "timesyncd.conf";

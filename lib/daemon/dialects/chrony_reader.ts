@@ -47,14 +47,16 @@ export class ChronyReader {
   /** Those of every `sourcedir`. They are no part of the saved form, which has that line instead. */
   readSourceFiles(): void {
     const { draft, files } = this.reader;
-    const [known, lineCount] = [new Set(draft.sources), draft.lines.length];
+    const [known, lineCount] = [[...draft.sources], draft.lines.length];
     for (const folders of draft.sourceFolders) {
       this.#attempt(draft.places.sourcedir, () => {
         const lines = filesIn(files, folders, ".sources").flatMap((path) => this.reader.linesOf(path));
         for (const line of lines) this.readSource(chronyWordsOf(line), line.place);
       });
     }
-    for (const source of draft.sources) if (!known.has(source)) source.isFromSourceFile = true;
+    for (const [index, source] of draft.sources.entries()) {
+      if (source !== known[index]) Object.assign(source, { isFromSourceFile: true, displaced: known[index] });
+    }
     draft.lines.length = lineCount;
   }
 
@@ -109,7 +111,7 @@ export class ChronyReader {
       const name = words.keyword("a directive");
       const directive = lookUp(table, name, what);
       applyKeyword(name, directive, words, this.#translation);
-      this.#translation.seen.set(name, place);
+      this.#translation.seen.add(name);
       if ("read" in directive) words.remarkOnSurplus();
       return words.remarks;
     } catch (error) {

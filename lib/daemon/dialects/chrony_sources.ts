@@ -138,15 +138,22 @@ const DRIVER_SWITCHES: Readonly<Record<string, readonly string[]>> = {
   "PHC:nocrossts": ["mode", "1"],
 };
 
-/** `UNIT[:perm=MODE]`. chronyd's segments are for root alone, unless the mode lets others write. */
-function shmWords(parameter: string): (string | number)[] {
+/** `UNIT[:perm=MODE]`. chronyd's segments are for root alone, unless the mode lets others write. So are units 0 and 1 here. */
+function shmWords(parameter: string, words: Words): (string | number)[] {
   const [, unit, mode = "600"] = /^(\d+)(?::perm=([0-7]+))?$/.exec(parameter) ?? [];
   if (!unit) throw new Failure(`"${parameter}" is not UNIT or UNIT:perm=MODE`);
-  return ["unit", unit, "mode", parseInt(mode, 8) & 0o002 ? 0 : 1];
+  const isOpen = (parseInt(mode, 8) & 0o002) !== 0;
+  if (isOpen && Number(unit) < 2) {
+    words.remarks.push({
+      level: "note",
+      text: "only root may write units 0 and 1; use unit 2 or more for another user",
+    });
+  }
+  return ["unit", unit, "mode", isOpen ? 0 : 1];
 }
 
-function deviceWords(driver: string, parameter: string): (string | number)[] {
-  if (driver === "SHM") return shmWords(parameter);
+function deviceWords(driver: string, parameter: string, words: Words): (string | number)[] {
+  if (driver === "SHM") return shmWords(parameter, words);
   if (driver === "SOCK") return ["path", parameter];
   const [path, ...switches] = parameter.split(":");
   const unknown = switches.find((each) => !Object.hasOwn(DRIVER_SWITCHES, `${driver}:${each}`));
@@ -169,7 +176,7 @@ function readClock(words: Words, translation: Translation): void {
   readKeywords(words, CLOCK_OPTIONS, "option of a clock", options);
   const precision = takeOut(options, "precision");
   if (precision !== undefined) options.set("delay", [Number(takeOut(options, "delay") ?? 0) + 2 * Number(precision)]);
-  const device = deviceWords(driver.name, parameter);
+  const device = deviceWords(driver.name, parameter, words);
   translation.emit(["refclock", driver.name.toLowerCase(), ...device, ...flattened(options)], words.place);
 }
 

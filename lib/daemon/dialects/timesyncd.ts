@@ -20,7 +20,7 @@ interface Settings {
 }
 
 /** The first that has the file decides, and all may have drop-ins. */
-export const SYSTEMD_FOLDERS = ["/etc/systemd", "/run/systemd", "/usr/local/lib/systemd", "/usr/lib/systemd"];
+const SYSTEMD_FOLDERS = ["/etc/systemd", "/run/systemd", "/usr/local/lib/systemd", "/usr/lib/systemd"];
 /** Where networkd lists the servers that links have, by DHCP or by their own files. */
 const NETWORK_STATE = "/run/systemd/netif/state";
 

@@ -12,8 +12,8 @@ export interface Placed {
 export interface Translation {
   /** Hands over a directive of ntp.conf. */
   emit(words: readonly (string | number)[], place: string): void;
-  /** The chrony directives that have been read, each with its last place. */
-  seen: Map<string, string>;
+  /** The chrony directives that have been read. */
+  seen: Set<string>;
   /** From `allow` and `deny`. */
   rules: AllowRule[];
   /** Hosts that are served by name: those of `allow`, and peers. */
@@ -34,5 +34,5 @@ export type ChronyDirective = Keyword<Translation> & {
 export type ChronyDirectives = Readonly<Record<string, ChronyDirective>>;
 
 export function newTranslation(emit: Translation["emit"]): Translation {
-  return { emit, seen: new Map(), rules: [], guests: [], bindAddresses: {}, held: {}, clockCount: 0 };
+  return { emit, seen: new Set(), rules: [], guests: [], bindAddresses: {}, held: {}, clockCount: 0 };
 }

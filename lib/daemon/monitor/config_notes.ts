@@ -13,13 +13,14 @@ import { counted, didYouMean } from "../../base/text/spelling.ts";
 import {
   type Config,
   type Dialect,
+  hasMacs,
   hearsBroadcasts,
   hearsOnItsPort,
+  isPlain,
   type SourceConfig,
   STATISTICS,
 } from "../config/config.ts";
 import type { Finding } from "../config/reader.ts";
-import { hasMacs } from "../snapshot/peer.ts";
 import { restrictionFault } from "../config/restrict_flags.ts";
 import { driverAt } from "../refclocks/driver.ts";
 import { hasFallback } from "../selection/fallback.ts";
@@ -93,8 +94,7 @@ function shutOutNotes(config: Config, family?: Family): Finding[] {
 }
 
 function authenticationNotes({ authSelectMode, sources, places }: Config): Finding[] {
-  const mayBeUsed = ({ kind, key, nts }: SourceConfig): boolean => kind === "refclock" || key !== undefined || nts;
-  if (authSelectMode !== "require" || sources.length === 0 || sources.some(mayBeUsed)) return [];
+  if (authSelectMode !== "require" || sources.length === 0 || !sources.every(isPlain)) return [];
   return [note(places.authselectmode, "no source is authenticated, so the daemon never has the time")];
 }
 

@@ -2,10 +2,10 @@
 import type { Level } from "../../base/log/channel.ts";
 import { hex } from "../../base/text/bytes.ts";
 import { PEER_EVENTS, SELECTION, SOURCES, SYSTEM_EVENTS } from "../../protocol/mode6/status.ts";
+import { hasMacs } from "../config/config.ts";
 import { NMEA_MODE } from "../refclocks/nmea_receiver.ts";
 import type { SelectionState } from "../selection/candidate.ts";
 import { EventLog } from "../snapshot/event_log.ts";
-import { hasMacs } from "../snapshot/peer.ts";
 import { type Snapshot, type Source, sourceWithId } from "../snapshot/snapshot.ts";
 import { systemVariablesAt } from "../snapshot/system_variables.ts";
 import type { World } from "../world/world.ts";

@@ -1,5 +1,5 @@
 /** Logs why no source is usable, once for each spell. */
-import { Alarm } from "../world/kernel_clock.ts";
+import { Alarm } from "../world/alarm.ts";
 import type { World } from "../world/world.ts";
 
 /** By now every source has been asked, and a healthy one has answered. */

@@ -34,7 +34,7 @@ const RADIO = { stratum: 0, statusSource: "uhf_radio" };
 const ppsPathOf = ({ ppsPath, path, unit }: DeviceOptions): string => ppsPath ?? path ?? `/dev/pps${unit}`;
 const ptpPathOf = ({ path, unit }: DeviceOptions): string => path ?? `/dev/ptp${unit}`;
 
-export const DRIVERS: readonly Driver[] = [
+const DRIVERS: readonly Driver[] = [
   {
     number: 1,
     name: "LOCAL",

@@ -1,6 +1,6 @@
 /** Which sources may have their time from this daemon, and would feed its own error back (docs/timekeeping.md#loops). */
 import type { Candidate, Selection } from "./candidate.ts";
-import type { Interval } from "./intersection.ts";
+import { halfWidthOf, type Interval } from "./intersection.ts";
 import { distanceOf, type Projection } from "./sample.ts";
 
 /** A source whose own root delay is under this share of ours is nearer to the root, so it isn't downstream or beside us. */
@@ -16,7 +16,7 @@ export function findDependents(
   holdover?: Interval,
 ): Set<Candidate> {
   if (candidates.every(({ loopRisk }) => loopRisk === "none")) return new Set();
-  const ownDistance = holdover ? (holdover.high - holdover.low) / 2 : Infinity;
+  const ownDistance = holdover ? halfWidthOf(holdover) : Infinity;
   const followed = new Set([...previous.survivors, ...previous.backups]);
   // The feasibility condition of distance-vector routing: having lost a source, take no worse one that may be our echo.
   const feasible = candidates.filter((each) =>

@@ -43,3 +43,5 @@ export function intersect(intervals: readonly Interval[]): Intersection | undefi
   }
   return { agreed, bound };
 }
+
+export const halfWidthOf = ({ low, high }: Interval): number => (high - low) / 2;

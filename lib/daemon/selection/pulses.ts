@@ -1,6 +1,6 @@
 /** Finds the sources that only say which second a pulse is (docs/timekeeping.md#clocks-and-pulses). */
 import type { Candidate, Selection } from "./candidate.ts";
-import type { Interval } from "./intersection.ts";
+import { halfWidthOf, type Interval } from "./intersection.ts";
 import { carried, type Projection, radiusOf } from "./sample.ts";
 
 /** A source that is this near to a pulse can number it. */
@@ -28,7 +28,7 @@ export function findStandingBy(
 ): Candidate[] {
   const isPulseGone = candidates.some(({ clock, isFit, isAnswering }) => clock && !(isFit && isAnswering));
   if (!holdover || !isPulseGone) return [];
-  const [middle, radius] = [(holdover.low + holdover.high) / 2, (holdover.high - holdover.low) / 2];
+  const [middle, radius] = [(holdover.low + holdover.high) / 2, halfWidthOf(holdover)];
   return voters.filter(({ id, clock, best }) => {
     const gap = Math.abs(carried(best!, projection.now, projection.frequency) - middle);
     return clock && previous.numberers.has(id) && gap <= NUMBERING_SECONDS && radius < Math.max(gap, radiusOf(best!));

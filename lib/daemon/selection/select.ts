@@ -2,7 +2,7 @@
 import type { Config } from "../config/config.ts";
 import type { Candidate, Selection, SelectionState } from "./candidate.ts";
 import { findDependents, findEchoes } from "./dependents.ts";
-import { coveredBy, intersect, type Interval, overlap } from "./intersection.ts";
+import { coveredBy, halfWidthOf, intersect, type Interval, overlap } from "./intersection.ts";
 import { findNumbering, findStandingBy, rankOf } from "./pulses.ts";
 import { distanceOf, intervalOf, type Projection } from "./sample.ts";
 import { chooseSystemPeer } from "./system_peer.ts";
@@ -177,6 +177,6 @@ function shouldWait(
 
 /** A liar doesn't become right by outliving those who outvoted it, for as long as their time is worth something. */
 function onlyOutlives({ truechimers, bound }: Majority, { holdover, previous, tos }: Circumstances): boolean {
-  if (!holdover || (holdover.high - holdover.low) / 2 >= tos.maxdist) return false;
+  if (!holdover || halfWidthOf(holdover) >= tos.maxdist) return false;
   return truechimers.every(({ id }) => previous.outvoted.has(id)) && !overlap(holdover, bound);
 }

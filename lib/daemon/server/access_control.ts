@@ -2,7 +2,7 @@
 import { Failure } from "../../base/failure.ts";
 import type { Config } from "../config/config.ts";
 import { isSameValue } from "../config/difference.ts";
-import { Alarm } from "../world/kernel_clock.ts";
+import { Alarm } from "../world/alarm.ts";
 import { Lookup, type LookupStep } from "../world/lookup.ts";
 import type { World } from "../world/world.ts";
 import { AccessList } from "./access.ts";
@@ -11,15 +11,22 @@ import { AccessList } from "./access.ts";
 class RuleName {
   addresses: readonly string[] = [];
   readonly lookup: Lookup;
-  readonly alarm: Alarm;
+  #alarm: Alarm;
+  #isStopped = false;
 
   constructor(name: string, private world: World, private onChange: () => void) {
     this.lookup = new Lookup(name, (step) => this.#carryOut(step));
-    this.alarm = new Alarm(world.after, () => this.lookup.start());
+    this.#alarm = new Alarm(world.after, () => this.lookup.start());
+  }
+
+  stop(): void {
+    this.#isStopped = true;
+    this.#alarm.clear();
   }
 
   #carryOut(step: LookupStep): void {
-    if (step.kind === "set timer") this.alarm.set(step.seconds);
+    if (this.#isStopped) return;
+    if (step.kind === "set timer") this.#alarm.set(step.seconds);
     else if (step.kind === "lookup failed") this.world.log("dns", "warning", step.message);
     else this.world.resolve(step.name, undefined, (result) => this.#take(this.lookup.finish(result, false)));
   }
@@ -42,11 +49,17 @@ export class AccessControl {
   configure(rules: Config["restrictions"]): void {
     if (isSameValue(rules, this.#rules)) return;
     this.#rules = rules;
-    for (const { target } of rules) {
-      if (typeof target !== "object" || !("name" in target) || this.#names.has(target.name)) continue;
-      const name = new RuleName(target.name, this.world, () => this.#rebuild());
-      this.#names.set(target.name, name);
-      name.lookup.start();
+    const wanted = new Set(
+      rules.flatMap(({ target }) => typeof target === "object" && "name" in target ? target.name : []),
+    );
+    for (const name of new Set(this.#names.keys()).difference(wanted)) {
+      this.#names.get(name)!.stop();
+      this.#names.delete(name);
+    }
+    for (const name of wanted.difference(this.#names)) {
+      const looked = new RuleName(name, this.world, () => this.#rebuild());
+      this.#names.set(name, looked);
+      looked.lookup.start();
     }
     this.#rebuild();
   }
@@ -62,7 +75,7 @@ export class AccessControl {
   }
 
   stop(): void {
-    for (const { alarm } of this.#names.values()) alarm.clear();
+    for (const name of this.#names.values()) name.stop();
   }
 
   #rebuild(): void {

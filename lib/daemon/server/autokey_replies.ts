@@ -15,12 +15,12 @@ import { HEADER_BYTES } from "../../protocol/ntp/packet.ts";
 import type { Snapshot } from "../snapshot/snapshot.ts";
 import { autokeyTimestamp, servedVariablesAt } from "../snapshot/system_variables.ts";
 import { taiAt } from "../steering/leaps.ts";
-import { Alarm } from "../world/kernel_clock.ts";
-import { randomShare, type World } from "../world/world.ts";
+import { Alarm } from "../world/alarm.ts";
+import { randomSeed, type World } from "../world/world.ts";
 import { addressOfWords } from "./address_words.ts";
 import { type KeyStore, ReadyKey } from "./keys.ts";
 import type { PacketBuffer } from "./packet_buffer.ts";
-import { Visitors } from "./rate_limit.ts";
+import { Visitors } from "./visitors.ts";
 
 export interface AutokeySetup {
   host: AutokeyHost;
@@ -66,7 +66,7 @@ export class AutokeyReplies {
   #restsUntil = -Infinity;
 
   constructor(private setup: AutokeySetup) {
-    this.#visitors = new Visitors(randomShare(setup.world) * 2 ** 32 | 0);
+    this.#visitors = new Visitors(randomSeed(setup.world));
     this.#turn = new Alarm(setup.world.after, () => this.#takeTurn());
   }
 

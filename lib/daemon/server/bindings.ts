@@ -1,5 +1,5 @@
 /** The addresses that the daemon's port is bound to. */
-import { familyOf, isUnspecified } from "../../base/net/address.ts";
+import { familyOf, isUnspecified, withoutZone } from "../../base/net/address.ts";
 import type { Config } from "../config/config.ts";
 import type { Interface } from "./interfaces.ts";
 
@@ -19,7 +19,7 @@ function ofFamily(wildcard: Interface, locals: readonly Interface[], config: Con
   const heard = locals.filter(({ address, action }) => familyOf(address) === family && action === "listen");
   const indexes = [...new Set(heard.map(({ index }) => index))];
   const broadcasts = heard.flatMap(({ broadcast }) => broadcast ?? []);
-  const groups = [...config.multicastGroups, ...config.manycastGroups].map((group) => group.split("%")[0])
+  const groups = [...config.multicastGroups, ...config.manycastGroups].map(withoutZone)
     .filter((group) => familyOf(group) === family)
     .flatMap((group) => indexes.map((index): Binding["groups"][number] => [group, index]));
   if (wildcard.action === "listen" || (isCrowded && heard.length > 0)) {

@@ -1,8 +1,7 @@
 /** Whether a client has asked too often. Its score is in the list of clients. */
 import { clamp } from "../../base/statistics.ts";
 import type { Config, RateLimit } from "../config/config.ts";
-import type { AddressWords } from "./address_words.ts";
-import { ClientList, FIELD, FIGURE, NONE } from "./clients.ts";
+import { type ClientList, FIGURE } from "./clients.ts";
 
 /** `over` may get a kiss code. `flooding` gets nothing, or the server would reflect the flood. */
 export type Rate = "within" | "over" | "flooding";
@@ -44,7 +43,7 @@ function judgeByDiscard(
 const happensOnceIn = (powerOfTwo: number): boolean => Math.random() < 2 ** -clamp(powerOfTwo, 1, 4);
 
 /** chrony's: the score is the tokens that are missing. A few pass anyway, so that a forger cannot shut a client out. */
-function judgeByTokens(clients: ClientList, entry: number, gap: number, limit: RateLimit): Rate {
+export function judgeByTokens(clients: ClientList, entry: number, gap: number, limit: RateLimit): Rate {
   const spent = Math.max(0, clients.figure(entry, FIGURE.score) - gap / 2 ** limit.interval) + 1;
   const passes = spent <= limit.burst || happensOnceIn(limit.leak);
   clients.setFigure(entry, FIGURE.score, passes ? Math.min(spent, limit.burst) : spent - 1);
@@ -56,30 +55,4 @@ export function judgeTimeRequest(clients: ClientList, entry: number, gap: number
   const { rateLimits: { ntp }, discard, limit } = config;
   if (ntp) return judgeByTokens(clients, entry, gap, ntp);
   return discard ? judgeByDiscard(clients, entry, gap, discard) : judgeByLimit(clients, entry, gap, limit);
-}
-
-const VISITORS = { mindepth: 4096, maxdepth: 4096, maxage: 0, minage: 0 };
-
-/** Those who use a service other than the time: key exchanges, or chronyc's reports. */
-export class Visitors {
-  readonly list: ClientList;
-  readonly counts = { received: 0, dropped: 0 };
-
-  constructor(seed: number) {
-    this.list = new ClientList(VISITORS, seed);
-  }
-
-  /** Records the visit, and says whether it is within the limit. */
-  admits(from: AddressWords, now: number, limit?: RateLimit): boolean {
-    const { list, counts } = this;
-    const entry = list.touch(from, now);
-    counts.received++;
-    if (entry === NONE) return true;
-    const gap = now - list.figure(entry, FIGURE.last);
-    list.setFigure(entry, FIGURE.last, now);
-    if (!limit || judgeByTokens(list, entry, gap, limit) === "within") return true;
-    counts.dropped++;
-    list.setField(entry, FIELD.dropped, list.field(entry, FIELD.dropped) + 1);
-    return false;
-  }
 }

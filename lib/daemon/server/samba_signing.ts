@@ -6,8 +6,8 @@ import { AT, writeTime } from "../../protocol/ntp/header.ts";
 import { HEADER_BYTES } from "../../protocol/ntp/packet.ts";
 import type { Snapshot } from "../snapshot/snapshot.ts";
 import { servedVariablesAt } from "../snapshot/system_variables.ts";
+import { Alarm } from "../world/alarm.ts";
 import type { Stream } from "../world/devices.ts";
-import { Alarm } from "../world/kernel_clock.ts";
 import type { World } from "../world/world.ts";
 
 const KEY_ID_BYTES = 4;

@@ -1,4 +1,5 @@
-/** A request and the snapshot -> a reply. This is the path of every client's packet, so it makes no object, string or bigint. */
+/** A request and the snapshot -> a reply. A plain request makes no object, string or bigint on its way. */
+import { withoutZone } from "../../base/net/address.ts";
 import { sessionKey } from "../../protocol/autokey/packets.ts";
 import { AT, copyTime, refidOfText, type SystemVariables, writeHeader, writeTime } from "../../protocol/ntp/header.ts";
 import { HEADER_BYTES, LEAP_UNSYNCHRONIZED, MODE } from "../../protocol/ntp/packet.ts";
@@ -9,7 +10,7 @@ import type { LoopRisk } from "../selection/candidate.ts";
 import type { Snapshot } from "../snapshot/snapshot.ts";
 import { servedVariablesAt } from "../snapshot/system_variables.ts";
 import type { Reading } from "../world/kernel_clock.ts";
-import { randomShare, type World } from "../world/world.ts";
+import { randomSeed, randomShare, type World } from "../world/world.ts";
 import { AccessControl } from "./access_control.ts";
 import { addressOfWords, type AddressWords, isLoopbackWords } from "./address_words.ts";
 import type { AutokeyReplies } from "./autokey_replies.ts";
@@ -83,7 +84,7 @@ export class TimeServer {
     private onOther: OtherPackets,
     private onWindows: WindowsReplies,
   ) {
-    this.clients = new ClientList(mru, randomShare(world) * 2 ** 32 | 0);
+    this.clients = new ClientList(mru, randomSeed(world));
     this.keys = new KeyStore(trustedKeys);
     this.access = new AccessControl(world);
   }
@@ -298,7 +299,7 @@ export class TimeServer {
   }
 
   #isManycastGroup({ to }: PacketBuffer): boolean {
-    return this.#snapshot.config.manycastGroups.some((group) => group.split("%")[0] === addressOfWords(to));
+    return this.#snapshot.config.manycastGroups.some((group) => withoutZone(group) === addressOfWords(to));
   }
 
   #record(buffer: PacketBuffer, flags: number): Rate {

@@ -137,11 +137,6 @@ export const givesSamples = ({ role }: Peer): boolean => role === "server" || ro
 export const isDuplicate = ({ rejection }: Pick<Peer, "rejection">): boolean => rejection?.isDuplicate ?? false;
 export const isFit = ({ reach, rejection, config }: Peer): boolean => reach !== 0 && !rejection && !config.noselect;
 
-/** It is meant to be. Autokey is too weak to earn any trust, and so doesn't count. */
-export const isAuthenticated = ({ key, nts }: SourceConfig): boolean => key !== undefined || nts;
-/** As ntpq shows it, and as `restrict notrust` wants it. */
-export const hasMacs = (config: SourceConfig): boolean => isAuthenticated(config) || config.autokey;
-
 /** Of two that lead to one server, the higher counts: the one that is harder to fool, and then the one that is meant more. */
 export function precedenceOf({ config, foundBy }: Pick<Peer, "config" | "foundBy">): number {
   const merits = [foundBy === undefined, !config.noselect, config.alwaysTrue, config.prefer];

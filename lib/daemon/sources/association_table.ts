@@ -2,10 +2,10 @@
 import { dualStackOf, type Endpoint } from "../../base/net/address.ts";
 import type { Timestamp } from "../../base/time/timestamp.ts";
 import type { Packet } from "../../protocol/ntp/packet.ts";
-import { defaultSource, type SourceConfig } from "../config/config.ts";
+import { defaultSource, isAuthenticated, type SourceConfig } from "../config/config.ts";
 import { differenceOfSources } from "../config/difference.ts";
 import { driverAt } from "../refclocks/driver.ts";
-import { FLASH, givesSamples, isAuthenticated, isDuplicate, type Peer } from "../snapshot/peer.ts";
+import { FLASH, givesSamples, isDuplicate, type Peer } from "../snapshot/peer.ts";
 import type { Snapshot } from "../snapshot/snapshot.ts";
 import type { World } from "../world/world.ts";
 import type { Association, Origin } from "./association.ts";

@@ -1,6 +1,7 @@
 /** Which source asks which address and port. However many lines lead to a server, only one asks it. */
 import { type Endpoint, formatEndpoint } from "../../base/net/address.ts";
-import { FLASH, isAuthenticated, type Peer, precedenceOf, type Rejection } from "../snapshot/peer.ts";
+import { isAuthenticated } from "../config/config.ts";
+import { FLASH, type Peer, precedenceOf, type Rejection } from "../snapshot/peer.ts";
 
 /** What follows from a change of one source. */
 export interface Consequences {

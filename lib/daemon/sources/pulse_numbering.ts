@@ -1,6 +1,7 @@
 /** A pulse is precise, and something else says which second it is (docs/guides/clocks.md#pulses). */
 import type { SourceConfig } from "../config/config.ts";
 import type { SelectionState } from "../selection/candidate.ts";
+import { halfWidthOf } from "../selection/intersection.ts";
 import { NUMBERING_SECONDS } from "../selection/pulses.ts";
 import { carried, distanceOf, type Offset } from "../selection/sample.ts";
 import { givesSamples, isFit } from "../snapshot/peer.ts";
@@ -18,8 +19,12 @@ const DEFAULT_LOCK_AGE = 2;
 /** Each clock is read once a second, at a moment of its own. */
 const COLLECTION_LAG_SECONDS = 2;
 
-export function isFreshAt(now: number, { at }: Offset, { maxLockAge = DEFAULT_LOCK_AGE }: SourceConfig): boolean {
-  return now - at <= maxLockAge + COLLECTION_LAG_SECONDS;
+export function isFreshAt(
+  now: number,
+  { at }: Offset,
+  { maxLockAge = DEFAULT_LOCK_AGE, pulseRate = 1 }: SourceConfig,
+): boolean {
+  return now - at <= maxLockAge / pulseRate + COLLECTION_LAG_SECONDS;
 }
 
 function guideIn({ peer, best }: Source, config: SourceConfig, { clock }: Snapshot, now: number): Guide | undefined {
@@ -52,7 +57,7 @@ export function guidesFor(id: number, config: SourceConfig, snapshot: Snapshot, 
   if (guides.length > 0) return guides;
   const { clock } = snapshot;
   const interval = clock.intervalAt(reading);
-  const isKnown = interval && interval.high - interval.low < 2 * NUMBERING_SECONDS;
+  const isKnown = interval && halfWidthOf(interval) < NUMBERING_SECONDS;
   const hasReceiver = tellers.some(({ peer }) => peer.clock);
   if (!isKnown || hasReceiver) return `no source is within ${NUMBERING_SECONDS} s, to say which second a pulse is`;
   return [{ at: reading.raw, offset: clock.timeAt(reading) - reading.raw, label: "the daemon's time" }];

@@ -39,7 +39,8 @@ function stratumFault(
   { floor, ceiling, orphan }: Config["tos"],
 ): string | undefined {
   if (stratum < floor) return `its stratum ${stratum} is below tos floor ${floor}`;
-  if (stratum >= Math.min(ceiling, MAX_STRATUM)) return `its stratum ${stratum} is not below tos ceiling ${ceiling}`;
+  if (stratum >= ceiling) return `its stratum ${stratum} is not below tos ceiling ${ceiling}`;
+  if (stratum >= MAX_STRATUM) return `its stratum ${stratum} leaves none for this daemon`;
   if (stratum > orphan) return `its stratum ${stratum} is above tos orphan ${orphan}`;
   const rank = (address: string): number => refidOfAddress(address) >>> 0;
   const yieldsToUs = stratum === orphan && rank(endpoint!.address) >= rank(localAddress ?? "0.0.0.0");

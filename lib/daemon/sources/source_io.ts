@@ -3,8 +3,8 @@ import { Failure, orFailure } from "../../base/failure.ts";
 import type { Link } from "../../base/net/network.ts";
 import type { SourceConfig } from "../config/config.ts";
 import { deviceOptionsOf, driverAt } from "../refclocks/driver.ts";
+import { Alarm } from "../world/alarm.ts";
 import type { ClockDevice } from "../world/devices.ts";
-import { Alarm } from "../world/kernel_clock.ts";
 import type { World } from "../world/world.ts";
 import type { IoAction, SourceEvent, Timer } from "./messages.ts";
 

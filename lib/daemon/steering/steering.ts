@@ -2,7 +2,8 @@
 import { clamp } from "../../base/statistics.ts";
 import type { Config } from "../config/config.ts";
 import type { Estimate } from "../estimation/estimate.ts";
-import { type After, Alarm, type ClockControl, MAX_RATE } from "../world/kernel_clock.ts";
+import { type After, Alarm } from "../world/alarm.ts";
+import { type ClockControl, MAX_RATE } from "../world/kernel_clock.ts";
 
 export interface StepPolicy {
   /** `-g`: the first correction may be of any size. */

@@ -4,8 +4,9 @@ import type { Level, Tag } from "../../base/log/channel.ts";
 import type { Endpoint, Family } from "../../base/net/address.ts";
 import type { Connect } from "../../base/net/network.ts";
 import type { KeyAnswer, KeyQuestion } from "../../protocol/nts/exchange.ts";
+import type { After } from "./alarm.ts";
 import type { Devices } from "./devices.ts";
-import type { After, ClockControl, Reading } from "./kernel_clock.ts";
+import type { ClockControl, Reading } from "./kernel_clock.ts";
 import type { KernelState } from "./timex.ts";
 
 /** Each call fails with a `Failure` that names the file. */
@@ -81,3 +82,6 @@ export function readIfPossible(files: Pick<Files, "read">, path: string): Uint8A
     asFailure(error);
   }
 }
+
+/** For a hash table that strangers fill. */
+export const randomSeed = (world: Pick<World, "random">): number => randomShare(world) * 2 ** 32 | 0;

@@ -1,7 +1,7 @@
 /** The kernel's timers. The runtime's own count whole milliseconds, and bring its Node.js layer with them. */
 import { Failure } from "../../base/failure.ts";
 import { Agenda } from "../../base/time/agenda.ts";
-import type { After } from "../../daemon/world/kernel_clock.ts";
+import type { After } from "../../daemon/world/alarm.ts";
 import { bind, type Bound, NONBLOCK_CLOEXEC } from "../libc.ts";
 import type { Poller } from "../poller.ts";
 

@@ -1,5 +1,5 @@
 /** UDP through the runtime's sockets. Times are read in user space, and a closed port is silence. */
-import { type Family, familyOf, WILDCARD } from "../../base/net/address.ts";
+import { type Family, familyOf, WILDCARD, withoutZone } from "../../base/net/address.ts";
 import { type Connect, Unreachable } from "../../base/net/network.ts";
 import { NEVER } from "../../base/time/timestamp.ts";
 import { systemClock } from "../clock/clock.ts";
@@ -40,7 +40,7 @@ export function portableUdp(
     let closed = false;
     let sentAt = NEVER;
     const receiver: Receiver = (datagram, from) => {
-      const isExpected = from.port === to.port && (anySource || from.address === to.address.split("%")[0]);
+      const isExpected = from.port === to.port && (anySource || from.address === withoutZone(to.address));
       if (isExpected) listener.datagram(datagram);
     };
     const transmit = async (bytes: Uint8Array): Promise<void> => {

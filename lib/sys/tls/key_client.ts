@@ -3,7 +3,7 @@ import { asFailure, Failure } from "../../base/failure.ts";
 import { NTP_PORT } from "../../base/net/address.ts";
 import { EARLIEST_UNIX_SECONDS, isoDay } from "../../base/time/timestamp.ts";
 import type { TlsChoices } from "../../daemon/config/config.ts";
-import type { After } from "../../daemon/world/kernel_clock.ts";
+import type { After } from "../../daemon/world/alarm.ts";
 import type { KeyAnswer, KeyQuestion, Trust } from "../../protocol/nts/exchange.ts";
 import { decodeRecords, deriveKeys, keyRequest, readGrant } from "../../protocol/nts/records.ts";
 import { NtsSession } from "../../protocol/nts/session.ts";

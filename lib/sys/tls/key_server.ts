@@ -2,7 +2,7 @@
 import { asFailure, Failure, orFailure } from "../../base/failure.ts";
 import { LIMITS } from "../../base/limits.ts";
 import type { KeyVisit, NtsService } from "../../daemon/nts_service.ts";
-import { type After, Alarm } from "../../daemon/world/kernel_clock.ts";
+import { type After, Alarm } from "../../daemon/world/alarm.ts";
 import { answerKeyRequest, BAD_REQUEST, decodeRecords, deriveKeys } from "../../protocol/nts/records.ts";
 import type { Connection, Listeners } from "../network/listeners.ts";
 import type { Poller } from "../poller.ts";

@@ -2,14 +2,13 @@
 import { Failure, orFailure } from "../../../base/failure.ts";
 import { LIMITS } from "../../../base/limits.ts";
 import { addressBytes } from "../../../base/net/address.ts";
-import { hostLabel, parseHost } from "../../../base/net/host.ts";
+import { parseHost } from "../../../base/net/host.ts";
 import { contains, subnetOf } from "../../../base/net/subnet.ts";
 import { type NewSource, type Which, wordsOfSource } from "../../../protocol/cmdmon/changes.ts";
 import { isPlaceholder } from "../../../protocol/cmdmon/fields.ts";
 import { Refused, STATUS } from "../../../protocol/cmdmon/message.ts";
-import { keyOfSource } from "../../config/difference.ts";
 import { ConfigReader } from "../../config/reader.ts";
-import { revised } from "../../config/revision.ts";
+import { revised, unpeerLine } from "../../config/revision.ts";
 import { joinWords } from "../../config/words.ts";
 import { ChronyReader } from "../../dialects/chrony_reader.ts";
 import type { Peer } from "../../snapshot/peer.ts";
@@ -72,8 +71,5 @@ export function deleteSource(daemon: Commanded, address?: string): void {
   const { peer } = serverAt(daemon.snapshot(), address);
   daemon.world.log("general", "notice", `chronyc deletes ${peer.label}`);
   if (peer.foundBy !== undefined) return daemon.removeSource(peer.id);
-  daemon.configure(revised(daemon.snapshot().config, ({ sources, lines }) => {
-    sources.splice(sources.findIndex((each) => keyOfSource(each) === keyOfSource(peer.config)), 1);
-    if (!peer.config.isFromSourceFile) lines.push(joinWords(["unpeer", hostLabel(peer.config.host)]));
-  }));
+  daemon.configure(revised(daemon.snapshot().config, (draft) => unpeerLine(draft, peer.config)));
 }

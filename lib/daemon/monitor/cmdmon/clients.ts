@@ -9,7 +9,7 @@ import {
 } from "../../../protocol/cmdmon/reports.ts";
 import { addressOfWords, type AddressWords } from "../../server/address_words.ts";
 import { type ClientList, FIELD, FIGURE, NONE } from "../../server/clients.ts";
-import type { Visitors } from "../../server/rate_limit.ts";
+import type { Visitors } from "../../server/visitors.ts";
 import type { Commanded } from "./commanded.ts";
 
 interface Use {

@@ -14,10 +14,10 @@ import {
 import * as reports from "../../../protocol/cmdmon/reports.ts";
 import { isAllowed } from "../../config/allow_rules.ts";
 import { wordsOf } from "../../server/address_words.ts";
-import { Visitors } from "../../server/rate_limit.ts";
+import { Visitors } from "../../server/visitors.ts";
 import type { Snapshot } from "../../snapshot/snapshot.ts";
 import type { Reading } from "../../world/kernel_clock.ts";
-import { randomShare } from "../../world/world.ts";
+import { randomSeed } from "../../world/world.ts";
 import { reasonFor, systemReason } from "../reasons.ts";
 import { addSource, deleteSource, followRoutes, tellSources } from "./changes.ts";
 import { clientPage, serverStatsOf } from "./clients.ts";
@@ -118,7 +118,7 @@ export class CommandServer {
   #operations: Map<number, Operation>;
 
   constructor(private daemon: Commanded) {
-    this.#visitors = new Visitors(randomShare(daemon.world) * 2 ** 32 | 0);
+    this.#visitors = new Visitors(randomSeed(daemon.world));
     const all = [...reportsOf(daemon, this.#visitors), ...changesOf(daemon)];
     this.#operations = new Map(all.map((each) => [each.code, each]));
   }

@@ -1,7 +1,7 @@
 /** All that chronyc can see of the daemon, and what it can do to it by the Unix socket. */
 import type { Config } from "../../config/config.ts";
-import type { Visitors } from "../../server/rate_limit.ts";
 import type { TimeServer } from "../../server/time_server.ts";
+import type { Visitors } from "../../server/visitors.ts";
 import type { Snapshot } from "../../snapshot/snapshot.ts";
 import type { SourceEvent } from "../../sources/messages.ts";
 import type { World } from "../../world/world.ts";

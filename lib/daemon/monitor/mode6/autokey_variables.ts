@@ -5,12 +5,10 @@ import { type AutokeyHost, FLAG, type KnownCertificate } from "../../../protocol
 import type { Snapshot } from "../../snapshot/snapshot.ts";
 import { autokeyTimestamp } from "../../snapshot/system_variables.ts";
 import type { Reading } from "../../world/kernel_clock.ts";
-import type { Getters } from "./table.ts";
-
-const minuteOf = (date: Date): string => date.toISOString().slice(0, 16).replace(/\D/g, "");
+import { type Getters, minuteText } from "./table.ts";
 
 const certificateText = ({ subject, issuer, flags, notAfter }: KnownCertificate): string =>
-  `${quoted(`${subject} ${issuer} 0x${hex(flags)}`)}, until=${minuteOf(notAfter)}`;
+  `${quoted(`${subject} ${issuer} 0x${hex(flags)}`)}, until=${minuteText(notAfter)}`;
 
 export function autokeyVariables(host: AutokeyHost): Getters<{ snapshot: Snapshot; reading: Reading }> {
   return {
@@ -23,7 +21,7 @@ export function autokeyVariables(host: AutokeyHost): Getters<{ snapshot: Snapsho
     // Values are signed as they are asked for.
     update: ({ snapshot, reading }) =>
       autokeyTimestamp(snapshot, reading)
-        ? minuteOf(new Date(1000 * snapshot.clock.unixSecondsAt(reading)))
+        ? minuteText(new Date(1000 * snapshot.clock.unixSecondsAt(reading)))
         : undefined,
     // Classic repeats both names for each certificate.
     cert: () => host.certificates.map(certificateText).join(",\r\ncert="),

@@ -1,43 +1,43 @@
-/** What the holder of the control key may change: `:config`, `writevar` and `saveconfig`. */
+/** What the holder of the control key may change: `:config` and `writevar`. */
 import { asFailure, Failure } from "../../../base/failure.ts";
 import { hostLabel } from "../../../base/net/host.ts";
-import { inFolder } from "../../../base/path.ts";
-import { joinLines, printable } from "../../../base/text/printable.ts";
-import { DAY_SECONDS } from "../../../base/time/timestamp.ts";
 import type { Answer } from "../../../protocol/mode6/answers.ts";
 import { ERROR_CODE } from "../../../protocol/mode6/errors.ts";
 import { parseVariables, unquote } from "../../../protocol/mode6/variables.ts";
-import { type Config, safetyOf, setVariable } from "../../config/config.ts";
+import { type Config, type ConfigDraft, safetyOf } from "../../config/config.ts";
 import { keyOfSource } from "../../config/difference.ts";
 import { DIRECTIVES } from "../../config/directives.ts";
 import { ConfigReader } from "../../config/reader.ts";
-import { revised } from "../../config/revision.ts";
+import { revised, unpeerLine } from "../../config/revision.ts";
 import { joinWords, splitDirectives } from "../../config/words.ts";
+import { driverAt } from "../../refclocks/driver.ts";
 import { isDuplicate } from "../../snapshot/peer.ts";
 import { configurationNotes, interfaceNotes, keyFindings } from "../config_notes.ts";
 import type { Monitored } from "./monitored.ts";
 import { isBuiltIn } from "./system_variables.ts";
+import { said } from "./table.ts";
 
-const said = (text: string): Answer => ({ status: 0, data: `${printable(text)}\r\n` });
 /** Options that name a file, which must not be chosen from afar. */
 const FILE_OPTIONS = ["file", "path", "ppspath", "ca"];
 
-function refuseIfFileOnly([name, ...rest]: readonly string[]): void {
+function refuseIfFileOnly([name, ...rest]: readonly string[], { sources }: Config): void {
   const word = Object.hasOwn(DIRECTIVES, name) && DIRECTIVES[name].fileOnly
     ? name
     : rest.find((each) => FILE_OPTIONS.includes(each));
-  const addsDevice = ["server", "peer", "pool"].includes(name) && rest.some((each) => /^127\.127\.(?!1\.)/.test(each));
+  const addsDevice = name !== "refclock" &&
+    sources.some(({ kind, host }) => kind === "refclock" && driverAt(host.name).open);
   if (addsDevice) throw new Failure("a reference clock can be given only in the configuration file");
   if (word) throw new Failure(`"${word}" can be given only in the configuration file`);
 }
 
 /** `unpeer` also takes an association's ID, or the address that a name led to. Returns the words that are left to do. */
-function resolveUnpeer(words: string[], { snapshot, removeSource }: Monitored): string[] {
+function resolveUnpeer(words: string[], draft: ConfigDraft, { snapshot, removeSource }: Monitored): string[] {
   if (!["unpeer", "unconfig"].includes(words[0]) || words.length !== 2) return words;
   const peer = snapshot().sources.find(({ peer: { id, label } }) => [String(id), label].includes(words[1]))?.peer;
   if (!peer) return words;
-  if (peer.foundBy === undefined) return [words[0], hostLabel(peer.config.host)];
-  removeSource(peer.id);
+  if (peer.foundBy !== undefined) removeSource(peer.id);
+  else if (words[1] === hostLabel(peer.config.host)) return words;
+  else unpeerLine(draft, peer.config);
   return [];
 }
 
@@ -97,9 +97,9 @@ export function configure(daemon: Monitored, text: string, sender: string): Answ
     daemon.world.log("general", "notice", `${sender} says: ${words[0] === "crypto" ? "crypto ..." : joinWords(words)}`);
     try {
       const alone = triedAlone(words);
-      refuseIfFileOnly(words);
+      refuseIfFileOnly(words, alone);
       refuseIfFutile(words, alone, daemon);
-      const directives = [...makingRoom(alone, reader.draft), resolveUnpeer(words, daemon)];
+      const directives = [...makingRoom(alone, reader.draft), resolveUnpeer(words, reader.draft, daemon)];
       for (const each of directives) if (each.length > 0) reader.readDirective(each, `ntpq from ${sender}`);
     } catch (error) {
       complaints.push(asFailure(error).message);
@@ -131,51 +131,4 @@ export function writeVariables(daemon: Monitored, request: string): Answer {
     for (const each of variables) if (given.has(each.name)) each.value = unquote(given.get(each.name)!);
   }));
   return { status: 0, data: "" };
-}
-
-export function configurationText(lines: readonly string[], madeBy: string): string {
-  return joinLines([`# Saved by ${madeBy}`, ...lines]);
-}
-
-/** A few of `strftime`'s fields, in UTC. */
-function withDate(pattern: string, unixSeconds: number): string {
-  const [Y, m, d, H, M, S] = new Date(unixSeconds * 1000).toISOString().split(/\D/);
-  const dayOfYear = String(Math.floor((unixSeconds - Date.parse(Y) / 1000) / DAY_SECONDS) + 1);
-  const fields: Record<string, string> = {
-    Y,
-    m,
-    d,
-    H,
-    M,
-    S,
-    F: `${Y}-${m}-${d}`,
-    y: Y.slice(2),
-    j: dayOfYear.padStart(3, "0"),
-  };
-  return pattern.replace(/%([YmdHMSFyj])/g, (_, letter) => fields[letter]);
-}
-
-export function saveConfig(daemon: Monitored, pattern: string, sender: string): Answer {
-  const { world } = daemon;
-  const { config, clock } = daemon.snapshot();
-  const folder = config.paths.saveconfigdir;
-  if (folder === undefined) return said("saveconfig prohibited, no saveconfigdir configured");
-  const name = withDate(pattern, clock.unixSecondsAt(world.read()));
-  if (!/^\w[\w.+-]{0,127}$/.test(name)) {
-    return said("saveconfig takes a plain file name, without a folder; of a date it knows %Y %y %m %d %j %F %H %M %S");
-  }
-  try {
-    world.files.replace(
-      inFolder(folder, name),
-      configurationText(config.lines, `ntpq from ${sender}`),
-      0o600,
-    );
-  } catch (error) {
-    return said(`Unable to save configuration to file '${name}': ${asFailure(error).message}`);
-  }
-  daemon.configure(
-    revised(config, (draft) => setVariable(draft, { name: "savedconfig", value: name, isDefault: false })),
-  );
-  world.log("general", "notice", `${sender} has saved the configuration as ${name}`);
-  return said(`Configuration saved to '${name}'`);
 }

@@ -16,13 +16,14 @@ import { type PacketBuffer, senderOf } from "../../server/packet_buffer.ts";
 import { judgeByLimit } from "../../server/rate_limit.ts";
 import { sourceWithId } from "../../snapshot/snapshot.ts";
 import { systemVariablesAt } from "../../snapshot/system_variables.ts";
-import { randomShare } from "../../world/world.ts";
+import { randomSeed } from "../../world/world.ts";
 import { figuresOf } from "../figures.ts";
-import { configure, saveConfig, writeVariables } from "./changes.ts";
+import { configure, writeVariables } from "./changes.ts";
 import { readOrderedList } from "./lists.ts";
 import type { Monitored } from "./monitored.ts";
 import { MruPages } from "./mru_pages.ts";
 import { CLOCK_TABLE, PEER_TABLE } from "./peer_variables.ts";
+import { saveConfig } from "./save_config.ts";
 import { systemTable } from "./system_variables.ts";
 import { readTable } from "./table.ts";
 
@@ -64,7 +65,7 @@ export class Control {
 
   constructor(private daemon: Monitored) {
     const pages = this.#pages = new MruPages(daemon);
-    this.#queriers = new ClientList(QUERIERS, randomShare(daemon.world) * 2 ** 32 | 0);
+    this.#queriers = new ClientList(QUERIERS, randomSeed(daemon.world));
     const change = { needs: "change", forbiddenBy: RESTRICT.nomodify } as const;
     this.#operations = new Map<number, Operation>([
       [OPCODE.readStatus, { answer: (asking) => this.#readStatus(asking) }],

@@ -20,7 +20,7 @@ import { figuresOf, rootMeanSquare } from "../figures.ts";
 import { systemReason } from "../reasons.ts";
 import { autokeyVariables } from "./autokey_variables.ts";
 import type { Monitored } from "./monitored.ts";
-import { type Getters, milliseconds, timestampText, type Value, type VariableTable } from "./table.ts";
+import { type Getters, milliseconds, minuteText, timestampText, type Value, type VariableTable } from "./table.ts";
 
 export interface SystemView {
   daemon: Monitored;
@@ -36,9 +36,8 @@ function timeText({ snapshot }: SystemView, time?: number): string {
   return timestampText(time === undefined ? undefined : snapshot.clock.timescale.timestampOf(time));
 }
 
-/** As 201701010000. */
 function leapDate(unixSeconds?: number): Value {
-  return unixSeconds && new Date(unixSeconds * 1000).toISOString().replace(/\D/g, "").slice(0, 12);
+  return unixSeconds && minuteText(new Date(unixSeconds * 1000));
 }
 
 function systemJitter({ snapshot, reading }: SystemView): string {
@@ -242,13 +241,15 @@ export const isBuiltIn = (name: string): boolean => Object.hasOwn(USUAL, name) |
 
 /** With those of `setvar`, which never hide a true one. */
 export function systemTable(config: Config, autokey?: AutokeyHost): VariableTable<SystemView> {
+  const own = autokey ? autokeyVariables(autokey) : {};
+  const isFree = (name: string): boolean => !isBuiltIn(name) && !Object.hasOwn(own, name);
   const added = (isDefault: boolean): Getters<SystemView> =>
     Object.fromEntries(
-      config.variables.filter((variable) => variable.isDefault === isDefault && !isBuiltIn(variable.name))
+      config.variables.filter((variable) => variable.isDefault === isDefault && isFree(variable.name))
         .map(({ name, value }) => [name, () => /^[\w.+:/-]*$/.test(value) ? value : quoted(value)]),
     );
   return {
-    usual: { ...USUAL, ...added(true), ...autokey && autokeyVariables(autokey) },
+    usual: { ...USUAL, ...added(true), ...own },
     others: { ...OTHERS, ...added(false) },
     listName: "sys_var_list",
   };

@@ -1,4 +1,5 @@
 /** A table of variables, and the answer to a request for some of them. */
+import { printable } from "../../../base/text/printable.ts";
 import { hexTimestamp, NEVER, type Timestamp } from "../../../base/time/timestamp.ts";
 import { type Answer, formatVariables, quoted } from "../../../protocol/mode6/answers.ts";
 import { ERROR_CODE } from "../../../protocol/mode6/errors.ts";
@@ -35,3 +36,8 @@ export function readTable<Subject>(
   });
   return { status, data: formatVariables(variables) };
 }
+
+export const said = (text: string): Answer => ({ status: 0, data: `${printable(text)}\r\n` });
+
+/** As 201701010000. */
+export const minuteText = (date: Date): string => date.toISOString().replace(/\D/g, "").slice(0, 12);
