@@ -72,6 +72,7 @@ Deno.test("chrony's servers, keys, certificates, access and frequency outlive it
   ]);
   assertEquals([after.paths.keys, after.nts.key, OWN].map(host.modeOf), [0o640, 0o640, 0o644]);
   assertMatch(host.read("/etc/default/ntpbox"), /^NTPD_OPTS="-4 --no-clock-control"$/m);
+  assertMatch(host.read("/etc/systemd/system/ntpd.service.d/ntpbox-no-clock.conf"), /^ConditionCapability=$/m);
   assertFails(await host.attempt(), /exists already, and was left alone/);
 });
 
@@ -148,6 +149,7 @@ Deno.test("of the files that several daemons have left, those of the last one co
       ["hand.test", chrony, byHand, ours, gone("chrony", 0)],
       ["chrony.test", chrony, example, ours, gone("chrony", 0)],
       ["time.cloudflare.com", chrony, example, ours, gone("chrony", 9)],
+      ["chrony.test", { "/etc/ntp.conf.rpmsave": { text: "server old.test\n", daysOld: 99 } }, chrony],
       ["chrony.test", stock, { "/etc/chrony.conf.rpmsave": "server chrony.test\n" }],
       ["other.test", chrony, {
         "/etc/default/chrony": "DAEMON_OPTS='-f /srv/chrony.conf'",
@@ -179,6 +181,35 @@ Deno.test("DHCP's servers don't become permanent, and stay out where they were k
     await host.takeOver();
     assertEquals(host.reading().config.sourceFolders, []);
   }
+});
+
+Deno.test("options are read as a shell would, and a file that they name counts, also without the usual one", async () => {
+  const files = {
+    "/etc/default/ntpsec":
+      'export NTPD_OPTS="-g -c /srv/ntp.conf"\nNTPD_OPTS="$NTPD_OPTS -k /etc/ntpsec/keys $OTHER"\n',
+    "/srv/ntp.conf": "server site.test\n",
+    "/etc/ntpsec/keys": "",
+  };
+  for (const operands of [[], ["/srv/ntp.conf"]]) {
+    using host = hostWith(files);
+    await host.takeOver(...operands);
+    assertEquals(hostsOf(host.reading()), ["site.test"]);
+    assertMatch(host.read("/etc/default/ntpbox"), /^NTPD_OPTS="-g -k \/etc\/ntpbox\/keys"$/m);
+  }
+});
+
+Deno.test("a relative link or a linked folder is followed, and a closed folder's key stays closed", async () => {
+  using host = hostWith({
+    "/etc/chrony/chrony.conf":
+      "server a.test\nallow\nntsservercert /etc/chrony/live/cert.pem\nntsserverkey /etc/chrony/own/key.pem\n",
+    "/etc/chrony/live": { linkTo: "../acme" },
+    "/etc/acme/cert.pem": "",
+    "/etc/chrony/own/key.pem": "",
+  });
+  Deno.chmodSync(`${host.path}/etc/chrony/own`, 0o750);
+  await host.takeOver();
+  const { cert, key } = host.reading().config.nts;
+  assertEquals([cert, host.modeOf(key)], ["/etc/acme/cert.pem", 0o640]);
 });
 
 Deno.test("a host with nothing gets a client that serves no stranger, with tzdata's leap seconds", async () => {

@@ -6,7 +6,7 @@ import { binaryName, compileBinary, offlineBinary, writeEntry } from "./build/bi
 import { plainArchive } from "./release/archive.ts";
 import { companions, type Contents } from "./release/contents.ts";
 import { debianPackage, debName } from "./release/deb.ts";
-import { containerImage } from "./release/image.ts";
+import { containerImage, librariesFor } from "./release/image.ts";
 import { PACKAGES } from "./release/layout.ts";
 import { hasRpmbuild, rpmName, rpmPackages } from "./release/rpm.ts";
 import { sha256 } from "./release/tar.ts";
@@ -74,10 +74,9 @@ await tool("release", async () => {
     const binary = await binaryFor(target).catch((error) => isRequired ? Promise.reject(error) : skip(target, error));
     for (const [name, make] of Object.entries(binary ? formsFor(target, { binary, ...rest }, makesRpms) : {})) {
       // The image's libraries come from Debian, which a machine without apt cannot ask.
-      const bytes = await make().catch((error) =>
-        name.endsWith(".oci.tar") ? skip(name, error) : Promise.reject(error)
-      );
-      if (!bytes) continue;
+      const isImage = name.endsWith(".oci.tar");
+      if (isImage && !await librariesFor(architectureOf(target)!).catch((error) => skip(name, error))) continue;
+      const bytes = await make();
       await Deno.writeFile(`${OUTPUT}/${name}`, bytes);
       checksums += `${await sha256(bytes)}  ${name}\n`;
       console.error(`Made dist/release/${name}`);

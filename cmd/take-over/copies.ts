@@ -1,4 +1,5 @@
 /** Copies of the files that would go with the old package, and lines that name the copies. */
+import { normalize } from "npm:deno-std@1.4.0/path/posix/normalize.js";
 import { beside, inFolder } from "../../lib/base/path.ts";
 import { utf8 } from "../../lib/base/text/bytes.ts";
 import { textLines } from "../../lib/base/text/lines.ts";
@@ -23,9 +24,10 @@ export class Copies {
 
   /** Where the daemon is to find that file or folder. */
   keep(path: string): string {
-    if (!OLD_FOLDER.test(path) || !this.host.entry(path)) return path;
-    const target = this.host.linkTarget(path);
-    if (target?.startsWith("/") && !OLD_FOLDER.test(target)) return target;
+    if (!OLD_FOLDER.test(path)) return path;
+    const target = this.#beyondLinks(path);
+    if (!OLD_FOLDER.test(target)) return target;
+    if (!this.host.entry(path)) return path;
     const copy = path.replace(OLD_FOLDER, `${OWN.folder}/`);
     this.moves.set(path, copy);
     this.#copy(path, copy);
@@ -45,7 +47,19 @@ export class Copies {
     const old = splitDirectives(text);
     const kept = old.flatMap((words) => this.#directive(words, path) ?? []);
     if (kept.join("; ") === old.map(joinWords).join("; ")) return text;
-    return kept.length > 0 ? kept.join("; ") : `# ${text}`;
+    return kept.length > 0 ? kept.join("; ") : `# ${text}   (superseded by the end of ntp.conf, or by the service)`;
+  }
+
+  /** Past the first link in it. What that leads to may be renewed, which a copy would miss. */
+  #beyondLinks(path: string): string {
+    for (const { index } of `${path}/`.matchAll(/(?<=.)\//g)) {
+      const link = path.slice(0, index);
+      const target = OLD_FOLDER.test(link) ? this.host.linkTarget(link) : undefined;
+      if (target !== undefined) {
+        return normalize(target.startsWith("/") ? target : beside(link, target)) + path.slice(index);
+      }
+    }
+    return path;
   }
 
   #directive([name, ...rest]: readonly string[], path: string): string | undefined {

@@ -28,14 +28,16 @@ function run({ options, operands, confine }: Invocation<typeof definition.option
   const old = originOf(host, operands.at(0), options.default);
   const { folders, files, moves } = planFor(old, host);
   if (options["dry-run"]) {
-    print(new TextDecoder().decode(files.at(-1)!.content).replace(/^(crypto\s.*?\bpw\s+)("[^"]*"|\S+)/gm, "$1..."));
+    print(new TextDecoder().decode(files.at(-1)!.content).replace(/(\bcrypto\s.*?\bpw\s+)("[^"]*"|\S+)/gm, "$1..."));
     return EXIT.success;
   }
   for (const folder of folders) host.makeFolder(folder);
   const kept = files.filter(({ path, content, isSecret }) => !host.create(path, content, isSecret ? 0o640 : 0o644));
   print(joinLines([
     `${OWN.configuration} now has the settings of ${old.path}.`,
-    ...[...moves].map(([path, copy]) => `${path} was copied, and ntpd reads ${copy}.`),
+    ...[...moves].filter(([, copy]) => !kept.some(({ path }) => path === copy)).map(([path, copy]) =>
+      `${path} was copied, and ntpd reads ${copy}.`
+    ),
     ...kept.map(({ path }) => `${path} exists already, and was left alone.`),
   ]));
   return EXIT.success;

@@ -96,7 +96,10 @@ function namesNoServer(path: string, files: HostFiles): boolean {
 
 function settingOf(names: string, { optionFiles }: Daemon, files: HostFiles): string | undefined {
   const text = optionFiles.map((path) => textOf(files, path)).join("\n");
-  return [...text.matchAll(new RegExp(`^(?:${names})=["']?([^"'\n]*)`, "gm"))].at(-1)?.[1];
+  const assignments = [...text.matchAll(new RegExp(`^(?:export +)?(?:${names})=["']?([^"'\n]*)`, "gm"))];
+  const expanded = (value: string, earlier: string): string =>
+    value.replace(/\$\{?(\w+)\}?/g, (_, name) => names.split("|").includes(name) ? earlier : "");
+  return assignments.length > 0 ? assignments.reduce((earlier, [, value]) => expanded(value, earlier), "") : undefined;
 }
 
 function describe(daemon: Daemon, usualPath: string, files: HostFiles): OldDaemon {
@@ -114,7 +117,9 @@ function describe(daemon: Daemon, usualPath: string, files: HostFiles): OldDaemo
 }
 
 export function oldDaemonAt(path: string, files: HostFiles): OldDaemon {
-  const daemon = [CLASSIC, NTPSEC, CHRONY].find((each) => each.files.includes(path)) ?? TIMESYNCD;
+  const daemon =
+    [CLASSIC, NTPSEC, CHRONY].find((each) => each.files.includes(path) || describe(each, "", files).path === path) ??
+      TIMESYNCD;
   return { ...describe(daemon, path, files), path, isSitesOwn: isSitesOwn(path, files) };
 }
 
@@ -122,15 +127,19 @@ export function oldDaemonAt(path: string, files: HostFiles): OldDaemon {
 export function findOldDaemon(files: HostFiles, nowMs: number, example?: Uint8Array): OldDaemon | undefined {
   const examples = [OLD_EXAMPLE, example && statements(textLines(example, "")).map(({ text }) => text).join("\n")];
   const found = [CLASSIC, NTPSEC, CHRONY, TIMESYNCD].flatMap((daemon) => {
-    const path = daemon.files.find((each) => files.entry(each));
-    if (path === undefined) return [];
+    const { path } = describe(daemon, daemon.files.find((each) => files.entry(each)) ?? daemon.files[0], files);
+    if (!files.entry(path)) return [];
     const used = lastUsedMs(daemon, files);
     const isStock = daemon === TIMESYNCD && namesNoServer(path, files);
     if (!examples.includes(textOf(files, path))) return isStock && used === 0 ? [] : [{ daemon, path, used, isStock }];
     // An example that is in use yields only to a daemon that ran beside it.
     return used === Infinity ? [{ daemon, path, used: nowMs - DAY_MS, isStock }] : [];
   });
-  const last = found.toSorted((a, b) => Number(b.used > a.used) - Number(b.used < a.used)).at(0);
+  // Without dpkg's lists, the file that was edited last decides.
+  const editedMs = (path: string): number => files.entry(path)!.changedMs;
+  const last = found.toSorted((a, b) =>
+    a.used !== b.used ? b.used - a.used : a.used === 0 ? editedMs(b.path) - editedMs(a.path) : 0
+  ).at(0);
   // Nobody chose a timesyncd that is as it came, and somebody wrote that file.
   const chosen = last?.isStock && found.find(({ path }) => isSitesOwn(path, files)) || last;
   return chosen && describe(chosen.daemon, chosen.path, files);

@@ -7,6 +7,7 @@ import { type Config, defaultConfig, STATISTICS } from "../../lib/daemon/config/
 import { ConfigReader } from "../../lib/daemon/config/reader.ts";
 import { readAnyDialect } from "../../lib/daemon/dialects/any_dialect.ts";
 import { parseDriftFile } from "../../lib/daemon/steering/drift_file.ts";
+import { CHRONY_SOCKET } from "../../lib/protocol/cmdmon/message.ts";
 import { Copies, OLD_DHCP_FOLDER } from "./copies.ts";
 import type { OldDaemon } from "./old_daemon.ts";
 import { type HostFiles, type NewFile, OWN } from "./places.ts";
@@ -18,7 +19,6 @@ export interface Plan {
   moves: ReadonlyMap<string, string>;
 }
 
-const CHRONYC_SOCKET = "/run/chrony/chronyd.sock";
 /** Debian's NTPsec has other defaults than the rest. */
 const NTPSEC = { folder: "/etc/ntpsec", cookies: "/var/lib/ntpsec/nts-keys", onDhcp: "/run/ntpsec/ntp.conf.dhcp" };
 
@@ -38,7 +38,10 @@ function readOld(path: string, host: HostFiles): { config: Config; paths: readon
 }
 
 function bodyOf({ path, isSitesOwn }: OldDaemon, config: Config, copies: Copies, host: HostFiles): string[] {
-  if (config.dialect !== "ntp.conf") return config.lines.map((line) => copies.rewritten(line, path));
+  if (config.dialect !== "ntp.conf") {
+    const note = "# The old daemon's built-in defaults are written out too. Where two lines disagree, the later holds.";
+    return [note, ...config.lines.map((line) => copies.rewritten(line, path))];
+  }
   const more = copies.keep(beside(path, "ntp.d"));
   const isReadAnyway = more === beside(OWN.configuration, "ntp.d");
   return [
@@ -95,15 +98,20 @@ function stateOf({ paths: { driftfile }, nts }: Config, host: HostFiles): NewFil
   ];
 }
 
-function optionsFile({ options }: OldDaemon, host: HostFiles): NewFile {
+const NO_CLOCK = {
+  path: "/etc/systemd/system/ntpd.service.d/ntpbox-no-clock.conf",
+  text:
+    "# ntpd only watches the clock here, as chronyd did, so it may run in a container.\n[Unit]\nConditionCapability=\n" +
+    "[Service]\nAmbientCapabilities=\n",
+};
+
+function optionFiles(options: readonly string[], host: HostFiles): NewFile[] {
+  const path = `/etc/${host.entry("/etc/sysconfig") ? "sysconfig" : "default"}/ntpbox`;
   const text = `# Options for ntpd; see ntpd(8). "systemctl restart ntpd" applies them.\nNTPD_OPTS="${
     options.join(" ")
   }"\n`;
-  return {
-    path: `/etc/${host.entry("/etc/sysconfig") ? "sysconfig" : "default"}/ntpbox`,
-    content: utf8(text),
-    isSecret: false,
-  };
+  return [{ path, text }, ...options.includes("--no-clock-control") ? [NO_CLOCK] : []]
+    .map(({ path, text }) => ({ path, content: utf8(text), isSecret: false }));
 }
 
 export function planFor(old: OldDaemon, host: HostFiles): Plan {
@@ -115,7 +123,7 @@ export function planFor(old: OldDaemon, host: HostFiles): Plan {
   const lines = [
     old.isSitesOwn
       ? `# ntpd reads ${old.path} through this file.`
-      : `# Made from ${old.path}, which ntpd doesn't read.`,
+      : `# Made from ${old.path}. Edits there no longer count.`,
     '# After a change, run "ntpd --check" and "systemctl reload ntpd".',
     "",
     ...bodyOf(old, config, copies, host),
@@ -124,14 +132,16 @@ export function planFor(old: OldDaemon, host: HostFiles): Plan {
     ...ntpsecLines(old, config, host),
     ...config.places.bindcmdaddress
       ? []
-      : ["# For chronyc's changes, which only root may make.", `bindcmdaddress ${CHRONYC_SOCKET}`],
+      : ["# For chronyc's changes, which only root may make.", `bindcmdaddress ${CHRONY_SOCKET}`],
     ...dhcpLines(old, config),
   ];
-  const isSecret = config.autokey.password !== undefined;
+  const isSecret = config.autokey.password !== undefined ||
+    (config.dialect === "ntp.conf" && host.entry(old.path)!.isSecret);
+  const options = old.options.map((word) => copies.keep(word));
   const configuration = { path: OWN.configuration, content: utf8([...lines, ""].join("\n")), isSecret };
   return {
     folders: [...copies.folders],
-    files: [...copies.files.values(), ...stateOf(config, host), optionsFile(old, host), configuration],
+    files: [...copies.files.values(), ...stateOf(config, host), ...optionFiles(options, host), configuration],
     moves: copies.moves,
   };
 }

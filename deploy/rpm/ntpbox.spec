@@ -60,15 +60,20 @@ fi
 
 # The old daemon's package is still there now, and goes before the transaction ends.
 %post daemon
+if [ "$1" = 1 ] || [ ! -e /etc/ntpbox/ntp.conf ]; then is_first=yes; fi
 /usr/libexec/ntpbox/set-up || exit
-if [ "$1" = 1 ]; then touch /etc/ntpbox/.first-install; fi
+[ -n "$is_first" ] || exit 0
+touch /etc/ntpbox/.first-install
+for unit in chrony-wait ntp-wait systemd-time-wait-sync; do
+  if ls /etc/systemd/system/*.wants/$unit.service >/dev/null 2>&1; then echo ntp-wait.service >/etc/ntpbox/.first-install; fi
+done
 
 # Not sooner, since classic's package disables a unit of the same name as it goes.
 %posttrans daemon
 [ -e /etc/ntpbox/.first-install ] || exit 0
-rm /etc/ntpbox/.first-install
 systemctl --quiet disable systemd-timesyncd.service 2>/dev/null || :
-systemctl --quiet enable ntpd.service
+systemctl --quiet enable ntpd.service $(cat /etc/ntpbox/.first-install)
+rm /etc/ntpbox/.first-install
 if [ -d /run/systemd/system ]; then systemctl daemon-reload && systemctl restart ntpd.service; fi
 
 # rpm has no purge. As it does with an edited file, the configuration is kept under another name.
@@ -76,7 +81,7 @@ if [ -d /run/systemd/system ]; then systemctl daemon-reload && systemctl restart
 if [ "$1" = 0 ]; then
   systemctl --quiet disable ntpd.service || :
   if [ -d /run/systemd/system ]; then systemctl stop ntpd.service ntpbox-networkd.path || :; fi
-  if [ -e /etc/ntpbox/ntp.conf ]; then mv /etc/ntpbox/ntp.conf /etc/ntpbox/ntp.conf.rpmsave; fi
+  if [ -d /etc/ntpbox ]; then mv -T --backup=numbered /etc/ntpbox /etc/ntpbox.rpmsave; fi
 fi
 
 %postun daemon

@@ -72,7 +72,7 @@ labTest("a chrony host", async (test) => {
     const before = await processId();
     const hook = "/usr/lib/NetworkManager/dispatcher.d/20-ntpbox eth0";
     await sh(
-      `printf '[Match]\\nName=eth0\\n[Network]\\nDHCP=ipv4\\n' >/etc/systemd/network/eth0.network; mkdir -p /var/lib/dhcp; touch /etc/fstab`,
+      `mkdir -p /etc/systemd/network; printf '[Match]\\nName=eth0\\n[Network]\\nDHCP=ipv4\\n' >/etc/systemd/network/eth0.network; mkdir -p /var/lib/dhcp; touch /etc/fstab`,
     );
     for (
       const [bind, release] of [

@@ -71,7 +71,7 @@ labTest("the RPMs", async (test) => {
     await assertTakenOver(host);
     await host.rpm("-V", "ntpbox", "ntpbox-daemon");
   });
-  await test.step("it takes over from a chrony that was erased first, is installed again, and goes", async () => {
+  await test.step("it takes over from a chrony that was erased first, and again after it has gone", async () => {
     using host = await chronyHost();
     await host.rpm("-e", "chrony");
     await host.rpm("-i", ...rpms);
@@ -80,9 +80,11 @@ labTest("the RPMs", async (test) => {
     await assertTakenOver(host);
     await host.rpm("-e", "ntpbox-daemon", "ntpbox");
     assertEquals(
-      await host.sh("find /usr /etc/systemd -name '*ntpbox*' -o -name 'ntpd*'; ls /etc/ntpbox"),
-      "chrony.keys\nntp.conf.rpmsave",
+      await host.sh("find /usr /etc/systemd -name '*ntpbox*' -o -name 'ntpd*'; ls /etc/ntpbox.rpmsave"),
+      "chrony.keys\nntp.conf",
     );
+    await host.rpm("-i", ...rpms);
+    await assertTakenOver(host);
   });
   await test.step("rpmbuild makes them for the other architecture too", async () => {
     const files = [...await ourRpms(ARM64)].map(([name, bytes]) => folder.write(name, bytes));

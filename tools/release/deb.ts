@@ -27,7 +27,9 @@ function installedFiles(name: PackageName, contents: Contents): Entry[] {
   const others = "The notices of all else in the binary are in /usr/share/doc/ntpbox/THIRD-PARTY-LICENSES.gz.";
   return [
     ...filesOf(name, contents, DEBIAN),
-    textFile(`usr/share/lintian/overrides/${name}`, deployText(`debian/${name}/lintian-overrides`)),
+    ...name === "ntpbox"
+      ? [textFile("usr/share/lintian/overrides/ntpbox", deployText("debian/ntpbox/lintian-overrides"))]
+      : [],
     textFile(`usr/share/doc/${name}/copyright`, `${licenceOf(contents)}\n${others}\n`),
     compressed(`usr/share/doc/${name}/changelog`, changelog()),
   ];

@@ -5,7 +5,7 @@ import type { Files } from "../../daemon/world/world.ts";
 import { attempt, unlessMissing } from "../errors.ts";
 import type { Account } from "../process/identity.ts";
 import { writeAll } from "../process/stdio.ts";
-import { discard, entryAt, readToEnd, writeDraft } from "./files.ts";
+import { discard, entryAt, readToEnd, renameIntoPlace } from "./files.ts";
 
 /** Always the same name, so that being killed leaves one at most. Classic's is the same, which AppArmor's profiles allow. */
 const DRAFT_SUFFIX = ".TEMP";
@@ -18,15 +18,7 @@ export interface DaemonFiles extends Files {
 function replace(path: string, text: string, mode = 0o644): void {
   const draft = path + DRAFT_SUFFIX;
   discard(draft);
-  attempt(path, () => {
-    writeDraft(draft, text, mode);
-    try {
-      Deno.renameSync(draft, path);
-    } catch (error) {
-      discard(draft);
-      throw error;
-    }
-  });
+  attempt(path, () => renameIntoPlace(draft, path, text, mode));
 }
 
 /** A file that has the link's name, and no other, is someone's data, and is kept. */

@@ -88,6 +88,17 @@ export function writeDraft(path: string, content: string | Uint8Array, mode: num
   }
 }
 
+/** Whatever fails, no draft is left. */
+export function renameIntoPlace(draft: string, target: string, content: string | Uint8Array, mode: number): void {
+  writeDraft(draft, content, mode);
+  try {
+    Deno.renameSync(draft, target);
+  } catch (error) {
+    discard(draft);
+    throw error;
+  }
+}
+
 /** A reader sees the old text or the new, never a part. A link is followed, and the file keeps its mode. */
 export function replaceFile(path: string, text: string, isSecret = false): void {
   if (isStandardStream(path)) return redirectTo(path).write(text);
@@ -95,15 +106,7 @@ export function replaceFile(path: string, text: string, isSecret = false): void 
   if (old && !old.isFile) return redirectTo(path).write(text);
   const target = old ? attempt(path, () => Deno.realPathSync(path)) : path;
   const draft = `${target}.${uniqueSuffix()}.tmp`;
-  attempt(path, () => {
-    writeDraft(draft, text, (old?.mode ?? 0o644) & (isSecret ? 0o700 : 0o777));
-    try {
-      Deno.renameSync(draft, target);
-    } catch (error) {
-      discard(draft);
-      throw error;
-    }
-  });
+  attempt(path, () => renameIntoPlace(draft, target, text, (old?.mode ?? 0o644) & (isSecret ? 0o700 : 0o777)));
 }
 
 export function isRegularFile(path: string): boolean {

@@ -2,7 +2,7 @@
 import { dirname } from "npm:deno-std@1.4.0/path/posix/dirname.js";
 import { beside } from "../../base/path.ts";
 import { attempt, unlessMissing } from "../errors.ts";
-import { entryAt, namesIn, readBytes, uniqueSuffix, writeDraft } from "./files.ts";
+import { entryAt, namesIn, readBytes, renameIntoPlace, uniqueSuffix } from "./files.ts";
 import { makeFolder } from "./install.ts";
 
 const MOST_LINKS = 16;
@@ -21,7 +21,8 @@ export class RootedFiles {
   entry(path: string): { changedMs: number; isSecret: boolean } | undefined {
     const real = this.#resolve(path);
     const info = unlessMissing(real, () => Deno.statSync(real));
-    return info && { changedMs: info.mtime!.getTime(), isSecret: (info.mode! & 0o004) === 0 };
+    return info &&
+      { changedMs: info.mtime!.getTime(), isSecret: (info.mode! & 0o004) === 0 || this.#isInClosedFolder(real) };
   }
 
   linkTarget(path: string): string | undefined {
@@ -37,11 +38,14 @@ export class RootedFiles {
     const [real, draft] = [this.root + path, `${this.root}${path}.${uniqueSuffix()}.tmp`];
     if (entryAt(real)) return false;
     makeFolder(dirname(real));
-    attempt(real, () => {
-      writeDraft(draft, content, mode);
-      Deno.renameSync(draft, real);
-    });
+    attempt(real, () => renameIntoPlace(draft, real, content, mode));
     return true;
+  }
+
+  #isInClosedFolder(real: string): boolean {
+    const folder = dirname(real);
+    if (folder.length <= Math.max(1, this.root.length)) return false;
+    return (Deno.statSync(folder).mode! & 0o001) === 0 || this.#isInClosedFolder(folder);
   }
 
   /** A link's absolute target is within the root. rpm renames an edited file as it removes its package. */
