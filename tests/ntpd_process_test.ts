@@ -167,3 +167,12 @@ Deno.test("--install adds ntpd only with --all", async () => {
   await output("ntpbox", ["--install", folder.path, "--all"]);
   assert(folder.list().includes("ntpd"));
 });
+
+labTest("a daemon that serves nobody keeps the kernel timing arrivals between its requests", async () => {
+  using folder = scratch();
+  const args = ["-n", "--no-clock-control", "--port", "0", "-c", folder.write("ntp.conf", "")];
+  await run("ntpd", args, {
+    via: ["strace", "-o", `${folder.path}/trace`, "-f", "-e", "trace=setsockopt", "timeout", "5"],
+  });
+  assertMatch(folder.read("trace"), /SO_TIMESTAMPING.* = 0/);
+});

@@ -19,6 +19,7 @@ import { DeviceFiles, type DeviceOpener } from "../../lib/sys/devices/device_fil
 import { bindDevices } from "../../lib/sys/devices/devices.ts";
 import { daemonFiles } from "../../lib/sys/files/daemon_files.ts";
 import { CommandSockets, Taken } from "../../lib/sys/network/command_sockets.ts";
+import { keepTimingArrivals } from "../../lib/sys/network/kernel_udp.ts";
 import { bindLocalAddresses, watchNetwork } from "../../lib/sys/network/local_addresses.ts";
 import { openNetwork } from "../../lib/sys/network/network.ts";
 import { bindRoutes } from "../../lib/sys/network/routes.ts";
@@ -54,6 +55,7 @@ export class Machine {
   #complaints = new Set<string>();
 
   constructor(private config: Config, private setup: MachineSetup, private log: Logger, private adjtimex: Adjtimex) {
+    keepTimingArrivals(this.calls);
     this.#ports = new Ports(config, this.calls);
     this.#nts = new Nts(config, { files: this.files, log: this.#write }, this.timers.after);
   }

@@ -115,3 +115,12 @@ export function openKernelUdp(localPort?: number): Connect | undefined {
   return poller &&
     ((to, listener, from) => new KernelLink(calls, poller, listener, to, { address: from, port: localPort }));
 }
+
+/**
+ * The kernel times arrivals only while some socket wants that, and begins a moment after it is asked. A near server's
+ * reply would come sooner than that, on a host whose only such sockets live for one request. So one stays open.
+ */
+export function keepTimingArrivals(calls: SocketCalls): void {
+  const fd = calls.libc.socket(ADDRESS_FAMILY[4], SOCK_DGRAM | NONBLOCK_CLOEXEC, 0);
+  calls.setOption(fd, SO_TIMESTAMPING, SOFTWARE_TIMESTAMPS);
+}
