@@ -38,11 +38,12 @@ const TIPS: readonly (readonly [RegExp, (name: string) => string])[] = [
   ],
   [
     /\bkey\b(?! exchange)|fail authentication/,
-    (name) => `Check that ${name} has the same key, under the same ID and type.`,
+    (name) =>
+      `Check that ${name} has the same key, under the same ID and type. If "sntp ${name}" fails too, suspect a firewall.`,
   ],
   [/DENY|RSTR|RATE/, (name) => `Ask whoever runs ${name} to allow this host, or use another server.`],
   [
-    /not answered|refused|unreachable|No route/i,
+    /not answered|(?<!replies are )refused|unreachable|No route/i,
     (name) => `Check that UDP port 123 can be reached, with "sntp ${name}", and that the server allows this host.`,
   ],
   [
@@ -53,7 +54,10 @@ const TIPS: readonly (readonly [RegExp, (name: string) => string])[] = [
   [/too few of the|minsane/, () => "Add sources, so that most of them can agree; four are enough."],
   [/contradicts|moved away/, (name) => `Have ${name} mended, or take it out.`],
   [/required source|authselectmode/, () => "Mend the authenticated sources, since plain ones count only beside them."],
-  [/root distance/, (name) => `Use a nearer or a better server than ${name}.`],
+  [
+    /root distance/,
+    (name) => `Wait a minute if the daemon has just started. If not, use a nearer server than ${name}.`,
+  ],
 ];
 
 function tipsOnSources(sources: readonly SourceStatus[]): string[] {

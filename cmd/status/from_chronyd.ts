@@ -33,7 +33,7 @@ function verdictOn(
   if (isPlaceholder(address)) return ["down", "its name cannot be resolved"];
   if (reach !== 0 && state in VERDICTS) return VERDICTS[state];
   if (reach !== 0) {
-    const reason = "it has given too few samples, or is marked noselect";
+    const reason = "it has too few samples, is marked noselect, or yields to a trusted source";
     return [
       "unusable",
       ageSeconds === undefined ? "the server is not synchronized, or its replies are refused" : reason,

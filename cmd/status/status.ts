@@ -35,10 +35,13 @@ export const isFarOff = ({ offset = 0 }: Status): boolean => Math.abs(offset) >=
 export const isSynchronized = (status: Status): boolean => status.health === "ok" && !isFarOff(status);
 export const CONTRADICTED = "the majority of the sources contradicts it";
 
-/** Other daemons call every source false where there is no majority. */
+/** Other daemons call every source false where there is no majority. Nor is one spare while none is in use. */
 export function withTies(sources: readonly SourceStatus[]): SourceStatus[] {
-  const isTied = (source: SourceStatus): boolean => source.reason === CONTRADICTED && !sources.some(isInUse);
-  return sources.map((source) => isTied(source) ? { ...source, reason: "too few of the sources agree" } : source);
+  if (sources.some(isInUse)) return [...sources];
+  return sources.map((source) => {
+    if (source.reason === CONTRADICTED) return { ...source, reason: "too few of the sources agree" };
+    return source.state === "spare" ? { ...source, state: "unusable" } : source;
+  });
 }
 
 export const isInUse = ({ state }: SourceStatus): boolean => state === "followed" || state === "used";
