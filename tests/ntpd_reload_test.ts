@@ -2,7 +2,7 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { eventually, startOurNtpd } from "../tools/lab/daemons.ts";
 import { startTimeServer } from "../tools/lab/time_server.ts";
-import { labTest, run, scratch } from "./support/binary.ts";
+import { labTest, output, run, scratch } from "./support/binary.ts";
 import { exchange, peers, request, synchronized, variables } from "./support/ntpd.ts";
 
 const addresses = async () => (await peers()).map(({ address }) => address).sort();
@@ -61,5 +61,19 @@ labTest("a file of sources comes and goes, in a folder that wasn't there at the 
   assertEquals(await addresses(), ["127.0.0.7", "127.0.0.8"]);
   Deno.removeSync(file);
   await reload(daemon);
+  assertEquals(await addresses(), ["127.0.0.7"]);
+});
+
+labTest("a line that a file of sources has displaced comes back when that file goes", async () => {
+  using folder = scratch();
+  const file = folder.write("dhcp/eth0.sources", "server 127.0.0.7 nts\n");
+  const socket = `${folder.path}/chronyd.sock`;
+  await using _daemon = await startOurNtpd([
+    "server 127.0.0.7",
+    `sourcedir ${folder.path}/dhcp`,
+    `bindcmdaddress ${socket}`,
+  ]);
+  Deno.removeSync(file);
+  await output("chronyc", ["-h", socket, "reload", "sources"]);
   assertEquals(await addresses(), ["127.0.0.7"]);
 });

@@ -1,5 +1,6 @@
 /** Whom the daemon asks and how often, and what it says when that leads nowhere. */
 import { assert, assertEquals, assertMatch } from "@std/assert";
+import { revised } from "../lib/daemon/config/revision.ts";
 import { DAY } from "../tools/simulation/scenario.ts";
 import {
   address,
@@ -248,6 +249,8 @@ Deno.test("a change by ntpq takes effect, or says why not", () => {
   for (
     const [line, answer] of [
       ["enable ntp", /^the daemon was started without clock control/],
+      ["server [127.127.28.0]", /^a reference clock can be given only in the configuration file/],
+      ["broadcast 127.127.28.0", /^a reference clock can be given only in the configuration file/],
       ["tinker freq 5", /^"tinker freq" is read only at the start/],
       ["setvar stratum = 1", /^"stratum" is one of the daemon's own/],
       [`server ${address(4)} noselect`, /^192.0.2.4 is a source already, with more authentication/],
@@ -263,6 +266,9 @@ Deno.test("a change by ntpq takes effect, or says why not", () => {
   ) assertMatch(configure(line), answer);
   simulation.runOn(60);
   assertEquals(usedAddresses(simulation), [1, 3].map(address));
+  const threes = () => simulation.daemon.snapshot.sources.filter(({ peer }) => peer.config.host.name === "three");
+  assertMatch(configure(`unpeer ${threes()[0].peer.id}`), /^Config Succeeded/);
+  assertEquals(threes().length, 1);
   assertMatch(configure("tos minsane 19"), /^Config Succeeded, but tos minsane 19 is never met/);
   assertMatch(configure("interface listen eht0"), /^Config Succeeded, but this machine has no interface "eht0"/);
 });
@@ -330,4 +336,14 @@ Deno.test("key exchanges that have failed for hours are tried again soon after t
     const scenario = { length: MENDED + 120, servers: servers(1, { options: "iburst nts" }), ...differences };
     simulate(scenario, (_, simulation) => assertEquals(usedAddresses(simulation), [address(1)]));
   }
+});
+
+Deno.test("the name of a rule that has been removed is looked up no more", () => {
+  let lookups = 0;
+  const simulation = wired(["restrict gone.test ignore"], { resolve: () => void lookups++ });
+  const { daemon } = simulation;
+  daemon.configure(revised(daemon.snapshot.config, (draft) => draft.restrictions = []));
+  const before = lookups;
+  simulation.runOn(3600);
+  assertEquals([before > 0, lookups], [true, before]);
 });

@@ -217,7 +217,7 @@ property("a damaged answer stops a client's dance or lets it go on, and never gi
   damage,
 ], (step, how) => {
   const state = { timestamp: 4_000_000_000, cookie: 5906, leaps: [37, 0, 0] };
-  bob.faultOfGroup("lab");
+  bob.loadGroup("lab");
   const dance = bob.beginDance(1, "lab");
   for (let count = 0; count < 5; count++) {
     const bytes = encodeField(alice.respond(dance.request(state.timestamp), state).response);

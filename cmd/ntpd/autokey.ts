@@ -4,7 +4,7 @@ import { isoDay } from "../../lib/base/time/timestamp.ts";
 import { AUTOKEY_WARNING } from "../../lib/daemon/config/autokey_directives.ts";
 import type { Config } from "../../lib/daemon/config/config.ts";
 import type { Finding } from "../../lib/daemon/config/reader.ts";
-import type { AutokeyHost } from "../../lib/protocol/autokey/field.ts";
+import type { AutokeyHost } from "../../lib/protocol/autokey/autokey_host.ts";
 import { daemonFiles } from "../../lib/sys/files/daemon_files.ts";
 import { hostname } from "../../lib/sys/process/process.ts";
 
@@ -27,7 +27,7 @@ function findingsOn(host: AutokeyHost, { sources, places }: Config): Finding[] {
   return [
     ...notAfter < new Date() ? [{ place: places.crypto, level: "note", text: expiry } as const] : [],
     ...sources.flatMap(({ place, group }): Finding[] => {
-      const fault = group === undefined ? undefined : host.faultOfGroup(group);
+      const fault = group === undefined ? undefined : host.loadGroup(group);
       return fault ? [{ place, level: "error", text: `${fault}, so this source is not used` }] : [];
     }),
   ];

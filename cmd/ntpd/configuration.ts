@@ -5,7 +5,7 @@ import { type Config, type ConfigDraft, hearsOnItsPort } from "../../lib/daemon/
 import { type ConfigFiles, ConfigReader, type Finding } from "../../lib/daemon/config/reader.ts";
 import { RESTRICT } from "../../lib/daemon/config/restrict_flags.ts";
 import { readAnyDialect } from "../../lib/daemon/dialects/any_dialect.ts";
-import type { AutokeyHost } from "../../lib/protocol/autokey/field.ts";
+import type { AutokeyHost } from "../../lib/protocol/autokey/autokey_host.ts";
 import { exists, isRegularFile, namesIn, readLines } from "../../lib/sys/files/files.ts";
 import type { Errands } from "../../lib/sys/helper/root_helper.ts";
 import { devicePathsOf } from "./devices.ts";

@@ -96,14 +96,15 @@ export class Nts {
     if (!service) return;
     this.#watchExpiry(() => daemon.snapshot.clock.unixSecondsAt(daemon.world.read()));
     const { keyPort } = this.config.nts;
-    const listeners = orFailure(() => new Listeners(calls, keyPort, family));
-    if (listeners instanceof Failure) {
+    const listeners = new Listeners(calls, keyPort, family);
+    for (const [refused, cause] of listeners.refusals) {
       this.context.log(
         "auth",
         "error",
-        `cannot listen for NTS on TCP port ${keyPort}: ${listeners.message}, so NTS is not served`,
+        `cannot listen for NTS on TCP port ${keyPort}: ${cause}, so NTS is not served over IPv${refused}`,
       );
-    } else new KeyServer({ service, credentials: this.#credentials!, listeners, poller, after: this.after }).start();
+    }
+    new KeyServer({ service, credentials: this.#credentials!, listeners, poller, after: this.after }).start();
   }
 
   reload(): void {

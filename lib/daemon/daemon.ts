@@ -2,7 +2,7 @@
 import type { Failure } from "../base/failure.ts";
 import { HOSTS_FILE } from "../base/net/hosts_file.ts";
 import { hex } from "../base/text/bytes.ts";
-import type { AutokeyHost } from "../protocol/autokey/field.ts";
+import type { AutokeyHost } from "../protocol/autokey/autokey_host.ts";
 import { MODE } from "../protocol/ntp/packet.ts";
 import type { Siv } from "../protocol/nts/siv.ts";
 import { type Config, type CounterSet, isAuthenticated } from "./config/config.ts";

@@ -74,3 +74,8 @@ Deno.test("a mistake that would leave the daemon less safe is fatal, or fails cl
     assertEquals(read(() => text).finish().sources, [], text);
   }
 });
+
+Deno.test("a clock that is named by its path takes a unit that is free", () => {
+  const { sources } = read(() => "refclock pps unit 1\nrefclock pps /dev/pps7\nrefclock pps /dev/pps8").finish();
+  assertEquals(sources.map(({ host }) => host.name), ["127.127.22.1", "127.127.22.0", "127.127.22.2"]);
+});

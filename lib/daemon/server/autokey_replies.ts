@@ -1,7 +1,8 @@
 /** Autokey's server. A request for the time is answered at once. A step of the dance is costly, and waits its turn. */
 import { concat, hex, viewOf } from "../../base/text/bytes.ts";
 import { UNIX_EPOCH_SECONDS } from "../../base/time/timestamp.ts";
-import type { AutokeyHost, Field, ServerState } from "../../protocol/autokey/field.ts";
+import type { AutokeyHost, ServerState } from "../../protocol/autokey/autokey_host.ts";
+import type { Field } from "../../protocol/autokey/field.ts";
 import {
   cookieOf,
   decodeTrailer,

@@ -1,6 +1,6 @@
 /** An association's variables, as RFC 5905 calls them, at one moment. Moments are raw time. */
 import type { Endpoint } from "../../base/net/address.ts";
-import type { DanceState } from "../../protocol/autokey/field.ts";
+import type { DanceState } from "../../protocol/autokey/autokey_host.ts";
 import type { Packet } from "../../protocol/ntp/packet.ts";
 import { safetyOf, type SourceConfig } from "../config/config.ts";
 import type { Driver } from "../refclocks/driver.ts";

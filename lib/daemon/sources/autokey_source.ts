@@ -1,7 +1,8 @@
 /** A server with Autokey. The replies of the dance could be anyone's, so only those under its cookie give the time. */
 import { familyOf, WILDCARD } from "../../base/net/address.ts";
 import { concat, hex } from "../../base/text/bytes.ts";
-import type { AutokeyHost, Dance, Field, Operation } from "../../protocol/autokey/field.ts";
+import type { AutokeyHost, Dance } from "../../protocol/autokey/autokey_host.ts";
+import type { Field, Operation } from "../../protocol/autokey/field.ts";
 import {
   decodeTrailer,
   encodeField,
@@ -92,7 +93,7 @@ export class AutokeySource extends NamedSource {
     if (this.#dance && this.#began!.address === address && this.now - this.#began!.at < REFRESH_SECONDS) {
       return undefined;
     }
-    const fault = group === undefined ? undefined : host.faultOfGroup(group);
+    const fault = group === undefined ? undefined : host.loadGroup(group);
     if (fault) return fault;
     this.#dance = host.beginDance(this.peer.id, group);
     this.#began = { at: this.now, address };

@@ -3,7 +3,7 @@ import type { Failure } from "../../base/failure.ts";
 import type { Endpoint } from "../../base/net/address.ts";
 import type { Timestamp } from "../../base/time/timestamp.ts";
 import type { Signer } from "../../keys/crypto/signer.ts";
-import type { AutokeyHost } from "../../protocol/autokey/field.ts";
+import type { AutokeyHost } from "../../protocol/autokey/autokey_host.ts";
 import type { Packet } from "../../protocol/ntp/packet.ts";
 import type { Exchange } from "../../protocol/ntp/sample.ts";
 import type { NtsCounts } from "../../protocol/nts/counts.ts";

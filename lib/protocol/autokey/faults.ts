@@ -1,6 +1,6 @@
 /** Why an exchange fails. The numbers are classic's events. */
 import { asFailure, Failure } from "../../base/failure.ts";
-import type { Fault } from "./field.ts";
+import type { Fault } from "./autokey_host.ts";
 
 const CODES = {
   format: 0x101,

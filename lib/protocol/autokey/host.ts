@@ -1,9 +1,9 @@
 /** A host's files -> both of its ends. */
 import { asFailure, Failure, orFailure } from "../../base/failure.ts";
 import { SIGNATURE_IDS } from "./algorithms.ts";
+import type { AutokeyHost } from "./autokey_host.ts";
 import { ClientDance, flagsOf } from "./client_dance.ts";
 import { type GroupKeys, type KeyFiles, readCredentials, readGroupKeys } from "./credentials.ts";
-import type { AutokeyHost } from "./field.ts";
 import { Keyring } from "./keyring.ts";
 import type { Primitives } from "./primitives.ts";
 import { respond } from "./responses.ts";
@@ -24,7 +24,7 @@ function hostOf(keyring: Keyring, files: KeyFiles): AutokeyHost {
     get certificates() {
       return keyring.certificates.map((each) => ({ ...each, flags: flagsOf(each) & (each === certificate ? ~4 : ~0) }));
     },
-    faultOfGroup: (name) => readGroup(name)?.message,
+    loadGroup: (name) => readGroup(name)?.message,
     beginDance: (association, name) =>
       new ClientDance(keyring, association, name === undefined ? undefined : { name, keys: groups.get(name)! }),
     respond: (request, state) => respond(request, keyring, state),

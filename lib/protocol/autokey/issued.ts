@@ -35,12 +35,15 @@ function bitsIn(element?: der.Element): Uint8Array {
   return element.content.subarray(1);
 }
 
+function requireAtMost(most: number, bits: number, what: string): void {
+  if (bits > most) throw new Failure(`the key's ${what} has over ${most} bits`);
+}
+
 /** Of an RSAPublicKey. */
 export function requireModestRsa(bytes: Uint8Array): void {
   const [n, e] = der.integersOf(der.parseDer(bytes), 2).map(bitLength);
-  if (n > MOST_BITS.modulus || e > MOST_BITS.rsaExponent) {
-    throw new Failure(`the key has over ${MOST_BITS.modulus} bits`);
-  }
+  requireAtMost(MOST_BITS.modulus, n, "modulus");
+  requireAtMost(MOST_BITS.rsaExponent, e, "exponent");
 }
 
 function requireModest(publicKey?: der.Element): void {
@@ -48,7 +51,8 @@ function requireModest(publicKey?: der.Element): void {
   const [, parameters] = der.itemsOf(algorithm);
   if (parameters?.tag !== der.TAG.sequence) return requireModestRsa(bitsIn(key));
   const [p, q] = der.integersOf(parameters, 2).map(bitLength);
-  if (p > MOST_BITS.modulus || q > MOST_BITS.dsaOrder) throw new Failure(`the key has over ${MOST_BITS.modulus} bits`);
+  requireAtMost(MOST_BITS.modulus, p, "modulus");
+  requireAtMost(MOST_BITS.dsaOrder, q, "order");
 }
 
 function dateIn(element?: der.Element): Date {

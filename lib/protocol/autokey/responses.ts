@@ -2,13 +2,14 @@
 import { utf8 } from "../../base/text/bytes.ts";
 import { UNIX_EPOCH_SECONDS } from "../../base/time/timestamp.ts";
 import { bitLength, fromBytes } from "../../keys/asn1/numbers.ts";
+import type { AutokeyHost, ServerState } from "./autokey_host.ts";
 import { faultOf, Misstep } from "./faults.ts";
-import { type AutokeyHost, type Field, FLAG, type ServerState, type Value, wordsOf } from "./field.ts";
+import { type Field, FLAG, type Value, wordsOf } from "./field.ts";
 import { isSelfSigned, isSignedBy, parseIssued, reissue, requireModestRsa } from "./issued.ts";
 import { type Keyring, unsignedValue } from "./keyring.ts";
 import { PROOFS, type SchemeName } from "./proofs.ts";
 
-/** NTP's seconds wrap in 2036, and none is from before 1968. */
+/** NTP's seconds wrap in 2036, and none is from before 1970. */
 const dateOf = (timestamp: number): Date => new Date(((timestamp - UNIX_EPOCH_SECONDS) >>> 0) * 1000);
 
 function sealedCookie(keyring: Keyring, { bytes: publicKey }: Value, { cookie, timestamp }: ServerState): Value {

@@ -2,6 +2,7 @@
 import { addressBytes, formatAddress } from "../../base/net/address.ts";
 import { clamp } from "../../base/statistics.ts";
 import { fromLatin1, latin1 } from "../../base/text/bytes.ts";
+import { NANOSECONDS } from "../../base/time/timestamp.ts";
 
 export interface Field<Value> {
   bytes: number;
@@ -96,7 +97,6 @@ export const ADDRESS: Field<string | undefined> = {
   },
 };
 
-const BILLION = 1_000_000_000n;
 /** A daemon with 32-bit times says so in the high word. */
 const NO_HIGH_WORD = 0x7fffffff;
 const LATEST_SECONDS = 2n ** 40n;
@@ -106,12 +106,12 @@ export const TIME: Field<bigint> = {
   bytes: 12,
   read(view, at) {
     const seconds = view.getUint32(at) === NO_HIGH_WORD ? BigInt(view.getUint32(at + 4)) : view.getBigUint64(at);
-    return seconds < LATEST_SECONDS ? seconds * BILLION + BigInt(view.getUint32(at + 8)) % BILLION : 0n;
+    return seconds < LATEST_SECONDS ? seconds * NANOSECONDS + BigInt(view.getUint32(at + 8)) % NANOSECONDS : 0n;
   },
   write(view, at, nanoseconds) {
     if (nanoseconds <= 0n) return;
-    view.setBigUint64(at, nanoseconds / BILLION);
-    view.setUint32(at + 8, Number(nanoseconds % BILLION));
+    view.setBigUint64(at, nanoseconds / NANOSECONDS);
+    view.setUint32(at + 8, Number(nanoseconds % NANOSECONDS));
   },
 };
 

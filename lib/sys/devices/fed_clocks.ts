@@ -6,7 +6,7 @@ import { describeErrno } from "../errors.ts";
 import { discard, entryAt } from "../files/files.ts";
 import { bind, bindErrno, NONBLOCK_CLOEXEC } from "../libc.ts";
 import { Memory } from "../memory.ts";
-import { AF_UNIX, encodeUnixSockaddr, SOCK_DGRAM } from "../network/sockaddr.ts";
+import { AF_UNIX, requireUnixSockaddr, SOCK_DGRAM } from "../network/sockaddr.ts";
 import type { SocketCalls } from "../network/socket_calls.ts";
 
 const SYMBOLS = {
@@ -43,8 +43,7 @@ function bindSharedMemory(): Devices["openSharedMemory"] {
 }
 
 function openClockSocket(calls: SocketCalls, path: string): ClockDevice {
-  const address = encodeUnixSockaddr(path);
-  if (!address) throw new Failure(`${path}: is too long a path for a socket`);
+  const address = requireUnixSockaddr(path);
   if (entryAt(path)?.isSocket) discard(path);
   const fd = calls.libc.socket(AF_UNIX, SOCK_DGRAM | NONBLOCK_CLOEXEC, 0);
   if (fd < 0 || calls.libc.bind(fd, address, address.length) !== 0) {

@@ -5,12 +5,11 @@ import type { Stream, StreamListener } from "../../daemon/world/devices.ts";
 import { Clocks } from "../clock/readings.ts";
 import { describeErrno, ERRNO } from "../errors.ts";
 import { bind, type Bound, fixedBuffer, NONBLOCK_CLOEXEC } from "../libc.ts";
-import { ADDRESS_FAMILY, AF_UNIX, encodeSockaddr, encodeUnixSockaddr } from "../network/sockaddr.ts";
+import { ADDRESS_FAMILY, AF_UNIX, encodeSockaddr, requireUnixSockaddr, SOCK_STREAM } from "../network/sockaddr.ts";
 import { EAGAIN, type SocketCalls } from "../network/socket_calls.ts";
 import type { Poller } from "../poller.ts";
 
 const SYMBOLS = { read: { parameters: ["i32", "buffer", "usize"], result: "i32" } } as const;
-const SOCK_STREAM = 1;
 /** So that a device that babbles cannot keep the time from being served. */
 const READS_PER_TURN = 16;
 
@@ -50,9 +49,8 @@ export class Streams {
   connect(to: Endpoint | string, listener: StreamListener): Stream {
     const { libc, errno } = this.calls;
     const [name, family, address] = typeof to === "string"
-      ? [to, AF_UNIX, encodeUnixSockaddr(to)]
+      ? [to, AF_UNIX, requireUnixSockaddr(to)]
       : [formatEndpoint(to), ADDRESS_FAMILY[familyOf(to.address)], encodeSockaddr(to)];
-    if (!address) throw new Failure(`${name}: is too long a path for a socket`);
     const fd = libc.socket(family, SOCK_STREAM | NONBLOCK_CLOEXEC, 0);
     const attempt = (): number => libc.connect(fd, address, address.length) === 0 ? 0 : errno();
     const first = attempt();

@@ -1,7 +1,7 @@
 /** Hands an open descriptor to another process, over a Unix socket, along with one byte. */
 import { viewOf } from "../../base/text/bytes.ts";
-import { addressOf, bind, type Bound, fixedBuffer } from "../libc.ts";
-import { beginControl, CMSG, MSGHDR, type SocketOption } from "../network/socket_calls.ts";
+import { bind, type Bound } from "../libc.ts";
+import { beginControl, CMSG, messageBuffer, MSGHDR, type SocketOption } from "../network/socket_calls.ts";
 
 const MESSAGE_CALL = { parameters: ["i32", "buffer", "i32"], result: "i32" } as const;
 const SYMBOLS = { sendmsg: MESSAGE_CALL, recvmsg: MESSAGE_CALL } as const;
@@ -13,14 +13,11 @@ const AT = { vector: 64, control: 80, payload: 104, end: 112 };
 /** Make it during setup. */
 export class DescriptorPost {
   #libc: Bound<typeof SYMBOLS> = bind(SYMBOLS)!;
-  #message = fixedBuffer(AT.end);
+  #message = messageBuffer(AT);
   #view = viewOf(this.#message);
 
   constructor() {
-    for (const [field, part] of [[MSGHDR.iov, AT.vector], [MSGHDR.control, AT.control], [AT.vector, AT.payload]]) {
-      this.#view.setBigUint64(field, addressOf(this.#message) + BigInt(part), true);
-    }
-    for (const count of [MSGHDR.iovCount, AT.vector + 8]) this.#view.setUint32(count, 1, true);
+    this.#view.setUint32(AT.vector + 8, 1, true);
   }
 
   send(socket: number, fd: number): void {

@@ -5,13 +5,13 @@ import { type Endpoint, familyOf, formatEndpoint } from "../../base/net/address.
 import { viewOf } from "../../base/text/bytes.ts";
 import { attempt, describeErrno, ERRNO } from "../errors.ts";
 import { discard, entryAt } from "../files/files.ts";
-import { addressOf, bind, type Bound, cString, fixedBuffer, NONBLOCK_CLOEXEC } from "../libc.ts";
+import { bind, type Bound, cString, NONBLOCK_CLOEXEC } from "../libc.ts";
 import type { Poller } from "../poller.ts";
 import type { Account } from "../process/identity.ts";
 import { atExit } from "../process/process.ts";
 import { IP_FREEBIND, IPV6_V6ONLY, OPTIONS } from "./server_sockets.ts";
-import { ADDRESS_FAMILY, AF_UNIX, encodeUnixSockaddr, SOCK_DGRAM, sockaddrAddress } from "./sockaddr.ts";
-import { MSGHDR, type SocketCalls } from "./socket_calls.ts";
+import { ADDRESS_FAMILY, AF_UNIX, requireUnixSockaddr, SOCK_DGRAM, sockaddrAddress } from "./sockaddr.ts";
+import { messageBuffer, MSGHDR, type SocketCalls } from "./socket_calls.ts";
 
 const SYMBOLS = {
   sendmsg: { parameters: ["i32", "buffer", "i32"], result: "i32" },
@@ -35,18 +35,10 @@ export type Answerer = (request: Uint8Array, from?: string) => Uint8Array | unde
 /** Make it, and open its sockets, during setup. */
 export class CommandSockets {
   #libc: Bound<typeof SYMBOLS> = bind(SYMBOLS)!;
-  #message = fixedBuffer(AT.end);
+  #message = messageBuffer(AT);
   #opened: { fd: number; isUnix: boolean }[] = [];
 
-  constructor(private calls: SocketCalls) {
-    const view = viewOf(this.#message);
-    const places = [[MSGHDR.name, AT.name], [MSGHDR.iov, AT.vector], [MSGHDR.control, AT.control], [
-      AT.vector,
-      AT.payload,
-    ]];
-    for (const [field, part] of places) view.setBigUint64(field, addressOf(this.#message) + BigInt(part), true);
-    view.setUint32(MSGHDR.iovCount, 1, true);
-  }
+  constructor(private calls: SocketCalls) {}
 
   /** On a machine without that family, it does nothing. */
   openPort(endpoint: Endpoint): void {
@@ -61,8 +53,7 @@ export class CommandSockets {
 
   openSocket(path: string, owner?: Account): void {
     const { calls: { libc } } = this;
-    const address = encodeUnixSockaddr(path);
-    if (!address) throw new Failure(`${path}: is too long a path for a socket`);
+    const address = requireUnixSockaddr(path);
     const folder = dirname(path);
     const isFolderOurs = this.#makeFolder(folder, owner);
     if (entryAt(path)?.isSocket && !this.#isHeard(address)) discard(path);

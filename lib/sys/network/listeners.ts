@@ -4,7 +4,7 @@ import { type Family, WILDCARD } from "../../base/net/address.ts";
 import { describeErrno, ERRNO } from "../errors.ts";
 import { bind, type Bound, fixedBuffer, NONBLOCK_CLOEXEC } from "../libc.ts";
 import { IPV6_V6ONLY } from "./server_sockets.ts";
-import { ADDRESS_FAMILY, SOCKADDR_BYTES, sockaddrAddress } from "./sockaddr.ts";
+import { ADDRESS_FAMILY, SOCK_STREAM, SOCKADDR_BYTES, sockaddrAddress } from "./sockaddr.ts";
 import { EAGAIN, SO_REUSEADDR, type SocketCalls, type SocketOption } from "./socket_calls.ts";
 
 const SYMBOLS = {
@@ -13,7 +13,6 @@ const SYMBOLS = {
   recv: { parameters: ["i32", "buffer", "usize", "i32"], result: "i32" },
 } as const;
 
-const SOCK_STREAM = 1;
 const SO_SNDBUF: SocketOption = [1, 7];
 const MSG_NOSIGNAL = 0x4000;
 const BACKLOG = 511;
@@ -29,7 +28,9 @@ export interface Connection {
 }
 
 export class Listeners {
-  readonly fds: number[];
+  readonly fds: number[] = [];
+  /** Why, for each family that the machine has, and that could not be listened on. */
+  readonly refusals = new Map<Family, string>();
   #libc: Bound<typeof SYMBOLS> = bind(SYMBOLS)!;
   #chunk = fixedBuffer(4096);
   #name = fixedBuffer(SOCKADDR_BYTES[6]);
@@ -37,10 +38,10 @@ export class Listeners {
 
   /** Make it during setup. */
   constructor(private calls: SocketCalls, port: number, family?: Family) {
-    const outcomes = (family ? [family] : [4, 6] as const).map((each) => this.#listen(each, port));
-    this.fds = outcomes.filter((fd) => fd >= 0);
-    if (this.fds.length === 0) {
-      throw new Failure(describeErrno(-(outcomes.find((code) => code !== -ERRNO.noSuchFamily) ?? outcomes[0])));
+    for (const each of family ? [family] : [4, 6] as const) {
+      const fd = this.#listen(each, port);
+      if (fd >= 0) this.fds.push(fd);
+      else if (fd !== -ERRNO.noSuchFamily || family) this.refusals.set(each, describeErrno(-fd));
     }
   }
 

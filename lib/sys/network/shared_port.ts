@@ -8,10 +8,17 @@ import { systemTimestamp } from "../../daemon/world/timescale.ts";
 import { MODE } from "../../protocol/ntp/packet.ts";
 import { systemClock } from "../clock/clock.ts";
 import { describeErrno } from "../errors.ts";
-import { addressOf, bind, type Bound, fixedBuffer } from "../libc.ts";
+import { bind, type Bound } from "../libc.ts";
 import { IP_PKTINFO, IPV6_PKTINFO, REPLY_CONTROL, TX_SOFTWARE } from "./batch.ts";
 import { encodeSockaddr } from "./sockaddr.ts";
-import { beginControl, MSG_ERRQUEUE, MSGHDR, SO_TIMESTAMPING, type SocketCalls } from "./socket_calls.ts";
+import {
+  beginControl,
+  messageBuffer,
+  MSG_ERRQUEUE,
+  MSGHDR,
+  SO_TIMESTAMPING,
+  type SocketCalls,
+} from "./socket_calls.ts";
 
 const SYMBOLS = { sendmsg: { parameters: ["i32", "buffer", "i32"], result: "i32" } } as const;
 
@@ -20,19 +27,12 @@ const AT = { name: 64, vector: 96, control: 112, payload: 176, end: 2224 };
 
 export class SharedPort {
   #libc: Bound<typeof SYMBOLS> = bind(SYMBOLS)!;
-  #message = fixedBuffer(AT.end);
+  #message = messageBuffer(AT);
   #listeners = new Map<string, Listener>();
 
   /** Make it during setup. */
   constructor(private calls: SocketCalls) {
     const view = viewOf(this.#message);
-    const point = (field: number, part: number): void =>
-      view.setBigUint64(field, addressOf(this.#message) + BigInt(part), true);
-    point(MSGHDR.name, AT.name);
-    point(MSGHDR.iov, AT.vector);
-    point(MSGHDR.control, AT.control);
-    point(AT.vector, AT.payload);
-    view.setUint32(MSGHDR.iovCount, 1, true);
     view.setUint32(beginControl(view, AT.control, 4, SO_TIMESTAMPING), TX_SOFTWARE, true);
   }
 

@@ -1,4 +1,5 @@
 /** C's `sockaddr_in` and `sockaddr_in6`, on little-endian Linux and macOS. */
+import { Failure } from "../../base/failure.ts";
 import { addressBytes, type Endpoint, type Family, familyOf, formatAddress } from "../../base/net/address.ts";
 import { utf8, viewOf } from "../../base/text/bytes.ts";
 import { isMacos } from "../libc.ts";
@@ -7,6 +8,7 @@ export const SOCKADDR_BYTES = { 4: 16, 6: 28 } as const;
 export const ADDRESS_FAMILY: Record<Family, number> = { 4: 2, 6: isMacos ? 30 : 10 };
 export const AF_UNIX = 1;
 export const AF_NETLINK = 16;
+export const SOCK_STREAM = 1;
 export const SOCK_DGRAM = 2;
 export const SOCK_RAW = 3;
 const UNIX_PATH_BYTES = 108;
@@ -31,4 +33,10 @@ export function sockaddrAddress(bytes: Uint8Array): string {
 export function encodeUnixSockaddr(path: string): Uint8Array<ArrayBuffer> | undefined {
   const name = utf8(path.startsWith("@") ? `\0${path.slice(1)}` : `${path}\0`);
   return name.length > UNIX_PATH_BYTES ? undefined : new Uint8Array([AF_UNIX, 0, ...name]);
+}
+
+export function requireUnixSockaddr(path: string): Uint8Array<ArrayBuffer> {
+  const address = encodeUnixSockaddr(path);
+  if (!address) throw new Failure(`${path}: is too long a path for a socket`);
+  return address;
 }

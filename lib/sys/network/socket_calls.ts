@@ -45,6 +45,22 @@ export function beginControl(control: DataView, at: number, dataBytes: number, k
   return at + CMSG.headerBytes;
 }
 
+/** Where the parts of a message lie, after its `msghdr`. */
+export type MessageLayout = Record<"vector" | "control" | "payload" | "end", number> & { name?: number };
+
+/** Call it during setup. Gives a `msghdr` that points at its own parts, and leaves their lengths at 0. */
+export function messageBuffer({ name, vector, control, payload, end }: MessageLayout): Uint8Array<ArrayBuffer> {
+  const bytes = fixedBuffer(end);
+  const point = (field: number, part: number): void =>
+    viewOf(bytes).setBigUint64(field, addressOf(bytes) + BigInt(part), true);
+  if (name !== undefined) point(MSGHDR.name, name);
+  point(MSGHDR.iov, vector);
+  point(MSGHDR.control, control);
+  point(vector, payload);
+  viewOf(bytes).setUint32(MSGHDR.iovCount, 1, true);
+  return bytes;
+}
+
 /** The calls, with one set of buffers that serves every socket. */
 export class SocketCalls {
   readonly errno: () => number = bindErrno();

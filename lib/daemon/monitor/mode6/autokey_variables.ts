@@ -1,7 +1,8 @@
 /** The system's variables for Autokey, under classic's names. They exist only while it is on. */
 import { hex } from "../../../base/text/bytes.ts";
+import type { AutokeyHost, KnownCertificate } from "../../../protocol/autokey/autokey_host.ts";
 import { quoted } from "../../../protocol/mode6/answers.ts";
-import { type AutokeyHost, FLAG, type KnownCertificate } from "../../../protocol/autokey/field.ts";
+import { FLAG } from "../../../protocol/autokey/field.ts";
 import type { Snapshot } from "../../snapshot/snapshot.ts";
 import { autokeyTimestamp } from "../../snapshot/system_variables.ts";
 import type { Reading } from "../../world/kernel_clock.ts";

@@ -1,5 +1,5 @@
 /** All that ntpq can see of the daemon, and the two things that the holder of the control key can do to it. */
-import type { AutokeyHost } from "../../../protocol/autokey/field.ts";
+import type { AutokeyHost } from "../../../protocol/autokey/autokey_host.ts";
 import type { Config, CounterSet } from "../../config/config.ts";
 import type { SigningCounts } from "../../server/samba_signing.ts";
 import type { TimeServer } from "../../server/time_server.ts";

@@ -1,7 +1,7 @@
 /** The daemon's own variables, under classic's names and NTPsec's. */
 import { formatEndpoint } from "../../../base/net/address.ts";
 import { banner } from "../../../base/version.ts";
-import type { AutokeyHost } from "../../../protocol/autokey/field.ts";
+import type { AutokeyHost } from "../../../protocol/autokey/autokey_host.ts";
 import { quoted } from "../../../protocol/mode6/answers.ts";
 import type { SystemVariables } from "../../../protocol/ntp/header.ts";
 import { UNSYNCHRONIZED_STRATUM } from "../../../protocol/ntp/packet.ts";
