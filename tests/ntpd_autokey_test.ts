@@ -6,11 +6,14 @@ import { labTest, output, run, scratch } from "./support/binary.ts";
 import { ask, peerSays, synchronized, variables } from "./support/ntpd.ts";
 import { ourCertificates, servingLines } from "./support/nts.ts";
 
+/** The default sizes take long to make, and tests/classic has them. */
+const SMALL = [undefined, "-m", "1024", "-b", "512"];
+
 labTest("each scheme leads to a synchronized client", async () => {
   using folder = scratch();
   await using hosts = network();
   await Promise.all(SCHEMES.map(async (scheme) => {
-    const { server, client } = await makeGroup(folder.path, scheme);
+    const { server, client } = await makeGroup(folder.path, scheme, SMALL);
     const following = await hosts.follow(OURS, client, await hosts.serve(OURS, server));
     const { host, signature } = await follows(following, DONE[scheme]);
     assertEquals([host, signature], ["alice@lab", "sha256WithRSAEncryption"]);
@@ -23,7 +26,7 @@ labTest("another group's parameters are refused, and the status says so", async 
   using folder = scratch();
   await using hosts = network();
   await Promise.all(["GQ", "MV"].map(async (scheme) => {
-    const [one, other] = [await makeGroup(folder.path, scheme), await makeGroup(folder.path, scheme)];
+    const [one, other] = [await makeGroup(folder.path, scheme, SMALL), await makeGroup(folder.path, scheme, SMALL)];
     const { address } = await hosts.follow(OURS, other.client, await hosts.serve(OURS, one.server));
     assertEquals((await peerSays(new RegExp(`stopped at its ${scheme} exchange`), address)).reach, 0);
     const { code, stdout } = await run("ntpbox", ["status", address]);

@@ -26,7 +26,7 @@ const SLOWEST = /simulated_year|machine_|arm64/;
 const FILE_TIMEOUT_MS = 800_000;
 
 /** One installs from npm, and the other needs a second user. Neither starts a daemon. */
-const OUTSIDE_NAMESPACES = ["tests/packages_test.ts", "tests/ntprc_owner_test.ts"];
+const OUTSIDE_NAMESPACES = ["tests/deployed/packages_test.ts", "tests/ntprc_owner_test.ts"];
 
 /** These boot a whole system, and take minutes, so they run only as `deno task test-deployed`. */
 const DEPLOYED = "tests/deployed/";

@@ -2,7 +2,7 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { VERSION } from "../lib/base/version.ts";
 import { ROOT } from "../tools/run.ts";
-import { exec, output, scratch } from "./support/binary.ts";
+import { exec, output, scratch } from "../support/binary.ts";
 
 async function sh(script, cwd) {
   const { code, stdout, stderr } = await exec("sh", ["-ec", script], { cwd, timeoutMs: 300_000 });
