@@ -1,7 +1,7 @@
 /** Packs and installs from a copy of the source, outside the checkout. It needs the npm registry. */
 import { assert, assertEquals, assertMatch } from "@std/assert";
-import { VERSION } from "../lib/base/version.ts";
-import { ROOT } from "../tools/run.ts";
+import { VERSION } from "../../lib/base/version.ts";
+import { ROOT } from "../../tools/run.ts";
 import { exec, output, scratch } from "../support/binary.ts";
 
 async function sh(script, cwd) {
