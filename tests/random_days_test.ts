@@ -84,3 +84,42 @@ function checkDay(day) {
 property("on any day the bound holds, and the error is near a plain regression's", [randomDay], checkDay, {
   cost: 1000,
 });
+
+Deno.test("a short path with much jitter doesn't take all the weight for one quick trip", () => {
+  checkDay({
+    paths: [{ out: 0.000022284351492703035, unevenness: 0.3041734157210038, jitter: 0.0039026539721868426, loss: 0 }, {
+      out: 0.0002857590543374947,
+      unevenness: 0.8533383322343747,
+      jitter: 0.000001,
+      loss: 0.3,
+      tick: 0.0009014205366940106,
+    }, {
+      out: 0.004365158322401661,
+      unevenness: 1.9593916579424169,
+      jitter: 0.0010985711936954165,
+      loss: 0,
+      outage: [6647.4, 2069.034405594961],
+    }, {
+      out: 0.00004830588020397728,
+      unevenness: 1.4292929604162472,
+      jitter: 0.0019705568864124188,
+      loss: 0.02,
+      tick: 0.0015231035058334615,
+    }, {
+      out: 0.07177942912713615,
+      unevenness: 0.34683367265762965,
+      jitter: 0.007355733158626423,
+      loss: 0,
+      tick: 0.00018197695322162027,
+      lateStamp: 0.005234430125335599,
+    }],
+    lies: [],
+    offset: -0.030875842605542658,
+    frequency: -0.00003731391636781487,
+    wander: 1.645495957100748e-10,
+    minpoll: 4,
+    slewsGently: false,
+    hasDriftFile: true,
+    seed: 932020454,
+  });
+});

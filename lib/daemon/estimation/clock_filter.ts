@@ -17,6 +17,8 @@ const LEAST_BIAS_SECONDS = 1e-7;
 const UNADMITTED_BIAS_SECONDS = 0.5e-3;
 /** Over a source's life, its bias may move by so many times its correlated noise. */
 const LOOSENING = 2;
+/** For its weight, a bias counts as at least this share of the error with which its source is known. */
+const LEAST_SHARE_OF_ERROR = 1 / 3;
 /** An innovation beyond so many standard deviations is a spike. */
 const SPIKE_SIGMAS = 5;
 /** Ten nanoseconds, squared: nothing is known better than a timestamp. */
@@ -130,9 +132,11 @@ export class ClockFilter {
     const states = sources.map((source) => biasOf(this.#slots.indexOf(source)));
     const lessTheirMean = states.map((state) => [state, -1 / states.length] as const);
     const stdDevOf = (state: number): number => Math.sqrt(this.#models.variance([[state, 1], ...lessTheirMean]));
+    const errorOfOffsetBy = (state: number): number => Math.sqrt(this.#models.variance([[OFFSET, 1], [state, 1]]));
     const weights = combiningWeights(sources.map((source, index) => ({
       value: this.#models.mean([[states[index], 1]]),
-      priorStdDev: expectedBias(source.best!, source),
+      // One quick trip shows that a noisy path is short, long before its offset is known that well.
+      priorStdDev: Math.max(expectedBias(source.best!, source), LEAST_SHARE_OF_ERROR * errorOfOffsetBy(states[index])),
       // Of two that differ, neither is the odd one out.
       stdDev: sources.length < 3 ? Infinity : stdDevOf(states[index]),
     })));
