@@ -96,7 +96,9 @@ labTest("in the emulated machine", async (test) => {
     await succeeds(machine, "date -s @$(($(date +%s) - 30)) >/dev/null");
     await eventually("its report", async () => /far off/.test((await variables("reason", MACHINE_ADDRESS)).reason));
   });
-  await test.step("without root, it takes up a renewed key that only root may read", async () => {
+  await test.step("without root, it takes up a renewed key that only root may read, after a stall too", async () => {
+    const reader = (await succeeds(machine, "grep -l ntpd-reader /proc/[0-9]*/comm | cut -d/ -f3")).trim();
+    await succeeds(machine, `kill -STOP ${reader}; kill -HUP $(cat /run/pid); sleep 12; kill -CONT ${reader}`);
     await succeeds(machine, "mv /renewed/* /good/; sleep 2");
     const served = () => run("sntp", ["-t", "20", "--nts", "--nts-ca", renewed.ca, MACHINE_ADDRESS]);
     assert(!/certificate/.test((await served()).stderr), await succeeds(machine, "cat /tmp/log"));

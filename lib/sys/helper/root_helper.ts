@@ -23,7 +23,7 @@ const MARK = "NTPBOX_ROOT_HELPER";
 const ERRANDS = ["read", "open", "openPulsesOfLine"] as const;
 const QUESTION_BYTES = 3;
 /** An answer is one of these, a length, and so many bytes. A descriptor comes after those. */
-const KIND = { content: 0, missing: 1, failure: 2, descriptor: 3 };
+const KIND = { content: 0, missing: 1, failure: 2, descriptor: 3, greeting: 4 };
 const HEAD_BYTES = 5;
 const PATIENCE_SECONDS = 10;
 const STDOUT = 1;
@@ -31,9 +31,18 @@ const STDOUT = 1;
 type Errand = typeof ERRANDS[number];
 type Outcome = Uint8Array | number | undefined;
 
+interface Answer {
+  kind: number;
+  body: Uint8Array;
+  descriptor?: number;
+}
+
 export const isRootHelper = (): boolean => variable(MARK) !== undefined;
 
 const listFor = (errand: Errand, { files, devices }: Errands): readonly string[] => errand === "read" ? files : devices;
+
+const showsDaemonGone = (error: unknown): boolean =>
+  error instanceof Deno.errors.BrokenPipe || error instanceof Deno.errors.ConnectionReset;
 
 function answer(kind: number, body: Uint8Array = new Uint8Array()): void {
   const head = new Uint8Array(HEAD_BYTES).fill(kind);
@@ -51,8 +60,8 @@ export function prepareErrands(errands: Errands, files: Files, devices: DeviceFi
     post.send(STDOUT, outcome);
     devices.close(outcome);
   };
-  return () => {
-    onSignal("SIGHUP", () => {});
+  const serve = (): void => {
+    answer(KIND.greeting);
     for (const question = new Uint8Array(QUESTION_BYTES); Deno.stdin.readSync(question) === QUESTION_BYTES;) {
       const errand = ERRANDS.at(question[0]);
       const path = errand && listFor(errand, errands).at(viewOf(question).getUint16(1));
@@ -64,16 +73,25 @@ export function prepareErrands(errands: Errands, files: Files, devices: DeviceFi
       }
     }
   };
+  return () => {
+    onSignal("SIGHUP", () => {});
+    try {
+      serve();
+    } catch (error) {
+      if (!showsDaemonGone(error)) throw error;
+    }
+  };
 }
 
-/** The daemon's end. What the helper may not do, or cannot since it has gone, the daemon does by itself. */
+/** The daemon's end. What the helper may not do, or cannot since it is late or has gone, the daemon does by itself. */
 export class RootHelper implements DeviceOpener {
   #child = new ChildProcess(MARK, [0, STDOUT]);
   #post = new DescriptorPost();
-  #isAlive = true;
+  /** It is starting until its greeting has come, and behind while an answer is overdue. */
+  #state: "starting" | "free" | "behind" | "gone" = "starting";
 
   /** Make it during setup. */
-  constructor(private errands: Errands, private readOwn: Files["read"], private ownDevices: DeviceOpener) {}
+  constructor(private errands: Errands, private readOwn: Files["read"], private ownDevices: DeviceFiles) {}
 
   read(path: string): Uint8Array | undefined {
     return this.#run("read", path) as Uint8Array | undefined;
@@ -90,19 +108,37 @@ export class RootHelper implements DeviceOpener {
   #run(errand: Errand, path: string): Outcome {
     const place = listFor(errand, this.errands).indexOf(path);
     const byItself = (): Outcome => errand === "read" ? this.readOwn(path) : this.ownDevices[errand](path);
-    if (!this.#isAlive || place < 0) return byItself();
+    if (place < 0) return byItself();
+    // A device is soon tried again, so only a file is worth waiting for.
+    if (this.#state === "starting") this.#catchUp(errand === "read" ? PATIENCE_SECONDS : 0);
+    else if (this.#state === "behind") this.#catchUp(0);
+    if (this.#state !== "free") return byItself();
     this.#child.write(Uint8Array.of(ERRANDS.indexOf(errand), place >> 8, place));
-    const head = this.#take(HEAD_BYTES);
-    const body = head && this.#take(viewOf(head).getUint32(1));
-    if (!head || !body) return byItself();
-    if (head[0] === KIND.failure) throw new Failure(new TextDecoder().decode(body));
-    if (head[0] === KIND.descriptor) return this.#post.receive(this.#child.socket) ?? byItself();
-    return head[0] === KIND.content ? body : undefined;
+    const answer = this.#nextAnswer(PATIENCE_SECONDS);
+    if (!answer) return byItself();
+    if (answer.kind === KIND.failure) throw new Failure(new TextDecoder().decode(answer.body));
+    if (answer.kind === KIND.descriptor) return answer.descriptor ?? byItself();
+    return answer.kind === KIND.content ? answer.body : undefined;
+  }
+
+  #catchUp(seconds: number): void {
+    const stale = this.#nextAnswer(seconds);
+    if (stale?.descriptor !== undefined) this.ownDevices.close(stale.descriptor);
+  }
+
+  #nextAnswer(seconds: number): Answer | undefined {
+    const first = fixedBuffer(1);
+    const beginning = this.#child.read(first, seconds);
+    const length = beginning === "read" ? this.#take(HEAD_BYTES - 1) : undefined;
+    const body = length && this.#take(viewOf(length).getUint32(0));
+    this.#state = body ? "free" : beginning === "silent" ? "behind" : "gone";
+    if (!body) return undefined;
+    const [kind] = first;
+    return { kind, body, descriptor: kind === KIND.descriptor ? this.#post.receive(this.#child.socket) : undefined };
   }
 
   #take(length: number): Uint8Array | undefined {
     const bytes = fixedBuffer(length);
-    this.#isAlive &&= this.#child.read(bytes, PATIENCE_SECONDS) === "read";
-    return this.#isAlive ? bytes : undefined;
+    return this.#child.read(bytes, PATIENCE_SECONDS) === "read" ? bytes : undefined;
   }
 }

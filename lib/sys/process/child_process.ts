@@ -78,9 +78,10 @@ export class ChildProcess {
   read(bytes: Uint8Array<ArrayBuffer>, seconds: number): "read" | "ended" | "silent" {
     const deadline = performance.now() + seconds * 1000;
     for (let rest = bytes; rest.length > 0;) {
-      const timeoutMs = Math.min(2 ** 31 - 1, Math.ceil(deadline - performance.now()));
-      if (timeoutMs <= 0) return "silent";
-      if (this.#libc.poll(new Int32Array([this.socket, POLLIN]), 1, timeoutMs) <= 0) continue;
+      const timeoutMs = Math.min(2 ** 31 - 1, Math.max(0, Math.ceil(deadline - performance.now())));
+      const isReady = this.#libc.poll(new Int32Array([this.socket, POLLIN]), 1, timeoutMs) > 0;
+      if (!isReady && timeoutMs === 0) return "silent";
+      if (!isReady) continue;
       const count = this.#libc.read(this.socket, rest, BigInt(rest.length));
       if (count <= 0) return "ended";
       rest = rest.subarray(count);
