@@ -10,7 +10,7 @@ import { buildBusyboxNtpd } from "./lab/busybox_ntpd.ts";
 import { type Isolate, prepareIsolation } from "./lab/isolation.ts";
 import { MACHINE_PACKAGES } from "./lab/machine.ts";
 import { DAEMON_PACKAGES } from "./lab/packages.ts";
-import { fetchForArm64, fetchForDeployment } from "./lab/roots.ts";
+import { fetchForDeployment } from "./lab/roots.ts";
 import { ROOT, sourceFiles, tool } from "./run.ts";
 
 /** The programs that consume our output, check our files, or watch our system calls. */
@@ -22,13 +22,13 @@ const CHECKER_PACKAGES = [
 /** Most of the time goes to waiting for daemons, not to computing. */
 const FILES_AT_ONCE = navigator.hardwareConcurrency + 1;
 /** These start first, so that none of them is left running alone at the end. */
-const SLOWEST = /simulated_year|machine_|arm64/;
+const SLOWEST = /simulated_year|machine_|promises|soak|chrony_host/;
 const FILE_TIMEOUT_MS = 800_000;
 
 /** One installs from npm, and the other needs a second user. Neither starts a daemon. */
 const OUTSIDE_NAMESPACES = ["tests/deployed/packages_test.ts", "tests/ntprc_owner_test.ts"];
 
-/** These boot a whole system, and take minutes, so they run only as `deno task test-deployed`. */
+/** These take minutes, so they run only as `deno task test-deployed`. */
 const DEPLOYED = "tests/deployed/";
 const isDeployed = Deno.args.includes(DEPLOYED);
 const isQuick = Deno.args.includes("--quick");
@@ -51,7 +51,6 @@ async function isolation(): Promise<Isolate> {
   try {
     const isolate = await prepareIsolation([...DAEMON_PACKAGES, ...CHECKER_PACKAGES, ...MACHINE_PACKAGES]);
     await buildBusyboxNtpd();
-    await fetchForArm64();
     if (isDeployed) await fetchForDeployment();
     return isolate;
   } catch (error) {

@@ -12,6 +12,9 @@ const LEASED = "198.51.100.53";
 /** With /sys read-only, networkd doesn't wait for udev, which this system lacks. */
 const WITHOUT_UDEV = `cd /etc/systemd/system; mkdir systemd-networkd.service.d
   printf '[Service]\\nReadOnlyPaths=/sys\\n' >systemd-networkd.service.d/no-udev.conf; systemctl daemon-reload`;
+/** It would take a new lease as the link comes up. */
+const LEAVE_NETWORKD = `systemctl stop systemd-networkd.socket systemd-networkd
+  ip link set eth0 up; ip address replace ${MACHINE_ADDRESS}/24 dev eth0`;
 
 function startDhcp() {
   return startProcess((folder) => {
@@ -78,7 +81,7 @@ labTest("a chrony host", async (test) => {
       const [bind, release] of [
         ["dhclient eth0", "dhclient -r eth0"],
         [`${WITHOUT_UDEV}; systemctl start systemd-networkd`, "networkctl down eth0"],
-        [`ip link set eth0 up; DHCP4_NTP_SERVERS='${LEASED} -x a;b 127.127.1.0' ${hook} up`, `${hook} down`],
+        [`${LEAVE_NETWORKD}; DHCP4_NTP_SERVERS='${LEASED} -x a;b 127.127.1.0' ${hook} up`, `${hook} down`],
       ]
     ) {
       await sh(bind);
@@ -89,9 +92,6 @@ labTest("a chrony host", async (test) => {
     assertEquals(await processId(), before);
   });
   await test.step("after chrony's purge it starts with its key and its options, and its logs are rotated", async () => {
-    await sh(
-      `systemctl stop systemd-networkd.socket systemd-networkd; ip link set eth0 up; ip address replace ${MACHINE_ADDRESS}/24 dev eth0`,
-    );
     await sh(
       `set -e; DEBIAN_FRONTEND=noninteractive dpkg --purge chrony; echo 'NTPD_OPTS="--dvar site=lab"' >/etc/default/ntpbox
       printf 'logfile /var/log/ntpbox/ntpd.log\\nstatsdir /var/log/ntpbox\\nstatistics peerstats\\n' >>/etc/ntpbox/ntp.conf

@@ -55,8 +55,11 @@ labTest("in the emulated machine", async (test) => {
       echo refclock nmea path /dev/receiver >>/etc/ntp.conf; systemctl daemon-reload; systemctl restart ntpd
       mknod -m 600 /dev/receiver c 5 2`);
     assertMatch(await sh("grep ^Uid /proc/$(systemctl show -P MainPID ntpd)/status"), /^Uid:\s+[1-9]/);
-    const says = async (pattern) => pattern.test(await sh("ntpbox status -t 10; true"));
-    await eventually("the device", () => says(/^Synchronized[^]*nothing comes from \/dev\/receiver/), 120);
+    await eventually("the device", async () => {
+      const status = (await sh("ntpbox status -t 10; true")).replace(/\s+/g, " ");
+      assertMatch(status, /^Synchronized.*nothing comes from \/dev\/receiver/);
+      return true;
+    }, 120);
     await sh("cp /ntp.conf /etc/ntp.conf");
   });
 

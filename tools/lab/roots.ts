@@ -45,13 +45,10 @@ export async function oldPackages(): Promise<string> {
   return folder;
 }
 
-export async function fetchForArm64(): Promise<void> {
+export async function fetchForDeployment(): Promise<void> {
   await denoExecutable(ARM64);
   await arm64Libraries();
   for (const { debian } of [X86_64, ARM64]) await kernelHeaders(debian);
-}
-
-export async function fetchForDeployment(): Promise<void> {
   await librariesFor(X86_64);
   await debianSystem();
   await oldPackages();

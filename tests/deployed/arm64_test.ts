@@ -1,13 +1,13 @@
 /** The arm64 build, under qemu's emulation of one process. */
 import { assert, assertEquals, assertMatch } from "@std/assert";
-import { ARM64 } from "../tools/build/architectures.ts";
-import { offlineBinary } from "../tools/build/binary.ts";
-import { eventually, startProcess, startUpstream, UPSTREAM_ADDRESS } from "../tools/lab/daemons.ts";
-import { arm64Libraries, kernelHeaders } from "../tools/lab/roots.ts";
-import { exec, jsonLines, labTest, output, scratch } from "./support/binary.ts";
-import { synchronized, variables } from "./support/ntpd.ts";
-import { chronyLines, servingLines } from "./support/nts.ts";
-import * as TABLES from "../lib/sys/process/system_calls.ts";
+import { ARM64 } from "../../tools/build/architectures.ts";
+import { offlineBinary } from "../../tools/build/binary.ts";
+import { eventually, startProcess, startUpstream, UPSTREAM_ADDRESS } from "../../tools/lab/daemons.ts";
+import { arm64Libraries, kernelHeaders } from "../../tools/lab/roots.ts";
+import { exec, jsonLines, labTest, output, scratch } from "../support/binary.ts";
+import { synchronized, variables } from "../support/ntpd.ts";
+import { chronyLines, servingLines } from "../support/nts.ts";
+import * as TABLES from "../../lib/sys/process/system_calls.ts";
 
 labTest("the numbers of system calls are those of Linux's headers, on both machines", async () => {
   const headers = [

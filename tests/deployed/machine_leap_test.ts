@@ -1,9 +1,9 @@
 /** Leap seconds on a real kernel, with counted instructions, since plain emulation hides the race with its tick. */
 import { assert, assertEquals } from "@std/assert";
-import { bootMachine, withLibraries } from "../tools/lab/machine.ts";
-import { ROOT } from "../tools/run.ts";
-import { labTest } from "./support/binary.ts";
-import { leapFile } from "./support/leap_file.ts";
+import { bootMachine, withLibraries } from "../../tools/lab/machine.ts";
+import { ROOT } from "../../tools/run.ts";
+import { labTest } from "../support/binary.ts";
+import { leapFile } from "../support/leap_file.ts";
 
 const MIDNIGHT = Date.parse("2027-07-01") / 1000;
 const table = (tai) => ({ content: leapFile("2027-12-28", [["2017-01-01", 37], ["2027-07-01", tai]]) });
