@@ -88,7 +88,7 @@ labTest("the entry of the compiled build runs under the same flags, and compiles
 });
 
 labTest("the packer refuses an executable of another shape", () => {
-  const preamble = { hiddenPrefixes: [], environment: {}, args: [] };
+  const preamble = { texts: {}, hiddenPrefixes: [], environment: {}, args: [] };
   assertThrows(
     () => pack(new TextEncoder().encode("#!/bin/sh\n".repeat(9)), preamble),
     Error,

@@ -54,7 +54,6 @@ Deno.test("other projects' files and the runtime's variables have no effect", as
       DENO_V8_FLAGS: "--prof,--trace-gc",
       NODE_CHANNEL_FD: "9",
       NODE_OPTIONS: `--require ${preload}`,
-      NTPBOX_CODE_ntpq: "0",
       OTEL_DENO: "true",
       RUST_MIN_STACK: "1",
       SSLKEYLOGFILE: "secrets",

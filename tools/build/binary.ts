@@ -3,22 +3,28 @@ import { RUNTIME_VARIABLE_PREFIXES } from "../../lib/sys/process/runtime_doors.t
 import { deno, ROOT } from "../run.ts";
 import type { Architecture } from "./architectures.ts";
 import { commandBundles, loaderBundle } from "./bundle.ts";
-import { pack } from "./pack.ts";
+import { offsetsOf, pack } from "./pack.ts";
 import { denoExecutable } from "./runtime.ts";
 
 /** With 2 MB for new objects, a short run ends before its first garbage collection, and a long one doesn't swell. */
 const RUNTIME_FLAGS = ["--no-config", "--unstable-net", "--v8-flags=--min-semi-space-size=2,--max-semi-space-size=2"];
 export const COMPILE_FLAGS = ["-A", "--no-prompt", "--no-code-cache", ...RUNTIME_FLAGS];
 
-const CODE_VARIABLE = "NTPBOX_CODE_";
+/** `getauxval` gives the entry point's address for this. */
+const AT_ENTRY = 9;
 
 /** The deno executable, with our code and a new entry point added. */
 export async function offlineBinary(architecture: Architecture): Promise<Uint8Array> {
-  const bundles = Object.entries(await commandBundles());
+  const bundles = await commandBundles();
   const loader = await loaderBundle(`
     import { offlineCall as findCall } from "~/lib/sys/process/launch.ts";
-    const bundleNamed = (name) => Deno.env.get("${CODE_VARIABLE}" + name);`);
+    import { bind } from "~/lib/sys/libc.ts";
+    const entry = bind({ getauxval: { parameters: ["u32"], result: "pointer" } }).getauxval(${AT_ENTRY});
+    const offsets = ${JSON.stringify(offsetsOf(bundles))};
+    const bundleNamed = (name) => Deno.UnsafePointerView.getCString(entry, offsets[name]);`);
   return pack(await denoExecutable(architecture), {
+    // As arguments or variables, they would all be copied at every start.
+    texts: bundles,
     hiddenPrefixes: RUNTIME_VARIABLE_PREFIXES,
     environment: {
       // A name too long to create: deno starts without a home folder, and writes no cache.
@@ -27,8 +33,6 @@ export async function offlineBinary(architecture: Architecture): Promise<Uint8Ar
       DENO_NO_PROMPT: "1",
       // Or it would search PATH for node, and try to install a stand-in.
       DENO_DISABLE_NODE_SHIM: "1",
-      // As variables rather than arguments, the bundles that this run doesn't need are never even decoded.
-      ...Object.fromEntries(bundles.map(([name, code]) => [CODE_VARIABLE + name, code])),
     },
     // "deno run" would check for upgrades over the network.
     args: ["deno", "eval", ...RUNTIME_FLAGS, "--no-npm", "--no-lock", "--ext=js", loader, "--"],

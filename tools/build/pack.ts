@@ -11,11 +11,19 @@ const READ_AND_EXECUTE = 5;
 
 const pageAligned = (size: number): number => Math.ceil(size / PAGE) * PAGE;
 
+function layOut(segment: Segment, texts: Preamble["texts"]): Record<string, number> {
+  return Object.fromEntries(Object.entries(texts).map(([name, text]) => [name, segment.string(text)]));
+}
+
+/** How far beyond the new entry point each will lie. */
+export const offsetsOf = (texts: Preamble["texts"]): Record<string, number> => layOut(new Segment(0), texts);
+
 export function pack(executable: Uint8Array, preamble: Preamble): Uint8Array {
   const shape = readShape(executable);
   const position = pageAligned(executable.length);
   const base = pageAligned(shape.memoryEnd);
   const stub = new Segment(base);
+  layOut(stub, preamble.texts);
   STUBS[shape.machine](stub, preamble, shape);
   const segment = stub.bytes();
 

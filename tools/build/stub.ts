@@ -2,6 +2,8 @@
 import { concat } from "../../lib/base/text/bytes.ts";
 
 export interface Preamble {
+  /** They only lie in the executable, for the program to read. */
+  texts: Record<string, string>;
   /** Inherited variables that start with one of these are taken out of the environment. */
   hiddenPrefixes: readonly string[];
   environment: Record<string, string>;
