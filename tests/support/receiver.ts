@@ -71,7 +71,7 @@ export function simulatedReceiver(options = {}) {
           close();
           listener.ended(`${path}: it has gone`);
         });
-        return { close };
+        return { close, setBaud() {} };
       },
       openPulses: (path) =>
         device(path, pulseDelay, () => pulseAt(systemTime().seconds).map((sample) => ({ ...sample, mark: "pulse" }))),

@@ -1,13 +1,16 @@
 /** Driver 20: a GPS receiver on a serial line, and with `flag1` its pulse. */
 import { Failure, orFailure } from "../../base/failure.ts";
-import type { ClockDevice, ClockReading, Devices, Stream } from "../world/devices.ts";
-import { LineQueue } from "./line_queue.ts";
+import type { ClockDevice, ClockReading, Devices, SerialLine } from "../world/devices.ts";
+import { LineQueue, type TimedLine } from "./line_queue.ts";
 import { NMEA_MODE, NmeaReceiver } from "./nmea_receiver.ts";
 import { withoutPosition } from "./nmea_sentence.ts";
 import type { DeviceOptions } from "./options.ts";
 
 /** By three bits of the mode. */
 const BAUDS = [4800, 9600, 19_200, 38_400, 57_600, 115_200];
+/** Classic's default, and NTPsec's. A file doesn't say which of the two it was written for. */
+const DEFAULT_BAUDS = [4800, 9600];
+const ANY_SENTENCE = /\$[A-Z][A-Z0-9]{3,},/;
 /** In collections, which are a second apart. */
 const PATIENCE = 4;
 
@@ -19,11 +22,18 @@ export function pulsePathsOf(options: DeviceOptions): string[] {
   return options.ppsPath === undefined ? [`/dev/gpspps${options.unit}`, linePathOf(options)] : [options.ppsPath];
 }
 
+function baudsOf({ baud, mode }: DeviceOptions): readonly number[] {
+  const bits = (mode & NMEA_MODE.baud) >> 4;
+  const given = baud ?? (bits === 0 ? undefined : BAUDS.at(bits));
+  return given === undefined ? DEFAULT_BAUDS : [given];
+}
+
 export class NmeaDevice implements ClockDevice {
   #lines = new LineQueue();
   #receiver: NmeaReceiver;
-  #baud: number;
-  #serial: Stream;
+  /** Those that it may have. The first is in use. */
+  #bauds: readonly number[];
+  #serial: SerialLine;
   /** The sentences go on without these, which are tried again. */
   #pulses?: ClockDevice | Failure;
   #collections = 0;
@@ -32,8 +42,8 @@ export class NmeaDevice implements ClockDevice {
 
   constructor(private devices: Devices, private options: DeviceOptions) {
     this.#receiver = new NmeaReceiver(options.mode);
-    this.#baud = options.baud ?? BAUDS[(options.mode & NMEA_MODE.baud) >> 4] ?? BAUDS[0];
-    this.#serial = devices.openSerial(linePathOf(options), this.#baud, this.#lines);
+    this.#bauds = baudsOf(options);
+    this.#serial = devices.openSerial(linePathOf(options), this.#bauds[0], this.#lines);
   }
 
   get timecode(): string | undefined {
@@ -45,12 +55,13 @@ export class NmeaDevice implements ClockDevice {
     if (this.#receiver.latest) return this.#pulses instanceof Failure ? this.#pulses.message : undefined;
     if (this.#collections < PATIENCE) return undefined;
     const what = this.#hasHeardLines ? "no sentence with the time" : "nothing";
-    return `${what} comes from ${linePathOf(this.options)} at ${this.#baud} baud`;
+    return `${what} comes from ${linePathOf(this.options)} at ${this.#bauds.toSorted().join(" or ")} baud`;
   }
 
   collect(): ClockReading[] {
     const lines = this.#lines.take();
     this.#hasHeardLines ||= lines.length > 0;
+    this.#findBaud(lines);
     return [...lines.flatMap((line) => this.#receiver.hear(line) ?? []), ...this.#collectPulses()];
   }
 
@@ -63,6 +74,15 @@ export class NmeaDevice implements ClockDevice {
   close(): void {
     this.#closePulses();
     this.#serial.close();
+  }
+
+  #findBaud(lines: readonly TimedLine[]): void {
+    if (this.#bauds.length === 1) return;
+    if (lines.some(({ text }) => ANY_SENTENCE.test(text))) this.#bauds = this.#bauds.slice(0, 1);
+    else if (this.#collections % PATIENCE === PATIENCE - 1) {
+      this.#bauds = this.#bauds.toReversed();
+      this.#serial.setBaud(this.#bauds[0]);
+    }
   }
 
   #closePulses(): void {

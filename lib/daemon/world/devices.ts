@@ -52,6 +52,10 @@ export interface Stream {
   close(): void;
 }
 
+export interface SerialLine extends Stream {
+  setBaud(baud: number): void;
+}
+
 export type Edge = "assert" | "clear";
 
 export interface Devices {
@@ -61,7 +65,7 @@ export interface Devices {
   openPulses(path: string, edge: Edge): ClockDevice;
   openPtpClock(path: string, mayCrossStamp: boolean): ClockDevice;
   /** It is heard as each line ends. */
-  openSerial(path: string, baud: number, listener: StreamListener): Stream;
+  openSerial(path: string, baud: number, listener: StreamListener): SerialLine;
   /** To a TCP port of this machine, or to a Unix socket by its path. */
   openStream(to: Endpoint | string, listener: StreamListener): Stream;
   hasDevice(path: string): boolean;

@@ -60,7 +60,7 @@ export function bindDevices(
       const fd = hold(held, opener().open(path));
       lines.listenAt(fd, path, baud);
       held.move();
-      return streams.watch(fd, path, listener);
+      return { ...streams.watch(fd, path, listener), setBaud: (baud) => lines.listenAt(fd, path, baud) };
     },
     openStream: (to, listener) => streams.connect(to, listener),
     hasDevice: (path) => files.has(path),
