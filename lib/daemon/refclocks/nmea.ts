@@ -68,7 +68,8 @@ export class NmeaDevice implements ClockDevice {
   takeStatistics(): string {
     const counts = [...this.#receiver.takeCounts(), this.#pulseCount];
     this.#pulseCount = 0;
-    return [this.timecode ?? "", ...this.options.mode & NMEA_MODE.counts ? counts : []].join(" ");
+    const summary = [this.timecode ?? "", ...this.options.mode & NMEA_MODE.counts ? counts : []].join(" ");
+    return [...this.#receiver.takeDelays(), summary].join("\n");
   }
 
   close(): void {

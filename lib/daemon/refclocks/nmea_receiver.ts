@@ -8,6 +8,7 @@ import { parseSentence, type Sentence, SENTENCE_KINDS } from "./nmea_sentence.ts
 export const NMEA_MODE = {
   sentences: 0xf,
   baud: 0x70,
+  delays: 0x80,
   counts: 0x10000,
   silentPulse: 0x20000,
   trustsDate: 0x40000,
@@ -20,6 +21,8 @@ const ROLLOVER_SECONDS = 1024 * 7 * DAY_SECONDS;
 /** So many seconds without a fix or a date show that the receiver doesn't send it. */
 const PATIENCE = 3;
 const LEAST_SECONDS_APART = 0.5;
+/** Of one poll, which may be hours long. */
+const MOST_DELAYS = 4096;
 
 /** For classic's clockstats, in its order. */
 const noCounts = (): Record<"received" | "accepted" | "invalid" | "bad" | "filtered", number> => (
@@ -30,6 +33,7 @@ export class NmeaReceiver {
   /** The last sentence that gave a reading. */
   latest?: Sentence;
   #counts = noCounts();
+  #delays: string[] = [];
   #withChecksums = new Set<string>();
   #hasFix?: boolean;
   /** In Unix seconds, and at most a few sentences old. */
@@ -46,6 +50,11 @@ export class NmeaReceiver {
     return counts;
   }
 
+  /** For clockstats: how far into the system's second each sentence ended, chosen or not. */
+  takeDelays(): string[] {
+    return this.#delays.splice(0);
+  }
+
   hear(line: TimedLine): ClockReading | undefined {
     const sentence = this.#checked(parseSentence(line.text, this.#ignoresFix));
     this.#counts.received++;
@@ -53,6 +62,9 @@ export class NmeaReceiver {
     if (typeof sentence === "string") {
       this.#counts.bad++;
       return sentence;
+    }
+    if (this.mode & NMEA_MODE.delays && this.#delays.length < MOST_DELAYS) {
+      this.#delays.push(`delay ${line.arrival.fraction.toFixed(6)} ${sentence.text.split(",")[0]}`);
     }
     this.#learnFrom(sentence);
     const reading = this.#isChosen(sentence) ? this.#readingOf(sentence, line) : undefined;

@@ -29,3 +29,9 @@ Deno.test("a speed that the file gives is the only one", () => {
   const cases = [[9600, { baud: 4800 }], [4800, { mode: 16 }], [115_200, { mode: 80 }], [300, { mode: 16, baud: 300 }]];
   assertEquals(cases.map(([baud, options]) => listen(baud, options).isHeard), [false, false, true, true]);
 });
+
+Deno.test("mode 0x80 logs when each sentence came, also one that the mode doesn't choose", () => {
+  const lines = listen(4800, { mode: 0x81 }).device.takeStatistics().split("\n");
+  assertEquals([lines.length, ...lines.slice(0, 2)], [41, "delay 0.125000 $GPRMC", "delay 0.125000 $GPGGA"]);
+  assertEquals(listen(4800, { mode: 1 }).device.takeStatistics().split("\n").length, 1);
+});

@@ -66,7 +66,8 @@ export class ReferenceClock extends ClockAssociation {
         this.#deviceTrouble = event.trouble;
         return this.#gather(event.readings);
       case "clock logged":
-        return this.act({ kind: "clock statistics", text: event.text });
+        for (const text of event.text.split("\n")) this.act({ kind: "clock statistics", text });
+        return;
       case "hurry":
         this.#sampleCount = Math.min(this.#sampleCount, SAMPLES_NEEDED);
         return;

@@ -35,7 +35,7 @@ export interface ClockDevice {
   readonly timecode?: string;
   /** Why a part of it doesn't work. */
   readonly trouble?: string;
-  /** Its line of clockstats, for the time since the last call. */
+  /** Its lines of clockstats, for the time since the last call. */
   takeStatistics?(): string;
 }
 
