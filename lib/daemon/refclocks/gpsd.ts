@@ -25,7 +25,9 @@ export class GpsdDevice implements ClockDevice {
   #counts = noCounts();
   /** As gpsd names it. */
   #receiver: string;
+  /** Left out until gpsd has told of the receiver, and while that is unplugged. */
   #hasFix?: boolean;
+  #wasUnplugged = false;
 
   constructor(devices: Devices, private options: DeviceOptions) {
     this.#receiver = options.path ?? `/dev/gps${options.unit % FIRST_PULSE_UNIT}`;
@@ -38,11 +40,13 @@ export class GpsdDevice implements ClockDevice {
   }
 
   collect(): ClockReading[] {
-    return this.#lines.take().flatMap(({ text }) => {
+    const readings = this.#lines.take().flatMap(({ text }) => {
       const record = parseGpsdRecord(text);
       if (record !== undefined) this.#counts[typeof record === "string" ? "bad" : "known"]++;
       return (typeof record === "object" ? this.#hear(record) : record) ?? [];
     });
+    const isAway = this.#wasUnplugged && this.#hasFix === undefined;
+    return isAway ? [{ reason: `gpsd has lost ${this.#receiver}` }] : readings;
   }
 
   takeStatistics(): string {
@@ -68,6 +72,11 @@ export class GpsdDevice implements ClockDevice {
 
   #hear(record: GpsdRecord): ClockReading | undefined {
     if (record.kind === "VERSION") return void this.#stream.write(utf8(WATCH));
+    if (record.kind === "unplugged") {
+      if (record.device === this.#receiver) [this.#hasFix, this.#wasUnplugged] = [undefined, true];
+      return undefined;
+    }
+    // One that is plugged in again may have another name.
     const isFirstHeard = record.kind === "TPV" && this.#hasFix === undefined;
     if (this.#takesAny && (isFirstHeard || record.device === "/dev/gps0")) this.#receiver = record.device;
     // A pulse on a pin of its own is a device of its own to gpsd.

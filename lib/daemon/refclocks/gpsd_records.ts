@@ -3,6 +3,7 @@ import type { ClockSample } from "../world/devices.ts";
 
 export type GpsdRecord =
   | { kind: "VERSION" }
+  | { kind: "unplugged"; device: string }
   | { kind: "TPV"; device: string; hasFix: boolean; time?: string }
   | { kind: "TOFF" | "PPS"; device: string; sample: ClockSample };
 
@@ -37,9 +38,10 @@ function fieldsIn(line: string): Fields | undefined {
 export function parseGpsdRecord(line: string): GpsdRecord | string | undefined {
   const fields = fieldsIn(line);
   if (!fields) return "gpsd has sent what is not JSON";
-  const { class: kind, mode, status, time } = fields;
+  const { class: kind, mode, status, time, path, activated } = fields;
   const device = typeof fields.device === "string" ? fields.device : "";
   if (kind === "VERSION") return { kind };
+  if (kind === "DEVICE" && activated === 0 && typeof path === "string") return { kind: "unplugged", device: path };
   if (kind === "TPV") {
     const hasFix = typeof mode === "number" && mode >= MODE_2D_FIX && !NO_SATELLITES.some((each) => each === status);
     return { kind, device, hasFix, time: typeof time === "string" ? time : undefined };

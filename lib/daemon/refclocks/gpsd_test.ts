@@ -52,6 +52,17 @@ Deno.test("it takes one receiver's records, and the pulse of a pin", () => {
   assertEquals(hear(both, { path: "/dev/other" }).device.trouble, "gpsd reports nothing of /dev/other");
 });
 
+Deno.test("a receiver that gpsd has lost is dropped with its pulse, and may come back under another name", () => {
+  const gone = (path) => ({ class: "DEVICE", path, activated: 0 });
+  const lost = [cycle("/dev/ttyUSB0")[0], gone("/dev/ttyUSB0")];
+  assertEquals(hear([...lost, cycle("/dev/pps0")[2]], { mode: 1 }).kinds, ["gpsd has lost /dev/ttyUSB0"]);
+  assertEquals(hear([...lost, ...cycle("/dev/ttyUSB1")]).kinds, ["timecode"]);
+  assertEquals(hear([...lost, ...cycle("/dev/ttyUSB1")], { path: "/dev/ttyUSB0" }).kinds, [
+    "gpsd has lost /dev/ttyUSB0",
+  ]);
+  assertEquals(hear([...cycle("a"), gone("b"), ...cycle("c")]).kinds, ["timecode"]);
+});
+
 const value = fc.oneof(fc.jsonValue({ maxDepth: 1 }), fc.nat(2e9), fc.double());
 const record = fc.record({
   class: fc.constantFrom("TPV", "TOFF", "PPS", "VERSION", "SKY"),
