@@ -42,6 +42,22 @@ labTest("NMEA: a receiver comes late, is followed, loses its fix, is unplugged a
   assertMatch(daemon.log(), /gps: .*tried again[^]*is open now[^]*gps: .*tried again[^]*is open now/);
 });
 
+labTest("the daemon goes on answering while a device is slow to open, and then takes it", async () => {
+  using jail = scratch();
+  using folder = scratch();
+  const path = `${folder.path}/gps`;
+  await using daemon = await startOurNtpd([`refclock nmea path ${path} baud 9600`], 123, ["-i", jail.path]);
+  const opener = Number(Deno.readTextFileSync(`/proc/${daemon.pid}/task/${daemon.pid}/children`));
+  // It has started once it waits in `read` on its standard input.
+  await eventually("the opener", () => /^(0|63) 0x0 /.test(Deno.readTextFileSync(`/proc/${opener}/syscall`)));
+  Deno.kill(opener, "SIGSTOP");
+  using receiver = startReceiver();
+  Deno.symlinkSync(receiver.path, path);
+  await peerSays(/gps: is slow to open$/);
+  Deno.kill(opener, "SIGCONT");
+  await eventually("the device", () => receiver.baud === 9600);
+});
+
 labTest("gpsd may start after the daemon, which takes its receiver's time, and drops it without a fix", async () => {
   using receiver = startReceiver({ ahead: 100 });
   await using _daemon = await startOurNtpd(["refclock gpsd minpoll 1 time2 0.1"]);

@@ -26,6 +26,7 @@ const QUESTION_BYTES = 3;
 const KIND = { content: 0, missing: 1, failure: 2, descriptor: 3, greeting: 4 };
 const HEAD_BYTES = 5;
 const PATIENCE_SECONDS = 10;
+const OPENING_SECONDS = 0.02;
 const STDOUT = 1;
 
 type Errand = typeof ERRANDS[number];
@@ -87,8 +88,12 @@ export function prepareErrands(errands: Errands, files: Files, devices: DeviceFi
 export class RootHelper implements DeviceOpener {
   #child = new ChildProcess(MARK, [0, STDOUT]);
   #post = new DescriptorPost();
-  /** It is starting until its greeting has come, and behind while an answer is overdue. */
-  #state: "starting" | "free" | "behind" | "gone" = "starting";
+  /** It is busy while its greeting or an answer is due, and stalled once that has been awaited in vain. */
+  #state: "busy" | "free" | "stalled" | "gone" = "busy";
+  /** The device whose answer is due. */
+  #opening?: string;
+  #lateAnswers = new Map<string, Answer>();
+  #lastFaults = new Map<string, Answer>();
 
   /** Make it during setup. */
   constructor(private errands: Errands, private readOwn: Files["read"], private ownDevices: DeviceFiles) {}
@@ -109,21 +114,45 @@ export class RootHelper implements DeviceOpener {
     const place = listFor(errand, this.errands).indexOf(path);
     const byItself = (): Outcome => errand === "read" ? this.readOwn(path) : this.ownDevices[errand](path);
     if (place < 0) return byItself();
-    // A device is soon tried again, so only a file is worth waiting for.
-    if (this.#state === "starting") this.#catchUp(errand === "read" ? PATIENCE_SECONDS : 0);
-    else if (this.#state === "behind") this.#catchUp(0);
-    if (this.#state !== "free") return byItself();
-    this.#child.write(Uint8Array.of(ERRANDS.indexOf(errand), place >> 8, place));
-    const answer = this.#nextAnswer(PATIENCE_SECONDS);
+    // A device is soon tried again. A line's pulses cannot wait for that, since they go when the line is closed.
+    if (this.#state === "busy") this.#catchUp(errand === "open" ? 0 : PATIENCE_SECONDS);
+    else if (this.#state === "stalled") this.#catchUp(0);
+    const answer = errand === "open" ? this.#askToOpen(path, place) : this.#ask(errand, place, PATIENCE_SECONDS);
     if (!answer) return byItself();
     if (answer.kind === KIND.failure) throw new Failure(new TextDecoder().decode(answer.body));
     if (answer.kind === KIND.descriptor) return answer.descriptor ?? byItself();
     return answer.kind === KIND.content ? answer.body : undefined;
   }
 
+  /** A driver may take seconds to open its device, and nobody is served meanwhile. So the next try takes that answer. */
+  #askToOpen(path: string, place: number): Answer | undefined {
+    let answer = this.#lateAnswers.get(path);
+    this.#lateAnswers.delete(path);
+    if (!answer && this.#state === "free") {
+      answer = this.#ask("open", place, OPENING_SECONDS);
+      if (!answer) this.#opening = path;
+      // On a busy machine any answer may be late, and the log would be told of each.
+      answer ??= this.#lastFaults.get(path);
+    }
+    if (answer?.kind === KIND.failure) this.#lastFaults.set(path, answer);
+    else if (answer) this.#lastFaults.delete(path);
+    else if (this.#opening === path && this.#state !== "gone") throw new Failure(`${path}: is slow to open`);
+    return answer;
+  }
+
+  #ask(errand: Errand, place: number, seconds: number): Answer | undefined {
+    if (this.#state !== "free") return undefined;
+    this.#child.write(Uint8Array.of(ERRANDS.indexOf(errand), place >> 8, place));
+    this.#state = "busy";
+    return this.#nextAnswer(seconds);
+  }
+
   #catchUp(seconds: number): void {
-    const stale = this.#nextAnswer(seconds);
-    if (stale?.descriptor !== undefined) this.ownDevices.close(stale.descriptor);
+    const late = this.#nextAnswer(seconds);
+    if (!late) return;
+    if (this.#opening !== undefined) this.#lateAnswers.set(this.#opening, late);
+    else if (late.descriptor !== undefined) this.ownDevices.close(late.descriptor);
+    this.#opening = undefined;
   }
 
   #nextAnswer(seconds: number): Answer | undefined {
@@ -131,7 +160,8 @@ export class RootHelper implements DeviceOpener {
     const beginning = this.#child.read(first, seconds);
     const length = beginning === "read" ? this.#take(HEAD_BYTES - 1) : undefined;
     const body = length && this.#take(viewOf(length).getUint32(0));
-    this.#state = body ? "free" : beginning === "silent" ? "behind" : "gone";
+    if (beginning !== "silent") this.#state = body ? "free" : "gone";
+    else if (seconds === PATIENCE_SECONDS) this.#state = "stalled";
     if (!body) return undefined;
     const [kind] = first;
     return { kind, body, descriptor: kind === KIND.descriptor ? this.#post.receive(this.#child.socket) : undefined };
