@@ -70,7 +70,7 @@ labTest("gpsd may start after the daemon, which takes its receiver's time, and d
   await peerSays(/^the receiver has no fix$/);
 });
 
-labTest("--check names a device that is missing, and the daemon one that is of the wrong kind", async () => {
+labTest("--check names a missing device or a file, and the daemon a device of the wrong kind", async () => {
   using folder = scratch();
   const lines = [
     "refclock nmea path /dev/null",
@@ -80,7 +80,11 @@ labTest("--check names a device that is missing, and the daemon one that is of t
     `refclock pps unit 1 ppspath ${folder.path}/pps`,
   ];
   const report = await output("ntpd", ["--check", "-c", folder.write("ntp.conf", lines.join("\n"))]);
-  assertMatch(report, /^\S+ntp.conf:5: note: \S+pps: No such file or directory, so the clock waits for it\n5 sources/);
+  assertMatch(report, /^\S+ntp.conf:4: note: \S+plain: is no device, so the clock waits for it\n/);
+  assertMatch(
+    report,
+    /\n\S+ntp.conf:5: note: \S+pps: No such file or directory, so the clock waits for it\n5 sources/,
+  );
   await using daemon = await startOurNtpd(lines);
   const faults = /is no serial line[^]*is no PPS device[^]*cannot be read as a PTP clock[^]*plain: is no device/;
   await eventually("each fault", () => faults.test(daemon.log()));

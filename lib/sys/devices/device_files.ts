@@ -15,6 +15,8 @@ const SYMBOLS = {
 
 const O_NOCTTY = 0o400;
 const R_OK = 4;
+const AT_FDCWD = -100;
+const NO_DEVICE = "is no device";
 const PATH_BYTES = 4096;
 const STATX = {
   bytes: 256,
@@ -40,7 +42,8 @@ export class DeviceFiles implements DeviceOpener {
 
   /** Why this process could not open it. Nothing is opened, since that alone resets some receivers. */
   faultOf(path: string): string | undefined {
-    return this.#libc.access(cString(path), R_OK) === 0 ? undefined : describeErrno(this.#errno());
+    if (this.#libc.access(cString(path), R_OK) !== 0) return describeErrno(this.#errno());
+    return this.#isDevice(AT_FDCWD, path) ? undefined : NO_DEVICE;
   }
 
   has(path: string): boolean {
@@ -50,11 +53,9 @@ export class DeviceFiles implements DeviceOpener {
   open(path: string): number {
     const fd = this.#libc.open(cString(path), NONBLOCK_CLOEXEC | O_NOCTTY);
     if (fd < 0) throw new Failure(`${path}: ${describeErrno(this.#errno())}`);
-    const status = fixedBuffer(STATX.bytes);
-    this.#libc.statx(fd, cString(""), STATX.ofDescriptor, STATX.wantsType, status);
-    if ((viewOf(status).getUint16(STATX.mode, true) & STATX.typeMask) === STATX.characterDevice) return fd;
+    if (this.#isDevice(fd)) return fd;
     this.close(fd);
-    throw new Failure(`${path}: is no device`);
+    throw new Failure(`${path}: ${NO_DEVICE}`);
   }
 
   openPulsesOfLine(path: string): number {
@@ -69,6 +70,13 @@ export class DeviceFiles implements DeviceOpener {
 
   close(fd: number): void {
     this.#libc.close(fd);
+  }
+
+  /** Without a path, of the descriptor itself. */
+  #isDevice(fd: number, path = ""): boolean {
+    const status = fixedBuffer(STATX.bytes);
+    this.#libc.statx(fd, cString(path), STATX.ofDescriptor, STATX.wantsType, status);
+    return (viewOf(status).getUint16(STATX.mode, true) & STATX.typeMask) === STATX.characterDevice;
   }
 
   #firstLineOf(path: string): string | undefined {
