@@ -54,6 +54,13 @@ Deno.test("time2 corrects the sentences, and time1 the pulse", () => {
   simulate(site([`${NMEA} flag1 1 time1 0.002 time2 0.1`], { pulseError: () => 0.002 }), followsPulse(["survivor"]));
 });
 
+Deno.test("with flag1, time2 limits the offset of shared memory, unless it is under a second", () => {
+  for (const [time2, pattern] of [[0, /^used/], [0.35, /^used/], [2, /over 2 s; without flag1/]]) {
+    const scenario = site([`refclock shm unit 1 minpoll 4 flag1 1 time2 ${time2}`], {}, { length: 40, offset: 3 });
+    simulate(scenario, (_, simulation) => reasonIs(0, pattern)(simulation));
+  }
+});
+
 Deno.test("a receiver only numbers a pulse, whether it is named by prefer, by lock or not at all", () => {
   for (const lines of [[`${NMEA} prefer`, PPS], [NMEA, PPS], [NMEA, `${PPS} lock GPS`], [NMEA, PPS, "tos minsane 2"]]) {
     simulate(site(lines, { latency: 0.1 }), followsPulse(["numbering", "survivor"]));

@@ -34,7 +34,7 @@ export const FUDGE_OPTIONS: Keywords<SourceDraft> = {
   time2: secondsField(
     "time2",
     ANY_OFFSET,
-    "For nmea and gpsd, how late the sentences come. For shm with flag1, the largest offset (default: 14400)",
+    "For nmea and gpsd, how late the sentences come. For shm with flag1, the largest offset, from 1 up (default: 14400)",
   ),
   stratum: wholeField("stratum", { max: 16 }, "The clock's own stratum (default: 0, or 5 for the local clock)"),
   refid: refid("refid", "The reference ID to serve, of up to four characters"),

@@ -105,11 +105,13 @@ export class ClockIntake {
   }
 
   #faultIn({ leap, offset }: ClockSample, age: number, config: SourceConfig): string | undefined {
-    const { flag1, time2: limit = DEFAULT_LIMIT_SECONDS, dpoll = 0 } = config;
+    const { flag1, time2 = 0, dpoll = 0 } = config;
+    // As in both daemons. Such a figure is a sentence's lateness, copied from another driver's line.
+    const limit = time2 < 1 ? DEFAULT_LIMIT_SECONDS : time2;
     if (!(age >= -1e-3 && age <= MAX_AGE_SECONDS + 2 ** dpoll)) return "its reading is stale, or from the future";
     if (leap === LEAP_UNSYNCHRONIZED) return "the clock is not synchronized";
     if (this.driver.flag1 === "limits offsets" && flag1 && Math.abs(offset) > limit) {
-      return `its offset is over ${limit} s`;
+      return `its offset is over ${limit} s; without flag1 there is no such limit`;
     }
   }
 
