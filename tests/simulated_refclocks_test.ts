@@ -54,6 +54,12 @@ Deno.test("time2 corrects the sentences, and time1 the pulse", () => {
   simulate(site([`${NMEA} flag1 1 time1 0.002 time2 0.1`], { pulseError: () => 0.002 }), followsPulse(["survivor"]));
 });
 
+Deno.test("NTPsec's g after time1 puts right a week number that has rolled over", () => {
+  const receiver = { error: () => -2 * 619_315_200 - 0.25 };
+  const scenario = site(["refclock shm unit 1 minpoll 4 time1 0.25gg"], receiver, { length: 200, skip: 150 });
+  simulate(scenario, ({ worstOffset }) => assertBelow(worstOffset, 1e-3));
+});
+
 Deno.test("with flag1, time2 limits the offset of shared memory, unless it is under a second", () => {
   for (const [time2, pattern] of [[0, /^used/], [0.35, /^used/], [2, /over 2 s; without flag1/]]) {
     const scenario = site([`refclock shm unit 1 minpoll 4 flag1 1 time2 ${time2}`], {}, { length: 40, offset: 3 });

@@ -1,9 +1,11 @@
 /** The options of a reference clock, in classic's, NTPsec's and chrony's spellings. */
 import { Failure } from "../../base/failure.ts";
 import { isRefclock } from "../../base/net/address.ts";
+import { DAY_SECONDS } from "../../base/time/timestamp.ts";
 import type { SourceDraft } from "./config.ts";
 import { type Directive, secondsField, wholeField } from "./directive.ts";
 import { type Keyword, type Keywords, readKeywords } from "./keyword.ts";
+import type { Words } from "./words.ts";
 
 type Paths = Pick<SourceDraft, "path" | "ppsPath">;
 
@@ -29,8 +31,21 @@ const path = (field: keyof Paths, help: string): Keyword<Paths> => ({
   read: (words, paths) => Object.assign(paths, { [field]: words.take("a path") }),
 });
 
+/** NTPsec's remedy for a receiver whose week number has rolled over. */
+function takeOffsetWithEras(words: Words): number {
+  const [, seconds, eras] = /^(.*[\d.])([gG]+)$/.exec(words.peek() ?? "") ?? [];
+  if (!eras || !Number.isFinite(Number(seconds))) return words.number(ANY_OFFSET);
+  words.take("a number");
+  return [...eras].reduce((sum, era) => sum + (era === "g" ? 1024 : 8192) * 7 * DAY_SECONDS, Number(seconds));
+}
+
 export const FUDGE_OPTIONS: Keywords<SourceDraft> = {
-  time1: secondsField("bias", ANY_OFFSET, "Add this to the clock's time; for nmea and gpsd, to the pulse's"),
+  time1: {
+    takes: "SECONDS",
+    help:
+      "Add this to the clock's time; for nmea and gpsd, to the pulse's. Each g after it adds 1024 weeks, and G 8192",
+    read: (words, source) => source.bias = takeOffsetWithEras(words),
+  },
   time2: secondsField(
     "time2",
     ANY_OFFSET,
