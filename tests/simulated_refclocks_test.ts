@@ -126,6 +126,14 @@ Deno.test("a receiver that loses its fix is dropped with its pulse, which drifts
   }
 });
 
+Deno.test("a reason doesn't outlast its cause, where the clock then falls silent", () => {
+  const receiver = { hasFix: (now) => now < 30 || now > 50, hasPulse: (now) => now < 48 };
+  const lines = ["refclock pps minpoll 1", `${NMEA} prefer`];
+  const events = [[48, reasonIs(0, /has no time/)]];
+  const scenario = site(lines, receiver, { length: 100, events });
+  simulate(scenario, (_, simulation) => reasonIs(0, /^no pulse comes$/)(simulation));
+});
+
 Deno.test("a receiver that jumps by a second is dropped, and believed only once that has lasted", () => {
   const jump = (seconds) => ({ error: (now) => now >= FAULT && now < FAULT + seconds ? -1 : 0 });
   const events = [[FAULT + 10, reasonIs(0, /jumped by -1 s/)]];

@@ -161,7 +161,12 @@ export class ReferenceClock extends ClockAssociation {
     if (this.#intake.hasReadings) return this.#report();
     peer.unreach++;
     this.clockCounts.noReply++;
-    if (bad === 0) this.clockEvents.record(CLOCK_EVENT.noReply);
+    if (bad > 0) return;
+    this.clockEvents.record(CLOCK_EVENT.noReply);
+    // Its bad times have ended, though no good one has come. They would send the user after the wrong fault.
+    if (this.#badSince === undefined || peer.reach !== 0 || this.#reopensAt !== undefined) return;
+    this.#badSince = peer.silenceCause = undefined;
+    this.#setRejection();
   }
 
   #report(): void {
