@@ -54,6 +54,12 @@ for (const [name, daemon] of [["ntpd", "ntpbox"], ["chronyd", "chronyd"]]) {
       [[servers.lines[0]], /not synchronized.*ntpbox status 127.0.1.1/],
       [servers.lines.slice(1), /\+30 s .*-30 s .*Add sources/],
       [[servers.lines[1]], /^Not synchronized: the clock is 30 s slow.*chronyc makestep/],
+      [[servers.lines[1], "allow"], /^Not synchronized: the clock is 30 s slow.*chronyc makestep/],
+      [[servers.lines[1], "minsources 2"], /unusable .*What to try: .*(minsources|Add sources)/],
+      [
+        ["refclock SOCK /run/gps.sock refid GPS"],
+        /GPS down .*no sample What to try: - Check the program that feeds GPS/,
+      ],
     ];
     for (const [lines, pattern] of troubles) {
       await using _daemon = await startOn(name, lines);
@@ -65,10 +71,13 @@ for (const [name, daemon] of [["ntpd", "ntpbox"], ["chronyd", "chronyd"]]) {
 labTest("by mode 6, our daemon gives its own reasons, and NTPsec's are read from its flags", async () => {
   await emptyRun();
   await using _upstream = await startUpstream();
-  const lines = [`server ${UPSTREAM_ADDRESS} iburst minpoll 3`, "server 192.0.2.99 iburst"];
+  const lines = [`server ${UPSTREAM_ADDRESS} iburst minpoll 3`, "server 192.0.2.99 iburst", "refclock shm unit 9"];
   for (const [daemon, start] of [["ntpbox", startOurNtpd], ["NTPsec", startNtpsec]]) {
     await using _daemon = await start(lines);
-    const record = await statusIs(0, /^Synchronized.*192.0.2.11 followed none.*192.0.2.99 down/);
+    const record = await statusIs(
+      0,
+      /^Synchronized.*192.0.2.11 followed none.*192.0.2.99 down.*SHM\(9\) down.*no sample/,
+    );
     assertObjectMatch(record, { daemon, stratum: 2 });
   }
 });
@@ -80,7 +89,7 @@ labTest(
     using good = startTimeServer({ rootDispersion: 0.25 });
     using bad = startTimeServer({ leap: 3 });
     await statusIs(0, /within 250 ms .*by its reply alone/, "-t", "0.2", `127.0.0.1:${good.port}`);
-    await statusIs(1, /^Not synchronized/, "-t", "0.2", `127.0.0.1:${bad.port}`);
+    await statusIs(1, /^Not synchronized.*add "restrict 127.0.0.1"/, "-t", "0.2", `127.0.0.1:${bad.port}`);
     assertFails(await run("ntpbox", ["status", "127.0.0.9"]), /no time daemon answers on 127.0.0.9/, 2);
   },
 );

@@ -12,6 +12,10 @@ const TIPS: readonly (readonly [RegExp, (name: string) => string])[] = [
     /first time|being looked up|samples that are needed|too few samples|yet to be heard|not been selected|after a step/,
     () => WAIT,
   ],
+  [
+    /are waited for/,
+    () => 'If a minute changes nothing, see whether "minsources" or a source with "require" holds chronyd back.',
+  ],
   [/^it is offline/, () => 'Run "chronyc online".'],
   [/no fix/, (name) => `Give the antenna of ${name} a view of the sky; a first fix can take a quarter of an hour.`],
   [/without its pulse|no pulse comes/, (name) => `Check the wire and the PPS device of ${name}, as with "ppstest".`],
@@ -70,24 +74,31 @@ function tipsOnSources(sources: readonly SourceStatus[]): string[] {
   );
 }
 
+/** Without -G, a daemon that was told to slew would slew again. Mode 6 doesn't say whether ours has chronyc's socket. */
+function wayToStep({ daemon, speaksChrony }: Status): string {
+  const [byChronyc, byRestart] = ['run "chronyc makestep"', "restart the daemon with -g -G, unless it only watches"];
+  if (speaksChrony) return byChronyc;
+  return daemon === "ntpbox" ? `${byChronyc}. If that is refused, ${byRestart}` : byRestart;
+}
+
 function tipsOnHost(status: Status): string[] {
-  const { daemon, speaksChrony, sources, reason = "" } = status;
+  const { daemon, isThisHost, sources, reason = "" } = status;
   if (daemon === "kernel") {
-    return isSynchronized(status) ? [] : ['Start a time daemon, as with "systemctl enable --now ntpd".'];
+    return isSynchronized(status) ? [] : [
+      'Start a time daemon, as with "systemctl enable --now ntpd".',
+      'If one runs with "cmdport 0" in its chrony.conf, ask again as root.',
+    ];
   }
   if (daemon === "server") {
-    return isSynchronized(status) ? [] : ['Run "ntpbox status" on that host, to see its sources.'];
+    const tip = isThisHost
+      ? 'To see the sources, add "restrict 127.0.0.1" to ntp.conf. Under a chrony.conf, ask again as root.'
+      : 'Run "ntpbox status" on that host, to see its sources.';
+    return isSynchronized(status) ? [] : [tip];
   }
   if (/maxchange|panic/.test(reason)) {
     return ["If the sources are right, set the clock by hand, and restart the daemon."];
   }
-  if (isFarOff(status)) {
-    return [
-      speaksChrony
-        ? 'To step the clock now, run "chronyc makestep".'
-        : "Restart the daemon with -g, to step the clock now, unless it only watches it.",
-    ];
-  }
+  if (isFarOff(status)) return [`To step the clock now, ${wayToStep(status)}.`];
   return sources.length === 0 ? ['Give the daemon a source, such as "pool pool.ntp.org iburst".'] : [];
 }
 

@@ -10,7 +10,7 @@ import * as reports from "../../lib/protocol/cmdmon/reports.ts";
 import type { Health } from "../../lib/protocol/mode6/health.ts";
 import { LEAP_UNSYNCHRONIZED } from "../../lib/protocol/ntp/packet.ts";
 import { refidOfAddress, refidText } from "../../lib/protocol/ntp/refid.ts";
-import { CONTRADICTED, type SourceStatus, type Status, withTies } from "./status.ts";
+import { CONTRADICTED, SILENT_CLOCK, type SourceStatus, type Status, withTies } from "./status.ts";
 
 const { SOURCE_STATE } = reports;
 
@@ -26,12 +26,13 @@ const VERDICTS: Readonly<Record<number, Verdict>> = {
 const AUTHENTICATIONS = ["none", "key", "nts"] as const;
 
 function verdictOn(
-  { address = "", reach, state, ageSeconds }: reports.Source,
+  { address = "", mode, reach, state, ageSeconds }: reports.Source,
   authentication?: reports.AuthData,
   lastReply?: reports.NtpData,
 ): Verdict {
   if (isPlaceholder(address)) return ["down", "its name cannot be resolved"];
   if (reach !== 0 && state in VERDICTS) return VERDICTS[state];
+  if (mode === reports.SOURCE_MODE.refclock && (reach === 0 || ageSeconds === undefined)) return ["down", SILENT_CLOCK];
   if (reach !== 0) {
     const reason = "it has too few samples, is marked noselect, or yields to a trusted source";
     return [

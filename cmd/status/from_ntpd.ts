@@ -9,7 +9,7 @@ import { healthOf } from "../../lib/protocol/mode6/health.ts";
 import { type DetailedPeer, isMeasured, readDetailedPeers } from "../../lib/protocol/mode6/peers.ts";
 import { peerStatus, SELECTION } from "../../lib/protocol/mode6/status.ts";
 import type { SystemState } from "../../lib/protocol/mode6/system.ts";
-import { CONTRADICTED, type SourceStatus, type Status, withTies } from "./status.ts";
+import { CONTRADICTED, SILENT_CLOCK, type SourceStatus, type Status, withTies } from "./status.ts";
 
 type Verdict = readonly [SourceStatus["state"], reason: string];
 
@@ -47,10 +47,11 @@ const REASON_BY_FLASH: readonly (readonly [bit: number, reason: string])[] = [
   [FLASH.unreachable, "it is marked noselect"],
 ];
 
-function whyRejected({ reach, refid = "", stratum, values, status }: DetailedPeer): string {
+function whyRejected({ address = "", reach, refid = "", stratum, values, status }: DetailedPeer): string {
   const flash = values.unsigned("flash") ?? 0;
   const { authenticationEnabled, authentic } = peerStatus(status);
   if (reach !== 0) return REASON_BY_FLASH.find(([bit]) => flash & bit)?.[1] ?? "it has not been selected yet";
+  if (isRefclock(address)) return SILENT_CLOCK;
   if (stratum > 15 && Object.hasOwn(REASON_BY_CODE, refid)) return REASON_BY_CODE[refid];
   return authenticationEnabled && !authentic ? "it has not answered, or has another key" : "it has not answered";
 }

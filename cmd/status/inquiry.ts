@@ -71,6 +71,6 @@ export async function inquire(host: Host, network: Network, timeoutMs: number): 
   if (!(ofDaemon instanceof Failure)) return ofDaemon;
   const [remote, served] = await Promise.all([ofChronyd, askForTime(endpoints, network, timeoutMs)]);
   if (!(remote instanceof Failure)) return remote;
-  return served ??
-    new Failure(`no time daemon answers on ${hostLabel(host)} (${ofDaemon.message.replace(/^.*?: /, "")})`);
+  if (served) return { ...served, isThisHost: endpoints.every(({ address }) => isLoopback(address)) };
+  return new Failure(`no time daemon answers on ${hostLabel(host)} (${ofDaemon.message.replace(/^.*?: /, "")})`);
 }

@@ -17,6 +17,8 @@ export interface Status {
   daemon: "ntpbox" | "ntpd" | "NTPsec" | "chronyd" | "server" | "kernel";
   /** It answers chronyc's changes, if not to this user. */
   speaksChrony?: boolean;
+  /** For a `server`: it was asked on loopback. */
+  isThisHost?: boolean;
   health: Health;
   /** The most by which the host's clock is off. Left out where nothing bounds it. */
   errorBound?: number;
@@ -34,6 +36,7 @@ const FAR_OFF_SECONDS = 1;
 export const isFarOff = ({ offset = 0 }: Status): boolean => Math.abs(offset) >= FAR_OFF_SECONDS;
 export const isSynchronized = (status: Status): boolean => status.health === "ok" && !isFarOff(status);
 export const CONTRADICTED = "the majority of the sources contradicts it";
+export const SILENT_CLOCK = "the clock has given no sample";
 
 /** Other daemons call every source false where there is no majority. Nor is one spare while none is in use. */
 export function withTies(sources: readonly SourceStatus[]): SourceStatus[] {
