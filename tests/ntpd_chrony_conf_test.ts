@@ -138,6 +138,17 @@ labTest("the saved form of a chrony.conf runs as an ntp.conf, and answers chrony
   assertEquals(await Promise.all([isServed("127.0.5.1"), isServed("127.0.6.1")]), [true, false]);
 });
 
+labTest("the saved form names chronyd's user, where that one owns the drift file's folder", async () => {
+  using folder = scratch();
+  const file = folder.write("chrony.conf", `driftfile ${folder.path}/drift\n`);
+  const via = ["unshare", "-m", "sh", "-c", `mount --bind ${folder.path}/passwd /etc/passwd && exec "$@"`, "sh"];
+  for (const [uid, lines] of [[Deno.uid(), ["user _chrony"]], [987, null]]) {
+    folder.write("passwd", `_chrony:x:${uid}:${uid}::/:/bin/false\n`);
+    await output("ntpd", ["-c", file, "--saveconfigquit", `${folder.path}/ntp.conf`], { via });
+    assertEquals(folder.read("ntp.conf").match(/^user .*/gm), lines);
+  }
+});
+
 labTest("with no -c it takes the host's own file: ntp.conf, or else chrony's, or else timesyncd's", async () => {
   await using _upstream = await startUpstream();
   using etc = scratch();

@@ -10,16 +10,17 @@ const CHRONYD_USERS = ["_chrony", "chrony"];
 const CHRONYD_FOLDER = "/var/lib/chrony";
 
 /** A distribution builds that user into chronyd, so its file names none. It is known by owning the drift file's folder. */
-function chronydsAccount({ paths: { driftfile } }: Config, identity: Identity): Account | undefined {
+export function chronydsUser({ dialect, paths: { driftfile } }: Config, identity: Identity): string | undefined {
+  if (dialect !== "chrony.conf") return undefined;
   const folder = orFailure(() => entryAt(driftfile === undefined ? CHRONYD_FOLDER : dirname(driftfile)));
-  const accounts = CHRONYD_USERS.map((name) => orFailure(() => identity.findAccount(name)));
-  return accounts.find((each): each is Account =>
-    !(each instanceof Failure) && !(folder instanceof Failure) && each.uid === folder?.uid
-  );
+  return CHRONYD_USERS.find((name) => {
+    const account = orFailure(() => identity.findAccount(name));
+    return !(account instanceof Failure) && !(folder instanceof Failure) && account.uid === folder?.uid;
+  });
 }
 
 /** Call it during setup. Undefined if it stays who it is. */
 export function accountFor(config: Config, identity: Identity): Account | undefined {
-  if (config.user !== undefined) return identity.findAccount(config.user);
-  return config.dialect === "chrony.conf" && identity.isRoot ? chronydsAccount(config, identity) : undefined;
+  const user = config.user ?? (identity.isRoot ? chronydsUser(config, identity) : undefined);
+  return user === undefined ? undefined : identity.findAccount(user);
 }

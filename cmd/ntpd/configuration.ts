@@ -8,6 +8,9 @@ import { readAnyDialect } from "../../lib/daemon/dialects/any_dialect.ts";
 import type { AutokeyHost } from "../../lib/protocol/autokey/autokey_host.ts";
 import { exists, isRegularFile, namesIn, readLines } from "../../lib/sys/files/files.ts";
 import type { Errands } from "../../lib/sys/helper/root_helper.ts";
+import { isLinux } from "../../lib/sys/libc.ts";
+import { Identity } from "../../lib/sys/process/identity.ts";
+import { chronydsUser } from "./account.ts";
 import { devicePathsOf } from "./devices.ts";
 import { DEFAULT_FILES, type definition, HOSTS_OWN_FILES, IDLE_OPTIONS } from "./options.ts";
 
@@ -105,6 +108,7 @@ export function readConfiguration(invocation: Ntpd, again?: Origin): Configurati
   config.port = options.port ?? config.port;
   config.queryPort = options["query-port"] ?? config.queryPort;
   config.user = options.user ?? config.user;
+  if (options.saveconfigquit !== undefined) nameChronydsUser(reader);
   config.enabled.ntp &&= options["clock-control"];
   if (config.port === 0 && config.nts.enabled) {
     reader.findings.push({ place: config.places.nts, level: "note", text: "under --port 0, NTS is not served" });
@@ -113,6 +117,12 @@ export function readConfiguration(invocation: Ntpd, again?: Origin): Configurati
   if (options.quit) limitToOneCorrection(config);
   const isRereadable = again !== undefined || path === undefined || (path !== "-" && isRegularFile(path));
   return { config: reader.finish(), findings: reader.findings, path, paths, isRereadable };
+}
+
+/** A chrony.conf implies its user, and its saved form would otherwise stay root. */
+function nameChronydsUser(reader: ConfigReader): void {
+  const user = isLinux && reader.draft.user === undefined ? chronydsUser(reader.draft, new Identity()) : undefined;
+  if (user) reader.readDirective(["user", user], "--saveconfigquit");
 }
 
 /** Those files may open no port at all, and whoever names one wants to reach the daemon there. */
