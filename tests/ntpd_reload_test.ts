@@ -53,6 +53,12 @@ labTest("a file with errors, or none, leaves the running configuration alone", a
   assertEquals(await addresses(), ["127.0.0.8"]);
 });
 
+labTest("a new line that has no meaning here is named at the reload that brings it, and at no later one", async () => {
+  await using daemon = await startOurNtpd(["server 127.0.0.7:9"]);
+  const logs = [await reload(daemon, ["server 127.0.0.7:9", "mdnstries 2"]), await reload(daemon)];
+  assertEquals(logs.map((log) => /ntp\.conf:2: "mdnstries" has no meaning/.test(log)), [true, false]);
+});
+
 labTest("a file of sources comes and goes, in a folder that wasn't there at the start", async () => {
   using folder = scratch();
   await using daemon = await startOurNtpd(["server 127.0.0.7:9", `sourcedir ${folder.path}/dhcp`]);

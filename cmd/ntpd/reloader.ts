@@ -17,14 +17,14 @@ type Reading = Pick<Configuration, "config" | "findings">;
 export class Reloader {
   /** What the files said when they were last applied. */
   #applied: Config;
-  /** The errors that the daemon was started in spite of. They would otherwise stand in the way of every reload. */
-  #toleratedErrors: Set<string>;
+  /** What has been logged of the running files. An error that the daemon was started in spite of stops no reload. */
+  #knownFindings: Set<string>;
   #files: ConfigFiles;
 
   constructor(private invocation: Ntpd, private first: Configuration, private machine: Machine) {
     this.#applied = first.config;
     const findings = [...first.findings, ...machine.authenticationFindings(first.config)];
-    this.#toleratedErrors = new Set(findings.map(({ text }) => text));
+    this.#knownFindings = new Set(findings.map(({ text }) => text));
     this.#files = { readLines: (path) => requireLines(machine.files, path), namesIn };
   }
 
@@ -52,7 +52,7 @@ export class Reloader {
 
   #faultsAmong(findings: readonly Finding[]): Finding[] {
     return findings.filter(({ level, text, isRepetition }) =>
-      level === "fatal" || (level === "error" && !isRepetition && !this.#toleratedErrors.has(text))
+      level === "fatal" || (level === "error" && !isRepetition && !this.#knownFindings.has(text))
     );
   }
 
@@ -81,9 +81,19 @@ export class Reloader {
       const { config, findings } = read();
       const faults = [...this.#faultsAmong(findings), ...this.faultsOfAuthentication(config)];
       for (const { place, text } of faults) this.#log("error", `${place}: ${text}`);
-      return faults.length === 0 ? config : undefined;
+      if (faults.length > 0) return undefined;
+      this.#logNewNotes(findings);
+      return config;
     } catch (error) {
       this.#log("error", asFailure(error).message);
+    }
+  }
+
+  #logNewNotes(findings: readonly Finding[]): void {
+    const notes = findings.filter(({ level, text }) => level === "note" && !this.#knownFindings.has(text));
+    for (const { place, text } of notes) {
+      this.#knownFindings.add(text);
+      this.#log("info", `${place}: ${text}`);
     }
   }
 
