@@ -123,6 +123,15 @@ labTest("the port gives what chronyd's gives, and takes no change", async () => 
   assertEquals(codes, Array(2).fill(["", "", ...Array(5).fill("501 Not authorised")]));
 });
 
+labTest("an address that a name has led to is already present, to either daemon", async () => {
+  for (const name of ["chronyd", "ntpd"]) {
+    await using _daemon = await startOn(name, ["server localhost port 9"]);
+    await statesAre(/^\?$/);
+    const [[, , address]] = await rowsOf("sources");
+    assertEquals((await CHRONYCS.real(`add server ${address} port 9`)).stdout, "511 Source already present\n", name);
+  }
+});
+
 labTest("our daemon adds no source whose key it lacks", async () => {
   await using daemon = await startOn("ntpd", []);
   assertEquals((await CHRONYCS.real("add server 192.0.2.23 key 9")).stdout, "500 Failure\n");

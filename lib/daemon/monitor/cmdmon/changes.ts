@@ -1,7 +1,7 @@
 /** What chronyc may change by the Unix socket. */
 import { Failure, orFailure } from "../../../base/failure.ts";
 import { LIMITS } from "../../../base/limits.ts";
-import { addressBytes } from "../../../base/net/address.ts";
+import { addressBytes, canonicalAddress } from "../../../base/net/address.ts";
 import { parseHost } from "../../../base/net/host.ts";
 import { contains, subnetOf } from "../../../base/net/subnet.ts";
 import { type NewSource, type Which, wordsOfSource } from "../../../protocol/cmdmon/changes.ts";
@@ -12,6 +12,7 @@ import { revised, unpeerLine } from "../../config/revision.ts";
 import { joinWords } from "../../config/words.ts";
 import { ChronyReader } from "../../dialects/chrony_reader.ts";
 import type { Peer } from "../../snapshot/peer.ts";
+import type { Snapshot } from "../../snapshot/snapshot.ts";
 import type { SourceEvent } from "../../sources/messages.ts";
 import type { Commanded } from "./commanded.ts";
 import { addressOfServer, serverAt } from "./listing.ts";
@@ -49,9 +50,18 @@ function refusal({ world }: Commanded, words: readonly string[], reason: string,
   return new Refused(status);
 }
 
+/** A name or a pool may have led to that address, which no line then shows. */
+function isAsked({ sources }: Snapshot, { name, port }: NewSource): boolean {
+  const address = canonicalAddress(name);
+  return sources.some(({ peer: { role, endpoint } }) =>
+    role === "server" && endpoint?.port === port && endpoint.address === address
+  );
+}
+
 export function addSource(daemon: Commanded, request: NewSource): void {
   const words = wordsOfSource(request);
-  const { config, sources } = daemon.snapshot();
+  const snapshot = daemon.snapshot();
+  const { config, sources } = snapshot;
   if (!words) throw new Refused(STATUS.invalid);
   if (orFailure(() => parseHost(request.name)) instanceof Failure) throw new Refused(STATUS.invalidName);
   if (sources.length >= LIMITS.sources) throw new Refused(STATUS.tooManySources);
@@ -60,7 +70,9 @@ export function addSource(daemon: Commanded, request: NewSource): void {
   const fresh = reader.finish();
   const fault = reader.findings.find(({ level, isRepetition }) => level !== "note" && !isRepetition)?.text;
   if (fault) throw refusal(daemon, words, fault, STATUS.failed);
-  if (fresh.sources.length === config.sources.length) throw new Refused(STATUS.alreadyKnown);
+  if (fresh.sources.length === config.sources.length || isAsked(snapshot, request)) {
+    throw new Refused(STATUS.alreadyKnown);
+  }
   const unusable = daemon.housekeeping?.faultIn(fresh);
   if (unusable) throw refusal(daemon, words, unusable, STATUS.failed);
   daemon.world.log("general", "notice", `chronyc adds ${joinWords(words)}`);
