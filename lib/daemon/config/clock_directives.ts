@@ -3,6 +3,8 @@ import type { ConfigDraft } from "./config.ts";
 import { type Directive, type Directives, secondsField, settings, wholeField } from "./directive.ts";
 import { alike, type Keywords, readKeywords } from "./keyword.ts";
 
+export const MAX_DISTANCE = 1e6;
+const DISTANCE = { max: MAX_DISTANCE };
 const STRATUM = { max: 16 };
 const COUNT = { max: 1000 };
 const NO_LOOP = "it tunes classic's phase-locked loop, and this clock discipline tunes itself";
@@ -13,8 +15,8 @@ const TOS: Keywords<ConfigDraft["tos"]> = {
   maxclock: wholeField("maxclock", COUNT, "Let pools fill the list of associations up to this (default: 10)"),
   floor: wholeField("floor", STRATUM, "Use no source below this stratum (default: 0)"),
   ceiling: wholeField("ceiling", STRATUM, "Use no source from this stratum up (default: 15)"),
-  maxdist: secondsField("maxdist", { max: 1e6 }, "Use no source whose root distance is over this (default: 1.5)"),
-  mindist: secondsField("mindist", { max: 1e6 }, "In the vote, count no source as surer than this (default: 0.001)"),
+  maxdist: secondsField("maxdist", DISTANCE, "Use no source whose root distance is over this (default: 1.5)"),
+  mindist: secondsField("mindist", DISTANCE, "In the vote, count no source as surer than this (default: 0.001)"),
   orphan: wholeField("orphan", { min: 1, max: 16 }, "With no source below this stratum, serve the own clock at it"),
   orphanwait: secondsField("orphanwait", {}, "Wait this long before doing so (default: 300)"),
   beacon: secondsField("beacon", { min: 1 }, "With enough sources, let manycastclient ask this often (default: 3600)"),

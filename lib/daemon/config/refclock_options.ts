@@ -10,6 +10,7 @@ import type { Words } from "./words.ts";
 type Paths = Pick<SourceDraft, "path" | "ppsPath">;
 
 export const ANY_OFFSET = { min: -(2 ** 31), max: 2 ** 31 };
+export const DRIVER_POLL = { min: -6, max: 17 };
 
 const flag = (field: "flag1" | "flag2" | "flag4", help: string): Keyword<SourceDraft> => ({
   takes: "0|1",
@@ -69,7 +70,7 @@ export const CLOCK_OPTIONS: Keywords<SourceDraft> = {
   baud: wholeField("baud", { min: 1 }, "For nmea, the line's speed, whatever the mode says"),
   subtype: { takes: "N", ignored: "no driver here has subtypes" },
   ...FUDGE_OPTIONS,
-  dpoll: wholeField("dpoll", { min: -6, max: 17 }, "Read the clock every 2^N seconds (default: 0)"),
+  dpoll: wholeField("dpoll", DRIVER_POLL, "Read the clock every 2^N seconds (default: 0)"),
   tai: { help: "The clock keeps TAI, which leapfile turns into UTC", read: (_, source) => source.isTai = true },
   pps: {
     help: "Take the clock for a pulse, whose whole seconds mean nothing",

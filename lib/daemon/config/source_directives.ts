@@ -21,6 +21,7 @@ type Switch = { [Name in keyof SourceDraft]-?: SourceDraft[Name] extends boolean
 export class Repetition extends Failure {}
 
 const POLL = { min: 0, max: 17 };
+export const POOL_SOURCES = { min: 1, max: 16 };
 
 const flag = (field: Switch, help: string): Option => ({
   help,
@@ -56,7 +57,7 @@ const SOURCE_OPTIONS: Keywords<SourceDraft> = {
   trust: flag("trusted", "Let the majority of the sources that have this decide, and use others only if they agree"),
   require: flag("required", "Leave the clock alone unless one of the sources that have this is in the majority"),
   offline: flag("offline", "Don't ask it until chronyc says online"),
-  maxsources: wholeField("maxSources", { min: 1, max: 16 }, "For a pool, use this many servers, whatever tos says"),
+  maxsources: wholeField("maxSources", POOL_SOURCES, "For a pool, use this many servers, whatever tos says"),
   maxdelay: secondsField("maxDelay", {}, "Take no sample from a reply whose round trip took longer"),
   preempt: flag("preempt", "Drop it once it has stopped answering"),
   key: wholeField("key", { max: MAX_KEY_ID }, "Authenticate with this trusted key; without that key, it isn't used"),

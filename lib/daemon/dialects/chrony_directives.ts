@@ -7,6 +7,7 @@ import { MAX_KEY_ID } from "../../keys/crypto/key_types.ts";
 import { CHRONY_PORT, CHRONY_SOCKET } from "../../protocol/cmdmon/message.ts";
 import { AES_SIV_CMAC_256 } from "../../protocol/nts/records.ts";
 import { BORROWED_DIRECTIVES } from "../config/borrowed_directives.ts";
+import { MAX_DISTANCE } from "../config/clock_directives.ts";
 import { alike } from "../config/keyword.ts";
 import type { Words } from "../config/words.ts";
 import { emitServing, NTS_SERVER_DIRECTIVES, SERVING_DIRECTIVES } from "./chrony_serving.ts";
@@ -60,7 +61,7 @@ const SOURCES: ChronyDirectives = {
     ["tos", "minsane", words.integer({ min: 1 })],
   ]),
   maxdistance: translated("SECONDS", "Use no source whose root distance is over this (default: 3)", (words) => [
-    ["tos", "maxdist", words.number()],
+    ["tos", "maxdist", Math.min(words.number(), MAX_DISTANCE)],
   ]),
   minstratum: translated("N", "Use no source below this stratum", (words) => [["tos", "floor", words.integer()]]),
   maxstratum: translated("N", "Use no source above this stratum", (words) => [

@@ -50,6 +50,17 @@ Deno.test("a source's options have chrony's meaning, in any case", () => {
   assertEquals([pool, small].map(({ kind, maxSources }) => [kind, maxSources]), [["pool", 4], ["pool", 1]]);
 });
 
+Deno.test("a value that chronyd takes and ntp.conf doesn't loses no line, and a note says what it counts as", () => {
+  const { config: { sources: [pool, secured, clock], tos }, findings } = read(`pool a.test maxsources 20
+    server b.test nts ntsport 123\nrefclock PHC /dev/ptp0 dpoll -10\nmaxdistance 1e9`);
+  assertEquals([pool.maxSources, secured.nts, clock.dpoll, tos.maxdist], [16, true, -6, 1e6]);
+  assertEquals(findings.map(({ level, text }) => `${level}: ${text}`), [
+    "note: maxsources 20 counts as 16",
+    "note: ntsport 123 counts as 4460",
+    "note: dpoll -10 counts as -6",
+  ]);
+});
+
 Deno.test("a certset holds only its own authorities, and set 0 the system's too", () => {
   const trustsOf = (more) => {
     const { sources, nts } = configOf(`server a.test nts\nserver b.test nts certset 1

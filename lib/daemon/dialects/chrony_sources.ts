@@ -1,9 +1,12 @@
 /** chrony's `server`, `pool`, `peer` and `refclock`, in ntp.conf's words. */
 import { Failure } from "../../base/failure.ts";
 import { formatEndpoint, isRefclock, NTP_PORT } from "../../base/net/address.ts";
+import { clamp } from "../../base/statistics.ts";
 import { KEY_EXCHANGE_PORT } from "../../protocol/nts/exchange.ts";
 import { alike, type Keyword, type Keywords, readKeywords } from "../config/keyword.ts";
-import type { Words } from "../config/words.ts";
+import { DRIVER_POLL } from "../config/refclock_options.ts";
+import { POOL_SOURCES } from "../config/source_directives.ts";
+import type { Range, Words } from "../config/words.ts";
 import { driverNamed } from "../refclocks/driver.ts";
 import type { ChronyDirective, ChronyDirectives, Translation } from "./translation.ts";
 
@@ -23,6 +26,18 @@ const valued = (name: string, takes: string, help: string): Keyword<Options> => 
   takes,
   help,
   read: (words, options) => options.set(name, [words.take("a value")]),
+});
+
+/** chronyd takes more than ntp.conf does, and refusing the value would lose the source. */
+const limited = (name: string, { min, max }: Required<Range>, help: string): Keyword<Options> => ({
+  takes: "N",
+  help,
+  read(words, options) {
+    const given = words.integer({ min: -32 });
+    const value = clamp(given, min, max);
+    if (value !== given) words.remarks.push({ level: "note", text: `${name} ${given} counts as ${value}` });
+    options.set(name, [value]);
+  },
 });
 
 const port = (name: string, help: string): Keyword<Options> => ({
@@ -47,10 +62,14 @@ const SERVER_OPTIONS: Keywords<Options> = {
   minpoll: valued("minpoll", "N", "Poll at most every 2^N seconds, from 0 to 17 (default: 6)"),
   maxpoll: valued("maxpoll", "N", "Poll at least every 2^N seconds (default: 10)"),
   port: port("ntpport", "Ask this port (default: 123)"),
-  maxsources: valued("maxsources", "N", `For a pool, use this many servers (default: ${DEFAULT_POOL_SOURCES})`),
+  maxsources: limited(
+    "maxsources",
+    POOL_SOURCES,
+    `For a pool, use this many servers (default: ${DEFAULT_POOL_SOURCES})`,
+  ),
   key: valued("key", "ID", "Authenticate with this key of the keyfile"),
   nts: flag("nts", "Authenticate with NTS, or take no time from it"),
-  ntsport: port("ntsport", "Exchange keys on this port (default: 4460)"),
+  ntsport: port("ntsport", "Exchange keys on this port; 123 counts as the default, 4460"),
   certset: valued("certset", "SET", "Trust this set of ntstrustedcerts (default: 0)"),
   ...COMMON_OPTIONS,
   xleave: flag("xleave", "Use interleaved mode where the server has it"),
@@ -93,6 +112,9 @@ function readServer(kind: string, words: Words, translation: Translation): void 
     words.remarks.push({ level: "note", text: `to chronyd, ${name} is no clock, so it is left out; see "local"` });
     return;
   }
+  if (options.has("nts") && options.get("ntsport")?.[0] === NTP_PORT) {
+    words.remarks.push({ level: "note", text: `ntsport ${NTP_PORT} counts as ${KEY_EXCHANGE_PORT}` });
+  }
   const family = ["-4", "-6"].filter((each) => options.delete(each)).slice(-1);
   const maxSources = takeOut(options, "maxsources") ?? DEFAULT_POOL_SOURCES;
   if (kind === "pool") options.set("maxsources", [maxSources]);
@@ -121,7 +143,7 @@ const CLOCK_OPTIONS: Keywords<Options> = {
   delay: valued("delay", "SECONDS", "The clock's time may be off by half of this, however steady it is"),
   precision: valued("precision", "SECONDS", "It may be off by this much more"),
   ...COMMON_OPTIONS,
-  dpoll: valued("dpoll", "N", "Read it every 2^N seconds (default: 0)"),
+  dpoll: limited("dpoll", DRIVER_POLL, "Read it every 2^N seconds (default: 0)"),
   lock: valued("lock", "REFID", "Let that clock say which second a pulse is"),
   maxlockage: valued("maxlockage", "N", "Its reading may be so many pulses old (default: 2)"),
   pps: flag("pps", "Take it for a pulse, whose whole seconds mean nothing"),

@@ -4,6 +4,7 @@ import { isRefclock } from "../../base/net/address.ts";
 import { clamp } from "../../base/statistics.ts";
 import { type Line, requireKnownEncoding } from "../../base/text/lines.ts";
 import { CHRONY_PORT } from "../../protocol/cmdmon/message.ts";
+import { MAX_DISTANCE } from "../config/clock_directives.ts";
 import { alike, applyKeyword, type Keyword, type Keywords, lookUp } from "../config/keyword.ts";
 import type { ConfigReader } from "../config/reader.ts";
 import { Words } from "../config/words.ts";
@@ -138,7 +139,7 @@ function emitSettings(reader: ConfigReader, servers: readonly Placed[], settings
   const pollOf = (seconds: number): string => String(clamp(Math.round(Math.log2(seconds)), 4, 17));
   const polling = ["iburst", "maxpoll", pollOf(settings.maxPoll), "minpoll", pollOf(settings.minPoll)];
   for (const line of BEHAVIOUR) reader.readDirective(line.split(" "), path);
-  reader.readDirective(["tos", "maxdist", String(Math.min(settings.maxDistance, 1e6))], path);
+  reader.readDirective(["tos", "maxdist", String(Math.min(settings.maxDistance, MAX_DISTANCE))], path);
   const distinct = Map.groupBy(servers, ({ value }) => value).values().map(([first]) => first);
   for (const { value, place } of distinct) {
     if (isRefclock(value)) reader.findings.push({ place, level: "note", text: `to timesyncd, ${value} is no clock` });
