@@ -89,14 +89,14 @@ export const TIMESYNCD_KEYS: Keywords<Settings> = {
   SaveIntervalSec: { takes: "SPAN", ignored: "the time is not saved to disk" },
 };
 
-/** A backslash at the end joins a line to the next. */
+/** A backslash at the end joins a line to the next. systemd takes no comment after a value, but what is meant is plain. */
 function statementsOf(lines: readonly Line[]): Line[] {
   const joined: Line[] = [];
   for (const line of lines.filter(({ text }) => !/^[#;]/.test(text))) {
     const open = joined.at(-1)?.text.endsWith("\\") ? joined.pop() : undefined;
     joined.push(open ? { ...open, text: `${open.text.slice(0, -1)} ${line.text}` } : line);
   }
-  return joined;
+  return joined.map((line) => ({ ...line, text: line.text.replace(/ +[#;].*/, "") }));
 }
 
 function readSetting(line: Line, section: string | undefined, settings: Settings): Words["remarks"] {

@@ -17,6 +17,11 @@ Deno.test("lines add to the list of servers, an empty one clears it, and the fal
   assertEquals(hostsOf(read("#FallbackNTP=built.test\nFallbackNTP=")), []);
 });
 
+Deno.test("the words of a comment after a value are no servers", () => {
+  const reading = read("NTP=a.test # was old.test\nNTP=b.test ;c.test\nRootDistanceMaxSec=2 # seconds");
+  assertEquals([hostsOf(reading), reading.config.tos.maxdist, reading.findings], [["a.test", "b.test"], 2, []]);
+});
+
 Deno.test("drop-ins follow by name, those of /etc hide the others, and the links' servers count", () => {
   const reading = read("NTP=a.test", {
     "/usr/lib/systemd/timesyncd.conf.d/10-vendor.conf": "[Time]\nNTP=\nNTP=vendor.test",
