@@ -93,9 +93,9 @@ export class Words {
   }
 
   #ranged(noun: string, form: RegExp, { min = 0, max = 2 ** 32 - 1 }: Range): number {
-    const owner = this.words[this.#next - 1];
     const word = this.take(noun);
     if (!form.test(word) || +word < min || +word > max) {
+      const owner = this.words.slice(0, this.#next - 1).findLast((each) => !/^[-+.\d]/.test(each));
       throw new Failure(`"${owner}" takes ${noun} from ${min} to ${max}, not "${word}"`);
     }
     return +word;

@@ -142,6 +142,10 @@ Deno.test("a line of access or authentication that cannot be honoured is fatal, 
   }
 });
 
+Deno.test("a bad number is blamed on its keyword, and not on the number before it", () => {
+  assertMatch(read("makestep 1.0 three").findings[0].text, /^"makestep" takes a whole number .* not "three"$/);
+});
+
 Deno.test("the saved form has a comment for what has no equivalent", () => {
   const { lines } = read("logdir /var/log/chrony\ntempcomp /a 1 2").config;
   assertMatch(lines.join("\n"), /^# logdir \/var\/log\/chrony: .*not written.*\n# tempcomp \/a 1 2: .*no sensor/m);
