@@ -10,7 +10,7 @@ import { type Directive, type Directives, secondsField, settings, wholeField } f
 import { alike, type Keyword, type Keywords, readKeywords } from "./keyword.ts";
 import { RESTRICT } from "./restrict_flags.ts";
 import { takeFamily } from "./source_directives.ts";
-import type { Words } from "./words.ts";
+import { PORT, type Words } from "./words.ts";
 
 /** What one entry of the list of clients takes. */
 export const CLIENT_BYTES = 80;
@@ -164,7 +164,7 @@ export const ACCESS_DIRECTIVES: Directives = {
     fileOnly: true,
     read(words, config) {
       words.oneOf("option of extra", ["port"]);
-      config.extraPort = words.integer({ min: 1, max: 65_535 });
+      config.extraPort = words.integer(PORT);
     },
   },
   dscp: {

@@ -5,10 +5,10 @@ import { ALLOW_ARGUMENTS, nameRefusal, readAllowLine } from "./allow_rules.ts";
 import { AUTH_SELECT_MODES, type ConfigDraft, LEAP_MODES, type LocalReference, type RateLimit } from "./config.ts";
 import { type Directive, type Directives, secondsField, wholeField } from "./directive.ts";
 import { type Keywords, readKeywords } from "./keyword.ts";
+import { PORT_OR_ZERO } from "./words.ts";
 
 /** A negative count means no limit. */
 const COUNT = { min: -(2 ** 31) };
-const PORT = { max: 65_535 };
 /** To `tinker`, a threshold of 0 means never, and to `makestep` always. */
 const LEAST_THRESHOLD = 1e-9;
 const ORPHAN_WAIT_SECONDS = 300;
@@ -113,12 +113,12 @@ const NETWORK: Directives = {
     fileOnly: true,
     read: (words, config) => config.sourceFolders.push(words.takeAll("a folder")),
   },
-  port: { ...wholeField<ConfigDraft>("port", PORT, "The same as --port"), fileOnly: true },
+  port: { ...wholeField<ConfigDraft>("port", PORT_OR_ZERO, "The same as --port"), fileOnly: true },
   acquisitionport: {
     takes: "N",
     help: "The same as --query-port; with 0, the ports are random",
     fileOnly: true,
-    read: (words, config) => Object.assign(config, { queryPort: words.integer(PORT) || undefined }),
+    read: (words, config) => Object.assign(config, { queryPort: words.integer(PORT_OR_ZERO) || undefined }),
   },
   bindacqaddress: {
     takes: "ADDRESS",
@@ -185,7 +185,7 @@ const COMMANDS: Directives = {
     takes: "N",
     help: "Give chronyc's reports on this port; with 0, on none (default: 0, and in chrony.conf 323)",
     fileOnly: true,
-    read: (words, { commands }) => Object.assign(commands, { port: words.integer(PORT) }),
+    read: (words, { commands }) => Object.assign(commands, { port: words.integer(PORT_OR_ZERO) }),
   },
   bindcmdaddress: {
     takes: "ADDRESS | PATH",

@@ -3,9 +3,9 @@ import { Failure } from "../../base/failure.ts";
 import type { ConfigDraft, NtsConfig, SourceDraft } from "./config.ts";
 import { type Directives, wholeField } from "./directive.ts";
 import { alike, type Keyword, type Keywords, readKeywords } from "./keyword.ts";
+import { PORT } from "./words.ts";
 
 type Draft = NtsConfig & Pick<ConfigDraft, "extraPort">;
-const PORT = { min: 1, max: 65_535 };
 
 const textField = <Target>(field: keyof Target, takes: string, help: string): Keyword<Target> => ({
   takes,

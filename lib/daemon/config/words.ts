@@ -9,6 +9,10 @@ export interface Range {
   max?: number;
 }
 
+export const PORT = { min: 1, max: 65_535 };
+/** Where 0 means none, or any. */
+export const PORT_OR_ZERO = { ...PORT, min: 0 };
+
 export class Words {
   #next = 0;
   /** Things worth saying about a line that is still taken. */

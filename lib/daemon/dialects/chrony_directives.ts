@@ -9,7 +9,7 @@ import { AES_SIV_CMAC_256 } from "../../protocol/nts/records.ts";
 import { BORROWED_DIRECTIVES } from "../config/borrowed_directives.ts";
 import { MAX_DISTANCE } from "../config/clock_directives.ts";
 import { alike } from "../config/keyword.ts";
-import type { Words } from "../config/words.ts";
+import { PORT, type Words } from "../config/words.ts";
 import { emitServing, NTS_SERVER_DIRECTIVES, SERVING_DIRECTIVES } from "./chrony_serving.ts";
 import { REFCLOCK_DIRECTIVE, SERVER_DIRECTIVES } from "./chrony_sources.ts";
 import type { ChronyDirective, ChronyDirectives, Translation } from "./translation.ts";
@@ -19,6 +19,11 @@ type Line = readonly (string | number)[];
 const ZONES = "/usr/share/zoneinfo";
 const SELF_TUNING = "this clock discipline tunes itself";
 const NO_CHRONY_LOGS = "chronyd's log files are not written; in ntp.conf, statistics writes classic's";
+const NO_RTC = "only the kernel touches the RTC";
+const NO_CARD_STAMPS = "packets are stamped by the kernel, not by the card";
+const NO_COMMAND_KEY = "as in chronyd, commands need no key";
+const NO_DUMPS = "no samples are saved, since a start takes only seconds";
+const NEEDLESS = "the kernel's timestamps make it needless";
 /** The arguments of these are names, whose case matters. */
 const TAKES_NAMES = /PATH|FOLDER|USER|ADDRESS|HOST/;
 
@@ -124,16 +129,13 @@ const CLOCK: ChronyDirectives = {
     remark(words, "the RTC's drift is not tracked; the kernel keeps the RTC set instead, as under rtcsync");
     return [];
   }),
-  ...alike("rtcautotrim rtcdevice hwclockfile", { takes: "VALUE", ignored: "only the kernel touches the RTC" }),
-  rtconutc: { ignored: "only the kernel touches the RTC" },
+  ...alike("rtcautotrim rtcdevice hwclockfile", { takes: "VALUE", ignored: NO_RTC }),
+  rtconutc: { ignored: NO_RTC },
   ...alike("clockprecision corrtimeratio maxdrift maxupdateskew", { takes: "VALUE", ignored: SELF_TUNING }),
   fallbackdrift: { takes: "N N", ignored: "without sources, the clock runs at the last frequency" },
   tempcomp: { takes: "PATH ...", refused: "no sensor is read; a shorter maxpoll follows the temperature" },
-  hwtimestamp: { takes: "NAME [OPTION]...", ignored: "packets are stamped by the kernel, not by the card" },
-  ...alike("hwtstimeout maxtxbuffers", {
-    takes: "VALUE",
-    ignored: "packets are stamped by the kernel, not by the card",
-  }),
+  hwtimestamp: { takes: "NAME [OPTION]...", ignored: NO_CARD_STAMPS },
+  ...alike("hwtstimeout maxtxbuffers", { takes: "VALUE", ignored: NO_CARD_STAMPS }),
 };
 
 const SERVING: ChronyDirectives = {
@@ -152,7 +154,7 @@ const SERVING: ChronyDirectives = {
     (words) => {
       const poll = Math.round(Math.log2(words.integer({ min: 1 })));
       const address = words.address();
-      const port = words.done ? NTP_PORT : words.integer({ min: 1, max: 65_535 });
+      const port = words.done ? NTP_PORT : words.integer(PORT);
       return [["broadcast", formatEndpoint({ address, port }), "minpoll", poll]];
     },
   ),
@@ -202,8 +204,8 @@ const NTS: ChronyDirectives = {
 const COMMANDS: ChronyDirectives = {
   ...vital(borrowed("cmdport bindcmdaddress cmdallow cmddeny opencommands cmdratelimit")),
   bindcmddevice: { takes: "NAME", refused: "a port cannot be tied to a link; give bindcmdaddress", vital: true },
-  commandkey: { takes: "ID", ignored: "as in chronyd, commands need no key" },
-  generatecommandkey: { ignored: "as in chronyd, commands need no key" },
+  commandkey: { takes: "ID", ignored: NO_COMMAND_KEY },
+  generatecommandkey: { ignored: NO_COMMAND_KEY },
 };
 
 const PROCESS: ChronyDirectives = {
@@ -228,10 +230,10 @@ const PROCESS: ChronyDirectives = {
     takes: "ADDRESS SECONDS",
     refused: "the daemon runs no program; watch its log, or ntpq --prometheus",
   },
-  dumpdir: { takes: "FOLDER", ignored: "no samples are saved, since a start takes only seconds" },
-  dumponexit: { ignored: "no samples are saved, since a start takes only seconds" },
-  lock_all: { ignored: "the kernel's timestamps make it needless" },
-  sched_priority: { takes: "N", ignored: "the kernel's timestamps make it needless" },
+  dumpdir: { takes: "FOLDER", ignored: NO_DUMPS },
+  dumponexit: { ignored: NO_DUMPS },
+  lock_all: { ignored: NEEDLESS },
+  sched_priority: { takes: "N", ignored: NEEDLESS },
   ...alike("linux_freq_scale linux_hz", { takes: "N", ignored: "chronyd has dropped it too" }),
 };
 

@@ -12,6 +12,7 @@ import { parseHost } from "../../base/net/host.ts";
 import { prefixLengthOf } from "../../base/net/subnet.ts";
 import { inFolder } from "../../base/path.ts";
 import { ALLOW_ARGUMENTS, isAllowed, nameRefusal, readAllowLine, rulesInForce } from "../config/allow_rules.ts";
+import { PORT_OR_ZERO } from "../config/words.ts";
 import type { ChronyDirective, ChronyDirectives, Translation } from "./translation.ts";
 
 const FAMILIES: readonly Family[] = [4, 6];
@@ -71,7 +72,7 @@ export const NTS_SERVER_DIRECTIVES: ChronyDirectives = {
     help: "Exchange keys on this TCP port; with 0, on none (default: 4460)",
     vital: true,
     read(words, { held }) {
-      held.ntsport = { value: String(words.integer({ max: 65_535 })), place: words.place };
+      held.ntsport = { value: String(words.integer(PORT_OR_ZERO)), place: words.place };
     },
   },
   ntsdumpdir: dumpFolder,

@@ -6,7 +6,7 @@ import { KEY_EXCHANGE_PORT } from "../../protocol/nts/exchange.ts";
 import { alike, type Keyword, type Keywords, readKeywords } from "../config/keyword.ts";
 import { DRIVER_POLL } from "../config/refclock_options.ts";
 import { POOL_SOURCES } from "../config/source_directives.ts";
-import type { Range, Words } from "../config/words.ts";
+import { PORT, type Range, type Words } from "../config/words.ts";
 import { driverNamed } from "../refclocks/driver.ts";
 import type { ChronyDirective, ChronyDirectives, Translation } from "./translation.ts";
 
@@ -16,7 +16,6 @@ type Options = Map<string, (string | number)[]>;
 const CHRONY_DRIVERS = ["PHC", "PPS", "SHM", "SOCK"];
 const DEFAULT_POOL_SOURCES = 4;
 const DEFAULT_CLOCK_POLL = 4;
-const PORT = { min: 1, max: 65_535 };
 const SELF_TUNING = "each sample is weighed by what is learnt of its source and its path";
 
 const flag = (name: string, help: string): Keyword<Options> => ({ help, read: (_, options) => options.set(name, []) });
