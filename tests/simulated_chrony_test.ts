@@ -208,3 +208,15 @@ Deno.test("ratelimit answers a burst, then one request in each interval, and a s
     assertEquals(answered(3), 3);
   });
 });
+
+Deno.test("keys are exchanged on whichever port ntsport names", () => {
+  for (const [option, port] of [["", 4460], ["ntsport 1234", 1234], ["ntsport 123", 123]]) {
+    const ports = new Set();
+    const exchangeKeys = (question) => {
+      ports.add(question.endpoint.port);
+      return grantsItself(question);
+    };
+    const scenario = { ...CHRONY, length: 10, servers: servers(1, { options: `nts ${option}` }), exchangeKeys };
+    simulate(scenario, () => assertEquals([...ports], [port]));
+  }
+});

@@ -55,6 +55,8 @@ export interface SourceDraft {
   certset?: number;
   /** Where to ask for the time, if the key exchange doesn't say. */
   ntpPort?: number;
+  /** Of the key exchange, in place of the host's port. */
+  keyPort?: number;
   ttl?: number;
   /** Seconds to add to the time that it gives. */
   bias: number;

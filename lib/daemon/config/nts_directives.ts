@@ -34,6 +34,7 @@ export const NTS_SOURCE_OPTIONS: Keywords<SourceDraft> = {
   aead: ALGORITHM,
   certset: wholeField("certset", {}, "With nts, trust this set of ntstrustedcerts (default: 0)"),
   ntpport: wholeField("ntpPort", PORT, "With nts, ask this port for the time, unless the key exchange names one"),
+  ntsport: wholeField("keyPort", PORT, "With nts, exchange keys on this port. Unlike HOST:PORT, it can name 123"),
   ask: { takes: "ADDRESS", refused: "the key exchange says which time server to ask" },
   expire: { takes: "SECONDS", ignored: "keys are exchanged again when the cookies run out" },
   cert: { takes: "PATH", ignored: "a client shows no certificate" },

@@ -51,12 +51,11 @@ Deno.test("a source's options have chrony's meaning, in any case", () => {
 });
 
 Deno.test("a value that chronyd takes and ntp.conf doesn't loses no line, and a note says what it counts as", () => {
-  const { config: { sources: [pool, secured, clock], tos }, findings } = read(`pool a.test maxsources 20
-    server b.test nts ntsport 123\nrefclock PHC /dev/ptp0 dpoll -10\nmaxdistance 1e9`);
-  assertEquals([pool.maxSources, secured.nts, clock.dpoll, tos.maxdist], [16, true, -6, 1e6]);
+  const { config: { sources: [pool, clock], tos }, findings } = read(`pool a.test maxsources 20
+    refclock PHC /dev/ptp0 dpoll -10\nmaxdistance 1e9`);
+  assertEquals([pool.maxSources, clock.dpoll, tos.maxdist], [16, -6, 1e6]);
   assertEquals(findings.map(({ level, text }) => `${level}: ${text}`), [
     "note: maxsources 20 counts as 16",
-    "note: ntsport 123 counts as 4460",
     "note: dpoll -10 counts as -6",
   ]);
 });

@@ -68,7 +68,7 @@ const SERVER_OPTIONS: Keywords<Options> = {
   ),
   key: valued("key", "ID", "Authenticate with this key of the keyfile"),
   nts: flag("nts", "Authenticate with NTS, or take no time from it"),
-  ntsport: port("ntsport", "Exchange keys on this port; 123 counts as the default, 4460"),
+  ntsport: port("ntsport", "Exchange keys on this port (default: 4460)"),
   certset: valued("certset", "SET", "Trust this set of ntstrustedcerts (default: 0)"),
   ...COMMON_OPTIONS,
   xleave: flag("xleave", "Use interleaved mode where the server has it"),
@@ -98,6 +98,8 @@ function takeOut(options: Options, name: string): string | number | undefined {
 
 /** In ntp.conf the port follows the host, and with NTS it is the key exchange's. */
 function hostWord(name: string, options: Options): string {
+  // After a host, 123 stands for no port at all, so that one stays an option.
+  if (options.has("nts") && options.get("ntsport")?.[0] === NTP_PORT) return name;
   const ntsPort = takeOut(options, "ntsport") ?? KEY_EXCHANGE_PORT;
   const [usual, given] = options.has("nts") ? [KEY_EXCHANGE_PORT, ntsPort] : [NTP_PORT, takeOut(options, "ntpport")];
   return given === undefined || given === usual ? name : formatEndpoint({ address: name, port: Number(given) });
@@ -110,9 +112,6 @@ function readServer(kind: string, words: Words, translation: Translation): void 
   if (isRefclock(name)) {
     words.remarks.push({ level: "note", text: `to chronyd, ${name} is no clock, so it is left out; see "local"` });
     return;
-  }
-  if (options.has("nts") && options.get("ntsport")?.[0] === NTP_PORT) {
-    words.remarks.push({ level: "note", text: `ntsport ${NTP_PORT} counts as ${KEY_EXCHANGE_PORT}` });
   }
   const family = ["-4", "-6"].filter((each) => options.delete(each)).slice(-1);
   const maxSources = takeOut(options, "maxsources") ?? DEFAULT_POOL_SOURCES;

@@ -218,14 +218,14 @@ export class NtsSource extends ServerSource {
   }
 
   #exchangeWith([address, ...untried]: readonly string[]): void {
-    const { host, certificateName = host.name, ntpPort } = this.config;
+    const { host, certificateName = host.name, ntpPort, keyPort = keyExchangePort(host.port) } = this.config;
     this.#stage = { name: "exchanging", untried };
     this.#keyAddress = address;
     this.act({
       kind: "exchange keys",
       question: {
         name: certificateName,
-        endpoint: { address, port: keyExchangePort(host.port) },
+        endpoint: { address, port: keyPort },
         ntpPort,
         ...trustOf(this.config, this.situation.snapshot.config.nts),
         timeoutSeconds: EXCHANGE_SECONDS,
