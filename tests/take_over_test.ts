@@ -82,8 +82,8 @@ Deno.test("NTPsec's file keeps its comments and its includes, and Debian's defau
       `# Ask Operations first.\n\nserver a.test # the old one\nincludefile acl\nnts enable\ntos minsane 3
       statistics loopstats\nfilegen loopstats type none\nlogfile /var/log/ntp.log\n`,
     "/etc/ntpsec/acl": "restrict default noserve\n",
-    "/etc/ntpsec/ntp.d/more.conf": "server b.test\ndriftfile /var/lib/ntpsec/ntp.drift\n",
-    "/var/lib/ntpsec/nts-keys": "cookie keys",
+    "/etc/ntpsec/ntp.d/more.conf": "server b.test\ndriftfile /var/lib/ntpsec/ntp.drift\nnts cookie /var/lib/ntpsec/c\n",
+    "/var/lib/ntpsec/c": "cookie keys",
     "/run/ntpsec/ntp.conf.dhcp": "server 192.0.2.1 iburst\n",
     "/etc/default/ntpsec": 'NTPD_OPTS="-g -N -x -u ntpsec:ntpsec"\nIGNORE_DHCP=""\n',
   });
@@ -99,7 +99,11 @@ Deno.test("NTPsec's file keeps its comments and its includes, and Debian's defau
     "/var/log/ntpbox/ntpd.log",
     "/var/log/ntpbox/",
   ]);
-  assertEquals([nts.cert, host.read("/var/lib/ntpbox/nts-keys")], ["/etc/ntpsec/cert-chain.pem", "cookie keys"]);
+  assertEquals([nts.cert, nts.cookie, host.read(nts.cookie)], [
+    "/etc/ntpsec/cert-chain.pem",
+    "/var/lib/ntpbox/nts-keys",
+    "cookie keys",
+  ]);
   assertEquals([statistics.loopstats.type, tos.minsane], ["day", 1]);
   assertMatch(host.read("/etc/default/ntpbox"), /^NTPD_OPTS="-g -x"$/m);
 });
@@ -123,6 +127,22 @@ Deno.test("an /etc/ntp.conf is never changed: the site's own stays in use, and a
   }
 });
 
+Deno.test("our own example is copied, since its package takes it away, and a dry run knows it too", async () => {
+  const example = { "/etc/ntp.conf": Deno.readTextFileSync(`${ROOT}/deploy/ntp.conf`) };
+  using inUse = hostWith({ ...example, [wanted("ntpd")]: { linkTo: "/lib/unit" } });
+  await inUse.takeOver();
+  inUse.purge("/etc/ntp.conf");
+  assertEquals(hostsOf(inUse.reading()).length, 4);
+  using idle = hostWith({ "/etc/chrony/chrony.conf": { text: "server site.test\n", daysOld: 9 }, ...example });
+  assertMatch(await output("ntpbox", ["take-over", "--root", idle.path, "--dry-run"]), /^server site\.test$/m);
+});
+
+Deno.test("the cookie keys that NTPsec keeps unasked are carried over", async () => {
+  using host = hostWith({ "/etc/ntpsec/ntp.conf": "nts enable\n", "/var/lib/ntpsec/nts-keys": "cookie keys" });
+  await host.takeOver();
+  assertEquals(host.read("/var/lib/ntpbox/nts-keys"), "cookie keys");
+});
+
 Deno.test("of the files that several daemons have left, those of the last one count", async () => {
   const gone = (name, daysOld) => ({ [listOf(name)]: { daysOld }, [wanted(name)]: { linkTo: "/lib/gone" } });
   const chrony = { "/etc/chrony/chrony.conf": "server chrony.test\n" };
@@ -130,6 +150,7 @@ Deno.test("of the files that several daemons have left, those of the last one co
   const stock = { "/etc/systemd/timesyncd.conf": "[Time]\n#FallbackNTP=stock.test\n" };
   const byHand = { "/etc/ntp.conf": "server hand.test\n" };
   const ours = { [wanted("ntpd")]: { linkTo: "/lib/unit" } };
+  const takenOver = { "/var/lib/ntpbox/ntp.drift": "0\n" };
   const example = { "/etc/ntp.conf": Deno.readTextFileSync(`${ROOT}/deploy/ntp.conf`) };
   for (
     const [expected, ...parts] of [
@@ -149,6 +170,8 @@ Deno.test("of the files that several daemons have left, those of the last one co
       ["hand.test", chrony, byHand, ours, gone("chrony", 0)],
       ["chrony.test", chrony, example, ours, gone("chrony", 0)],
       ["time.cloudflare.com", chrony, example, ours, gone("chrony", 9)],
+      ["chrony.test", chrony, ntpsec, ours, takenOver, gone("chrony", 1), gone("ntpsec", 9)],
+      ["site.test", { "/etc/systemd/timesyncd.conf.d/site.conf": "[Time]\nNTP=site.test\n" }],
       ["chrony.test", { "/etc/ntp.conf.rpmsave": { text: "server old.test\n", daysOld: 99 } }, chrony],
       ["chrony.test", stock, { "/etc/chrony.conf.rpmsave": "server chrony.test\n" }],
       ["other.test", chrony, {
@@ -186,7 +209,7 @@ Deno.test("DHCP's servers don't become permanent, and stay out where they were k
 Deno.test("options are read as a shell would, and a file that they name counts, also without the usual one", async () => {
   const files = {
     "/etc/default/ntpsec":
-      'export NTPD_OPTS="-g -c /srv/ntp.conf"\nNTPD_OPTS="$NTPD_OPTS -k /etc/ntpsec/keys $OTHER"\n',
+      'export NTPD_OPTS="-gc /srv/ntp.conf -w 9"\nNTPD_OPTS="$NTPD_OPTS -xNu ntpsec -k /etc/ntpsec/keys $OTHER"\n',
     "/srv/ntp.conf": "server site.test\n",
     "/etc/ntpsec/keys": "",
   };
@@ -194,7 +217,7 @@ Deno.test("options are read as a shell would, and a file that they name counts, 
     using host = hostWith(files);
     await host.takeOver(...operands);
     assertEquals(hostsOf(host.reading()), ["site.test"]);
-    assertMatch(host.read("/etc/default/ntpbox"), /^NTPD_OPTS="-g -k \/etc\/ntpbox\/keys"$/m);
+    assertMatch(host.read("/etc/default/ntpbox"), /^NTPD_OPTS="-g -x -k \/etc\/ntpbox\/keys"$/m);
   }
 });
 

@@ -65,7 +65,11 @@ export class Copies {
   #directive([name, ...rest]: readonly string[], path: string): string | undefined {
     if (SUPERSEDED.includes(name)) return undefined;
     const whole = (word: string): string => name === "includefile" && !word.startsWith("/") ? beside(path, word) : word;
-    const words = rest.filter((word) => !OLD_DHCP_FOLDER.test(word)).map((word) => this.keep(whole(word)));
+    // ntp.d is read after the end of the new file, so a line there would lead back to the old folder.
+    const isCookieFile = (index: number): boolean => name === "nts" && rest[index - 1] === "cookie";
+    const words = rest.flatMap((word, index) =>
+      OLD_DHCP_FOLDER.test(word) ? [] : isCookieFile(index) ? OWN.cookies : this.keep(whole(word))
+    );
     return name === "sourcedir" && words.length === 0 ? undefined : joinWords([name, ...words]);
   }
 

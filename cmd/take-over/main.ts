@@ -10,7 +10,7 @@ import { planFor } from "./plan.ts";
 
 function originOf(host: RootedFiles, named?: string, fallback?: string): OldDaemon {
   if (named !== undefined) return oldDaemonAt(named, host);
-  const found = findOldDaemon(host, Date.now(), fallback === undefined ? undefined : host.read(fallback));
+  const found = findOldDaemon(host, Date.now());
   if (found) return found;
   if (fallback === undefined) throw new Failure("this host has no time daemon's configuration; name a file");
   return oldDaemonAt(fallback, host);

@@ -1,6 +1,6 @@
 /** Which daemon the host had last, and how that was started. Its package has often just been removed. */
 import { type Line, statements, textLines } from "../../lib/base/text/lines.ts";
-import type { HostFiles } from "./places.ts";
+import { type HostFiles, OWN } from "./places.ts";
 
 interface Daemon {
   /** Debian's. */
@@ -46,6 +46,7 @@ const TIMESYNCD: Daemon = {
   files: ["/etc/systemd/timesyncd.conf", "/usr/lib/systemd/timesyncd.conf"],
   optionFiles: [],
 };
+const DROP_INS = `${TIMESYNCD.files[0]}.d`;
 
 /** Release 0.1.0 wrote this as /etc/ntp.conf, also on hosts that had servers of their own. */
 const OLD_EXAMPLE = [
@@ -61,7 +62,9 @@ const OLD_EXAMPLE = [
 const DAY_MS = 86_400_000;
 /** The unit has its own way for each of these: a priority, the foreground, a user, a pid file, a drift file, a log. */
 const SUPERSEDED =
-  /(^| )(-[Nn]|--nice|--nofork|(-[upPcfsl] ?|--(user|pidfile|priority|configfile|driftfile|statsdir|logfile)[= ])\S+)(?= |$)/g;
+  /(^| )(-[Nn]|--nice|--nofork|(-[upPcfslw] ?|--(user|pidfile|priority|configfile|driftfile|statsdir|logfile|wait-sync)[= ])\S+)(?= |$)/g;
+/** Letters that take no value, where more follow in the same word. */
+const JOINED_FLAGS = /(?<=^| )-([46aAbdgGLmnNx]+)(?=[A-Za-z])/g;
 
 const listOf = (name: string): string => `/var/lib/dpkg/info/${name}.list`;
 const linesOf = (files: HostFiles, path: string): Line[] =>
@@ -70,8 +73,10 @@ const textOf = (files: HostFiles, path: string): string => linesOf(files, path).
 
 /** A link that a removed package has left leads nowhere. */
 function isEnabled({ units }: Daemon, files: HostFiles): boolean {
+  // Once we have taken over, ntpd.service says nothing of the old daemon.
+  const theirs = units.filter((unit) => unit !== "ntpd" || !files.entry(OWN.state));
   const links = ["multi-user", "sysinit"].flatMap((target) =>
-    units.map((unit) => `/etc/systemd/system/${target}.target.wants/${unit}.service`)
+    theirs.map((unit) => `/etc/systemd/system/${target}.target.wants/${unit}.service`)
   );
   return links.some((link) => files.entry(link));
 }
@@ -81,7 +86,12 @@ function lastUsedMs(daemon: Daemon, files: HostFiles): number {
   return isEnabled(daemon, files) ? Infinity : files.entry(listOf(daemon.packageName))?.changedMs ?? 0;
 }
 
-function isSitesOwn(path: string, files: HostFiles): boolean {
+/** Unedited. The package ntpbox deletes such a file as it goes. */
+function isExample(path: string, files: HostFiles): boolean {
+  return [OLD_EXAMPLE, ...files.entry(OWN.example) ? [textOf(files, OWN.example)] : []].includes(textOf(files, path));
+}
+
+function isUnlistedNtpConf(path: string, files: HostFiles): boolean {
   const isListed = [CLASSIC, NTPSEC].some(({ packageName }) =>
     linesOf(files, listOf(packageName)).some(({ text }) => text === path)
   );
@@ -89,8 +99,12 @@ function isSitesOwn(path: string, files: HostFiles): boolean {
   return path === NTP_CONF && !isListed && !isRpms;
 }
 
+/** timesyncd needs no more than its drop-ins. */
+export const hasOnlyDropIns = (path: string, files: HostFiles): boolean =>
+  `${path}.d` === DROP_INS && !files.entry(path) && !namesNoServer(path, files);
+
 function namesNoServer(path: string, files: HostFiles): boolean {
-  const dropIns = files.namesIn(`${TIMESYNCD.files[0]}.d`)?.map((name) => `${TIMESYNCD.files[0]}.d/${name}`) ?? [];
+  const dropIns = files.namesIn(DROP_INS)?.map((name) => `${DROP_INS}/${name}`) ?? [];
   return ![path, ...dropIns].some((each) => /^(NTP|FallbackNTP|Servers) *= *\S/m.test(textOf(files, each)));
 }
 
@@ -102,15 +116,26 @@ function settingOf(names: string, { optionFiles }: Daemon, files: HostFiles): st
   return assignments.length > 0 ? assignments.reduce((earlier, [, value]) => expanded(value, earlier), "") : undefined;
 }
 
-function describe(daemon: Daemon, usualPath: string, files: HostFiles): OldDaemon {
+/** With one option a word. */
+function optionsOf(daemon: Daemon, files: HostFiles): string {
   const given = settingOf("NTPD_OPTS|DAEMON_OPTS|OPTIONS", daemon, files) ?? "-g";
-  const named = (daemon === CHRONY ? /(?:^| )-f ?(\/\S+)/ : /(?:^| )(?:-c ?|--configfile[= ])(\/\S+)/).exec(given)?.[1];
+  return given.replace(JOINED_FLAGS, (_, letters: string) => `-${[...letters].join(" -")} -`);
+}
+
+/** The file that its options name, or else the usual one. */
+function configurationOf(daemon: Daemon, files: HostFiles): string {
+  const option = daemon === CHRONY ? /(?:^| )-f ?(\/\S+)/ : /(?:^| )(?:-c ?|--configfile[= ])(\/\S+)/;
+  return option.exec(optionsOf(daemon, files))?.[1] ?? daemon.files.find((each) => files.entry(each)) ??
+    daemon.files[0];
+}
+
+function describe(daemon: Daemon, path: string, files: HostFiles): OldDaemon {
+  const given = optionsOf(daemon, files);
   const chronys = given.split(" ").flatMap((word) => word === "-x" ? "--no-clock-control" : /^-[46]$/.exec(word) ?? []);
   const options = daemon === CHRONY ? chronys : given.replace(SUPERSEDED, "").match(/\S+/g) ?? [];
-  const path = named ?? usualPath;
   return {
     path,
-    isSitesOwn: isSitesOwn(path, files),
+    isSitesOwn: isUnlistedNtpConf(path, files) && !isExample(path, files),
     options,
     ignoresDhcp: settingOf("IGNORE_DHCP", daemon, files) === "yes",
   };
@@ -118,29 +143,28 @@ function describe(daemon: Daemon, usualPath: string, files: HostFiles): OldDaemo
 
 export function oldDaemonAt(path: string, files: HostFiles): OldDaemon {
   const daemon =
-    [CLASSIC, NTPSEC, CHRONY].find((each) => each.files.includes(path) || describe(each, "", files).path === path) ??
+    [CLASSIC, NTPSEC, CHRONY].find((each) => each.files.includes(path) || configurationOf(each, files) === path) ??
       TIMESYNCD;
-  return { ...describe(daemon, path, files), path, isSitesOwn: isSitesOwn(path, files) };
+  return describe(daemon, path, files);
 }
 
-/** `example` is the text that the package ntpbox writes today. Undefined where the host has nothing of its own. */
-export function findOldDaemon(files: HostFiles, nowMs: number, example?: Uint8Array): OldDaemon | undefined {
-  const examples = [OLD_EXAMPLE, example && statements(textLines(example, "")).map(({ text }) => text).join("\n")];
+/** Undefined where the host has nothing of its own. */
+export function findOldDaemon(files: HostFiles, nowMs: number): OldDaemon | undefined {
   const found = [CLASSIC, NTPSEC, CHRONY, TIMESYNCD].flatMap((daemon) => {
-    const { path } = describe(daemon, daemon.files.find((each) => files.entry(each)) ?? daemon.files[0], files);
-    if (!files.entry(path)) return [];
+    const path = configurationOf(daemon, files);
+    if (!files.entry(path) && !hasOnlyDropIns(path, files)) return [];
     const used = lastUsedMs(daemon, files);
     const isStock = daemon === TIMESYNCD && namesNoServer(path, files);
-    if (!examples.includes(textOf(files, path))) return isStock && used === 0 ? [] : [{ daemon, path, used, isStock }];
+    if (!isExample(path, files)) return isStock && used === 0 ? [] : [{ daemon, path, used, isStock }];
     // An example that is in use yields only to a daemon that ran beside it.
     return used === Infinity ? [{ daemon, path, used: nowMs - DAY_MS, isStock }] : [];
   });
   // Without dpkg's lists, the file that was edited last decides.
-  const editedMs = (path: string): number => files.entry(path)!.changedMs;
+  const editedMs = (path: string): number => (files.entry(path) ?? files.entry(DROP_INS)!).changedMs;
   const last = found.toSorted((a, b) =>
     a.used !== b.used ? b.used - a.used : a.used === 0 ? editedMs(b.path) - editedMs(a.path) : 0
   ).at(0);
   // Nobody chose a timesyncd that is as it came, and somebody wrote that file.
-  const chosen = last?.isStock && found.find(({ path }) => isSitesOwn(path, files)) || last;
+  const chosen = last?.isStock && found.find(({ path }) => isUnlistedNtpConf(path, files)) || last;
   return chosen && describe(chosen.daemon, chosen.path, files);
 }

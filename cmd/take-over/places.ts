@@ -2,10 +2,12 @@
 export const OWN = {
   folder: "/etc/ntpbox",
   configuration: "/etc/ntpbox/ntp.conf",
+  state: "/var/lib/ntpbox",
   drift: "/var/lib/ntpbox/ntp.drift",
   cookies: "/var/lib/ntpbox/nts-keys",
   logs: "/var/log/ntpbox",
   dhcp: "/run/ntpbox-dhcp",
+  example: "/usr/share/ntpbox/ntp.conf",
 } as const;
 
 /** A file that is to be made. */

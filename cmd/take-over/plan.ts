@@ -9,7 +9,7 @@ import { readAnyDialect } from "../../lib/daemon/dialects/any_dialect.ts";
 import { parseDriftFile } from "../../lib/daemon/steering/drift_file.ts";
 import { CHRONY_SOCKET } from "../../lib/protocol/cmdmon/message.ts";
 import { Copies, OLD_DHCP_FOLDER } from "./copies.ts";
-import type { OldDaemon } from "./old_daemon.ts";
+import { hasOnlyDropIns, type OldDaemon } from "./old_daemon.ts";
 import { type HostFiles, type NewFile, OWN } from "./places.ts";
 
 export interface Plan {
@@ -26,7 +26,7 @@ function readOld(path: string, host: HostFiles): { config: Config; paths: readon
   // What is in /run comes from DHCP, and must not become permanent.
   const isPassing = (each: string): boolean => each !== path && /^\/run\/systemd\//.test(each);
   const reader = new ConfigReader({
-    readLines: (each) => isPassing(each) ? [] : textLines(host.read(each), each),
+    readLines: (each) => isPassing(each) || hasOnlyDropIns(each, host) ? [] : textLines(host.read(each), each),
     namesIn: (folder) => host.namesIn(folder),
   });
   readAnyDialect(reader, path);
