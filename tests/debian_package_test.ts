@@ -66,12 +66,15 @@ labTest("the package", async (test) => {
     await root.succeeds("--purge", "ntpbox");
     assertEquals([root.read("etc/ntp.conf"), root.list().includes("usr")], ["server mine\n", false]);
   });
-  await test.step("doesn't hide NTPsec's configuration, and takes its own example away", async () => {
+  await test.step("doesn't hide NTPsec's configuration, and takes its own example away until it comes back", async () => {
     using root = scratchRoot();
     await root.succeeds("-i", deb);
     await root.succeeds("-r", "ntpbox");
     assert(!root.list("etc").includes("ntp.conf"));
+    await root.succeeds("-i", deb);
+    assertMatch(root.read("etc/ntp.conf"), /^server /m);
     await root.succeeds("--purge", "ntpbox");
+    assertEquals(root.list("var/lib"), ["dpkg"]);
     root.write("etc/ntpsec/ntp.conf", "server mine\n");
     await root.succeeds("-i", deb);
     assert(!root.list("etc").includes("ntp.conf"));
