@@ -67,6 +67,43 @@ for (const [name, { unit, edit, kept }] of Object.entries(DAEMONS)) {
   });
 }
 
+labTest("on a host that goes to and fro", async (test) => {
+  using host = await debianFolder({ "/chrony.deb": true, ...await ours() });
+  const { sh } = host;
+  await sh(`${APT} install /chrony.deb; ${DAEMONS.chrony.edit}; systemctl enable chrony-wait; ${INSTALL}`);
+
+  await test.step("of what a lease gives, only hosts get through, and ntpd takes them all", async () => {
+    const good = "192.0.2.1 2001:db8::1 2001:db8:1:2:3:4:5:6 1:2:3:4:5:6:7:: 0.ntp.test ntp-1".split(" ");
+    const bad =
+      `::: 1::2::3 1:2:3:4::5:6:7:8 1:2:3 12345::1 192.0.2.2:22 192.0.2.256 192.0.2 010.0.0.1 2139029760 a..b -x
+      a;b * $(id) 127.127.1.0 ::ffff:127.127.1.0 0.0.0.0 :: 224.0.1.1 255.255.255.255 ff02::101 ${"a".repeat(254)}`;
+    await sh(`/usr/libexec/ntpbox/dhcp-servers eth0 '${bad}' ${good.join(" ")}`);
+    assertEquals(await sh("cut -d ' ' -f 2 /run/ntpbox-dhcp/eth0.sources"), good.join("\n"));
+    assertMatch(await sh("ntpd --check; /usr/libexec/ntpbox/dhcp-servers eth0"), /^7 sources, 0 errors/m);
+  });
+  await test.step("an upgrade checks the file with the service's options", async () => {
+    await sh(
+      `sed -i '/^keys /d' /etc/ntpbox/ntp.conf; echo 7 SHA1 ${SECRET} >/etc/ntpbox/keys; chmod 640 /etc/ntpbox/keys
+      echo 'NTPD_OPTS="-k /etc/ntpbox/keys"' >/etc/default/ntpbox`,
+    );
+    const said = await sh("dpkg -i /daemon.deb");
+    assertMatch(said, /^1 source, 0 errors/m);
+    assertNotMatch(said, /is kept/);
+  });
+  await test.step("ntp-wait stands in for chrony-wait only while we are the daemon", async () => {
+    assertEquals(await sh("systemctl is-enabled ntp-wait"), "enabled");
+    await sh(`${APT} install /chrony.deb; sed -i s/site.test/later.test/ /etc/chrony/chrony.conf`);
+    assertEquals(await sh("find /etc/systemd /var/lib/systemd -name 'ntp-wait*'"), "");
+  });
+  await test.step("a second installation says that our file is kept, and how to take over anew", async () => {
+    assertMatch(await sh(`${APT} install /daemon.deb`), /ntp\.conf is kept.*^1 source, 0 errors/ms);
+    assertEquals(await sh("systemctl is-enabled ntpd ntp-wait"), "enabled\nenabled");
+    await sh("mv /etc/ntpbox /etc/ntpbox.old; ntpbox take-over");
+    assertEquals(await sh("dpkg -i /daemon.deb >/dev/null; stat -c %G /etc/ntpbox/chrony.keys"), "ntpbox");
+    assertMatch(await sh(SETTINGS), /^server later\.test /m);
+  });
+});
+
 labTest("from the package of the last release, and back", async (test) => {
   using host = await debianFolder({ "/released.deb": true, "/chrony.deb": true, ...await ours() });
   const { sh } = host;
