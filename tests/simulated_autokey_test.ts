@@ -12,6 +12,7 @@ import { field, memoryHost, primitives, sealed } from "./support/autokey_hosts.t
 import { request } from "./support/ntpd.ts";
 import { damage, damaged, fc, property } from "./support/property.ts";
 import { assertBelow, HOUR, servers, simulate } from "./support/simulated.ts";
+import { memberRequest } from "./support/windows.ts";
 import { wired } from "./support/wired.ts";
 
 const shares = iff.shares(await iff.generate(512, primitives));
@@ -190,6 +191,13 @@ Deno.test("a cookie is one address's, and without it there is only a crypto-NAK"
 Deno.test("without a crypto line, no field of Autokey's is answered", () => {
   const { deliver, wait } = wired();
   for (const reply of [...deliver(sealed(COOKIE_REQUEST)), ...wait(2)]) assertBelow(reply.length, 53);
+});
+
+Deno.test("a Windows member's request is Samba's to sign, though its key ID could be Autokey's", () => {
+  const { deliver, daemon } = server(["restrict default mssntp"]);
+  const asked = [];
+  daemon.server.onWindows = ({ length }) => asked.push(length);
+  assertEquals([deliver(memberRequest(1000)), asked], [[], [68]]);
 });
 
 const REQUESTS = [

@@ -21,6 +21,7 @@ import { randomSeed, type World } from "../world/world.ts";
 import { addressOfWords } from "./address_words.ts";
 import { type KeyStore, ReadyKey } from "./keys.ts";
 import type { PacketBuffer } from "./packet_buffer.ts";
+import { isWindowsRequest } from "./samba_signing.ts";
 import { Visitors } from "./visitors.ts";
 
 export interface AutokeySetup {
@@ -74,7 +75,8 @@ export class AutokeyReplies {
   /** Undefined unless it is one of Autokey's. */
   read(buffer: PacketBuffer, keys: KeyStore): AutokeyRequest | undefined {
     const trailer = decodeTrailer(buffer.bytes.subarray(0, buffer.length));
-    if (!trailer || keys.has(trailer.keyId)) return undefined;
+    // chrony's keys and Windows's accounts have IDs in the same range.
+    if (!trailer || keys.has(trailer.keyId) || isWindowsRequest(buffer.view, buffer.length)) return undefined;
     const { field, keyId, macAt } = trailer;
     const [client, server] = [addressOfWords(buffer.from), addressOfWords(buffer.to)];
     const common = {
