@@ -95,6 +95,18 @@ Deno.test("a reply that is stripped of its MAC, or has one without the cookie, g
   }
 });
 
+Deno.test("the time goes on while a certificate isn't signed, and it is signed once that can be", () => {
+  const isSigning = (request) => request.length > 72 && request[49] === 6;
+  // With large keys it comes in fragments, which some paths drop.
+  const mangle = (reply, now, request) => now < 1200 && isSigning(request) ? undefined : reply;
+  const reaches = [];
+  const events = [[1200, ({ daemon }) => reaches.push(daemon.snapshot.sources[0].peer.reach)]];
+  const simulation = new Simulation(pair({ mangle, events, poll: [4, 4] }));
+  simulation.run();
+  assertEquals(reaches, [0xff]);
+  assertEquals(simulation.daemon.snapshot.sources[0].peer.autokey.flags & 0xff00, 0x7f00);
+});
+
 function server(lines = []) {
   const counted = { ...alice, responses: 0, respond: (...args) => (counted.responses++, alice.respond(...args)) };
   return Object.assign(wired(["crypto", ...lines], { setup: { autokey: counted } }), { counted });

@@ -17,6 +17,8 @@ const LONGEST_TRAIL = 8;
 const LONGEST_NAME = 256;
 /** What the server says of itself, without what only a client may set. */
 const SERVERS_BITS = ~0xff00;
+/** Each try at SIGN or LEAP that leads nowhere is followed by this many times more requests for the time. */
+const BACK_OFF = 4;
 
 export interface Group {
   name: string;
@@ -44,8 +46,8 @@ export class ClientDance implements Dance {
   #identityScheme?: SchemeName;
   #asked?: Operation;
   #challenge = 0n;
-  /** The flags of exchanges that have been given up. */
-  #skipped = 0;
+  /** Of an exchange that the time can do without: its tries so far, and the requests until the next. */
+  #retry = { tries: 0, wait: 0 };
 
   constructor(private keyring: Keyring, private association: number, private group?: Group) {}
 
@@ -75,10 +77,10 @@ export class ClientDance implements Dance {
         throw new Misstep("protocol", "the server answers something else");
       }
       if (response.isError) throw new Misstep("protocol", "the server refuses it");
-      return this.#take(asked, response.value);
+      const record = this.#take(asked, response.value);
+      this.#retry = { tries: 0, wait: 0 };
+      return record;
     } catch (error) {
-      // The time can be had without those two.
-      if (asked === "SIGN" || asked === "LEAP") this.#skipped |= asked === "SIGN" ? FLAG.signed : FLAG.leaps;
       return faultOf(error);
     }
   }
@@ -88,13 +90,15 @@ export class ClientDance implements Dance {
   }
 
   #nextOperation(isSynchronized: boolean): Operation | undefined {
-    const lacks = (flag: number): boolean => ((this.state.flags | this.#skipped) & flag) === 0;
+    const lacks = (flag: number): boolean => (this.state.flags & flag) === 0;
     if (lacks(FLAG.enabled)) return "ASSOC";
     if (lacks(FLAG.certificate)) return "CERT";
     if (lacks(FLAG.identity)) return this.#identityScheme;
     if (lacks(FLAG.cookie)) return "COOK";
-    if (!isSynchronized) return undefined;
-    return lacks(FLAG.signed) ? "SIGN" : lacks(FLAG.leaps) ? "LEAP" : undefined;
+    if (!isSynchronized || !(lacks(FLAG.signed) || lacks(FLAG.leaps)) || this.#retry.wait-- > 0) return undefined;
+    // It may get no answer at all, so the wait is set now, and success ends it.
+    this.#retry.wait = BACK_OFF ** ++this.#retry.tries;
+    return lacks(FLAG.signed) ? "SIGN" : "LEAP";
   }
 
   #take(operation: Operation, value?: Value): string {
