@@ -107,6 +107,23 @@ Deno.test("the time goes on while a certificate isn't signed, and it is signed o
   assertEquals(simulation.daemon.snapshot.sources[0].peer.autokey.flags & 0xff00, 0x7f00);
 });
 
+Deno.test("two secondary servers that also follow each other still give a trail to the trusted host", async () => {
+  const [carol, dave, erin] = await Promise.all(["carol", "dave", "erin"].map((name) => memoryHost(name)));
+  const state = { timestamp: 4_000_000_000, cookie: 5906, leaps: [37, 0, 0] };
+  function follow(client, server) {
+    const dance = client.beginDance(1);
+    const records = [];
+    for (let asked; records.length < 12 && (asked = dance.request(++state.timestamp));) {
+      const outcome = dance.hear(server.respond(asked, state).response);
+      records.push(outcome.text ?? outcome);
+    }
+    return records.join("\n");
+  }
+  for (const [client, server] of [[carol, alice], [dave, alice], [dave, carol], [carol, dave]]) follow(client, server);
+  assertMatch(follow(erin, carol), /\ncert carol alice .*\ncert alice alice .*\ncook .*\nsign erin carol /);
+  assertMatch(follow(erin, dave), /\ncert dave alice .*\ncert alice alice .*\ncook .*\nsign erin dave /);
+});
+
 function server(lines = []) {
   const counted = { ...alice, responses: 0, respond: (...args) => (counted.responses++, alice.respond(...args)) };
   return Object.assign(wired(["crypto", ...lines], { setup: { autokey: counted } }), { counted });

@@ -205,7 +205,7 @@ export class ClientDance implements Dance {
     if (cookie?.length !== 4) throw new Misstep("cookie", "the cookie is not for this host's key");
     this.state.cookie = viewOf(cookie).getUint32(0);
     this.state.flags |= FLAG.proventic | FLAG.cookie;
-    for (const certificate of this.#trail) keyring.keep(certificate);
+    keyring.keep(this.#trail);
     return `cook 0 ts ${timestamp} fs ${filestamp}`;
   }
 
@@ -216,7 +216,7 @@ export class ClientDance implements Dance {
     if (!isOurs || !isSignedBy(certificate, this.#trail[0], primitives)) {
       throw new Misstep("certificate", "it is not ours");
     }
-    this.keyring.keep(certificate);
+    this.keyring.keep([certificate, ...this.#trail]);
     this.state.flags |= FLAG.signed;
     return recordOf("sign", certificate);
   }

@@ -3,12 +3,17 @@ import { concat } from "../../base/text/bytes.ts";
 import { digestOf, type Scheme, SIGNATURE_IDS } from "./algorithms.ts";
 import type { Credentials, Stamped } from "./credentials.ts";
 import { FLAG, type Value, wordsOf } from "./field.ts";
-import { isSelfSigned, type Issued } from "./issued.ts";
+import type { Issued } from "./issued.ts";
 import type { Primitives } from "./primitives.ts";
 import { encodePkcs8 } from "./private_key.ts";
 
 /** Only configured servers can add any. */
-const MOST_CERTIFICATES = 32;
+const MOST_KEPT = 32;
+
+/** A certificate, and then its issuers' up to a trusted host's. It has been checked as a whole. */
+type Trail = readonly Stamped<Issued>[];
+
+const hasSameNames = (a: Issued, b: Issued): boolean => a.subject === b.subject && a.issuer === b.issuer;
 
 const signedPartOf = ({ timestamp, filestamp, bytes }: Omit<Value, "signature">): Uint8Array =>
   concat(wordsOf(timestamp, filestamp, bytes.length), bytes);
@@ -19,7 +24,7 @@ export const unsignedValue = (bytes: Uint8Array, filestamp: number, timestamp: n
 
 export class Keyring {
   /** Newest first. */
-  #given: Stamped<Issued>[] = [];
+  #trails: Trail[] = [];
 
   constructor(readonly own: Credentials, readonly primitives: Primitives) {}
 
@@ -34,20 +39,23 @@ export class Keyring {
   }
 
   get certificates(): Stamped<Issued>[] {
-    return [...this.#given, this.own.certificate];
+    const given = this.#trails.flat();
+    const distinct = given.filter((each) => given.find((other) => hasSameNames(each, other)) === each);
+    return [...distinct.slice(0, MOST_KEPT), this.own.certificate];
   }
 
-  keep(certificate: Stamped<Issued>): void {
-    const isOther = ({ subject, issuer }: Issued): boolean =>
-      subject !== certificate.subject || issuer !== certificate.issuer;
-    this.#given = [certificate, ...this.#given.filter(isOther)].slice(0, MOST_CERTIFICATES);
+  keep(trail: Trail): void {
+    if (trail.length === 0) return;
+    this.#trails = [trail, ...this.#trails.filter(([first]) => !hasSameNames(first, trail[0]))].slice(0, MOST_KEPT);
   }
 
-  /** The one that takes a client furthest along the trail. */
+  /** All come from this host's shortest trail. Those of several could lead in a circle, where servers sign each other. */
   certificateOf(subject: string): Stamped<Issued> | undefined {
-    const named = this.certificates.filter((each) => each.subject === subject && each.role !== "private");
-    return named.findLast((each) => isSelfSigned(each) && each.role === "trustRoot") ??
-      named.find((each) => !isSelfSigned(each));
+    const { certificate: own } = this.own;
+    const [shortest] = this.#trails.filter(([first]) => first.subject === own.subject)
+      .sort((a, b) => a.length - b.length);
+    const trail = own.role === "trustRoot" ? [own] : shortest;
+    return trail?.findLast((each) => each.subject === subject && each.role !== "private");
   }
 
   /** A host that isn't synchronized signs nothing. */
