@@ -76,7 +76,9 @@ Deno.test("the reason says where the exchange stopped, and no time is taken", as
         { server: await memoryHost("eve", { role: "private" }) },
         /ASSOC exchange: only the server has a private certificate/,
       ],
-      [{ server: null }, /ASSOC exchange: .*has no Autokey|not answered/],
+      [{ server: null }, /ASSOC exchange: .*has no Autokey or another digest/],
+      // A classic server of a group is silent to a host of none.
+      [{ mangle: () => undefined }, /ASSOC exchange, which gets no answer; .*no group/],
       [{ mangle: flip(3, 70) }, /COOK exchange|fails Autokey's authentication/],
     ]
   ) {

@@ -24,7 +24,9 @@ const REFRESH_SECONDS = 2 ** 19;
 const MOST_FAILURES = 4;
 const CRYPTO_NAK_BYTES = HEADER_BYTES + 4;
 const CRYPTO_NAK =
-  "it cannot check our key; it has restarted, or has no Autokey, or an address is translated on the way";
+  "it cannot check our key; it has restarted, or has no Autokey or another digest, or an address is translated on the way";
+const SILENT_AT_ASSOC = "Autokey is at its ASSOC exchange, which gets no answer; " +
+  "a firewall may be in the way, or the server may ignore a host whose certificate names no group";
 
 /** One request, and what has come of it. */
 interface Step {
@@ -46,7 +48,8 @@ export class AutokeySource extends NamedSource {
     const operation = this.#step.request?.operation;
     const isDancing = operation !== undefined && this.#dance?.state.cookie === undefined;
     const progress = `Autokey is at its ${operation} exchange${peer.unreach > 1 ? ", which gets no valid answer" : ""}`;
-    const cause = this.#trouble?.reason ?? (operation === "ASSOC" ? undefined : progress);
+    const causeAtStart = peer.silenceCause ?? (peer.unreach > 1 ? SILENT_AT_ASSOC : undefined);
+    const cause = this.#trouble?.reason ?? (operation === "ASSOC" ? causeAtStart : progress);
     const { flags, host, signature } = this.#dance?.state ?? {};
     const autokey = { flags, host, signature, keyId: this.#step.session?.keyId };
     return { ...peer, autokey, silenceCause: (isDancing ? cause : undefined) ?? peer.silenceCause };
