@@ -67,7 +67,7 @@ labTest("a client whose cookie is voided gets another", async () => {
 
 labTest("--check names what is wrong with the files, and the password is shown nowhere", async () => {
   using folder = scratch();
-  const { folder: keys, lines } = await makeHost(folder.path, "bob");
+  const { folder: keys, lines } = await makeHost(folder.path, "bob", "-T");
   const check = async (...text) => {
     folder.write("ntp.conf", [...text, ""].join("\n"));
     const { code, stdout, stderr } = await run("ntpd", ["--check", "-c", "ntp.conf"], { cwd: folder.path });
@@ -82,6 +82,10 @@ labTest("--check names what is wrong with the files, and the password is shown n
   for (const kind of ["peer a", "broadcast 192.0.2.255"]) {
     assertMatch(await check(...lines, `${kind} autokey`), /^1 .*"autokey" is refused for a /s);
   }
+  assertMatch(
+    await check(...lines, "server a autokey ident lab"),
+    /^0 .*:2: note: there is no ntpkey_iffkey_lab, .*:3: note: there is no ntpkey_iffpar_lab, /s,
+  );
   Deno.writeTextFileSync(`${keys}/ntpkey_iffpar_lab`, "# nothing.1\n");
   assertMatch(await check(...lines, "server a autokey ident lab"), /^1 .*ntpkey_iffpar_lab: holds no key/s);
   await run("ntpd", ["-c", "ntp.conf", "--saveconfigquit", "saved"], { cwd: folder.path });

@@ -2,9 +2,10 @@
 import { Failure, orFailure } from "../../lib/base/failure.ts";
 import { isoDay } from "../../lib/base/time/timestamp.ts";
 import { AUTOKEY_WARNING } from "../../lib/daemon/config/autokey_directives.ts";
-import type { Config } from "../../lib/daemon/config/config.ts";
+import type { Config, SourceConfig } from "../../lib/daemon/config/config.ts";
 import type { Finding } from "../../lib/daemon/config/reader.ts";
 import type { AutokeyHost } from "../../lib/protocol/autokey/autokey_host.ts";
+import { FLAG } from "../../lib/protocol/autokey/field.ts";
 import { daemonFiles } from "../../lib/sys/files/daemon_files.ts";
 import { hostname } from "../../lib/sys/process/process.ts";
 
@@ -21,16 +22,28 @@ function readFile(path: string): Uint8Array | string | undefined {
   return bytes instanceof Failure ? bytes.message : bytes;
 }
 
-function findingsOn(host: AutokeyHost, { sources, places }: Config): Finding[] {
-  const { notAfter } = host.certificates.at(-1)!;
-  const expiry = `this host's certificate ended on ${isoDay(notAfter.getTime() / 1000)}; ntp-keygen renews it`;
-  return [
-    ...notAfter < new Date() ? [{ place: places.crypto, level: "note", text: expiry } as const] : [],
-    ...sources.flatMap(({ place, group }): Finding[] => {
-      const fault = group === undefined ? undefined : host.loadGroup(group);
-      return fault ? [{ place, level: "error", text: `${fault}, so this source is not used` }] : [];
-    }),
-  ];
+/** Classic's flag for a certificate. */
+const TRUSTED = 0x1;
+
+function ownFindings(host: AutokeyHost, { autokey: { serverGroup }, places }: Config): Finding[] {
+  const { notAfter, flags } = host.certificates.at(-1)!;
+  const texts: string[] = [];
+  if (notAfter < new Date()) {
+    texts.push(`this host's certificate ended on ${isoDay(notAfter.getTime() / 1000)}; ntp-keygen renews it`);
+  }
+  // Mere clients often have "crypto ident" too, and need no such file.
+  if (flags & TRUSTED && serverGroup !== undefined && !(host.flags & (FLAG.IFF | FLAG.GQ | FLAG.MV))) {
+    texts.push(`there is no ntpkey_iffkey_${serverGroup}, gqkey or mvkey, so this host cannot prove its group`);
+  }
+  return texts.map((text) => ({ place: places.crypto, level: "note", text }));
+}
+
+function sourceFindings(host: AutokeyHost, { place, group }: SourceConfig): Finding[] {
+  if (group === undefined) return [];
+  const fault = host.loadGroup(group);
+  if (fault) return [{ place, level: "error", text: `${fault}, so this source is not used` }];
+  const text = `there is no ntpkey_iffpar_${group}, gqpar or mvpar, so only a server that offers no proof will do`;
+  return host.hasParameters(group) ? [] : [{ place, level: "note", text }];
 }
 
 /** Call it during setup. */
@@ -46,6 +59,9 @@ export async function setUpAutokey(config: Config): Promise<Autokey> {
   const { openAutokey } = await import("../../lib/sys/crypto/autokey.ts");
   const host = await openAutokey({ folder, host: name, password, group, read: readFile });
   const warning: Finding = { place, level: "note", text: AUTOKEY_WARNING };
-  if (typeof host !== "string") return { host, findings: [warning, ...findingsOn(host, config)] };
-  return { findings: [warning, { place, level: "error", text: `${host}, so there is no Autokey` }] };
+  if (typeof host === "string") {
+    return { findings: [warning, { place, level: "error", text: `${host}, so there is no Autokey` }] };
+  }
+  const ofSources = sources.flatMap((source) => sourceFindings(host, source));
+  return { host, findings: [warning, ...ownFindings(host, config), ...ofSources] };
 }

@@ -48,6 +48,8 @@ export interface AutokeyHost {
   readonly certificates: readonly KnownCertificate[];
   /** Call it before a dance with that group. Says why the group's parameters cannot be read. */
   loadGroup(group: string): string | undefined;
+  /** Of a group that has been loaded. */
+  hasParameters(group: string): boolean;
   beginDance(association: number, group?: string): Dance;
   respond(request: Field, state: ServerState): { response: Field; fault?: Fault };
 }

@@ -25,6 +25,7 @@ function hostOf(keyring: Keyring, files: KeyFiles): AutokeyHost {
       return keyring.certificates.map((each) => ({ ...each, flags: flagsOf(each) & (each === certificate ? ~4 : ~0) }));
     },
     loadGroup: (name) => readGroup(name)?.message,
+    hasParameters: (name) => Boolean(groups.get(name)?.size),
     beginDance: (association, name) =>
       new ClientDance(keyring, association, name === undefined ? undefined : { name, keys: groups.get(name)! }),
     respond: (request, state) => respond(request, keyring, state),
