@@ -7,13 +7,13 @@ import { iff } from "../lib/protocol/autokey/iff.ts";
 import { decodeTrailer, encodeField } from "../lib/protocol/autokey/packets.ts";
 import { encodePkcs8 } from "../lib/protocol/autokey/private_key.ts";
 import { DAY } from "../tools/simulation/scenario.ts";
-import { Simulation } from "../tools/simulation/simulation.ts";
+import { OWN_ADDRESS, Simulation } from "../tools/simulation/simulation.ts";
 import { field, memoryHost, primitives, sealed } from "./support/autokey_hosts.ts";
 import { request } from "./support/ntpd.ts";
 import { damage, damaged, fc, property } from "./support/property.ts";
 import { assertBelow, HOUR, servers, simulate } from "./support/simulated.ts";
 import { memberRequest } from "./support/windows.ts";
-import { wired } from "./support/wired.ts";
+import { STRANGER, wired } from "./support/wired.ts";
 
 const shares = iff.shares(await iff.generate(512, primitives));
 const alice = await memoryHost("alice", { role: "trustRoot", groupKeys: { iffkey_lab: shares.server } });
@@ -208,7 +208,7 @@ Deno.test("numbers whose size is the work are refused", () => {
   }
 });
 
-Deno.test("a cookie is one address's, and without it there is only a crypto-NAK", () => {
+Deno.test("a cookie is one address's, and without it there is a crypto-NAK", () => {
   const { deliver, wait } = server();
   deliver(sealed(COOKIE_REQUEST));
   const [reply] = wait(1);
@@ -217,6 +217,16 @@ Deno.test("a cookie is one address's, and without it there is only a crypto-NAK"
   assertEquals(deliver(sealed(undefined, { cookie }))[0].length, 68);
   assertEquals(deliver(sealed(undefined, { cookie: 0 }))[0].length, 52);
   assertEquals(deliver(sealed(undefined, { cookie, from: stranger(9) }), { from: stranger(9) })[0].length, 52);
+});
+
+Deno.test("a void cookie also gets an error under the client's own key ID, with no time in it", () => {
+  const { deliver, wait } = server();
+  deliver(sealed(undefined, { cookie: 5906 }));
+  const header = request().fill(7, 24);
+  header.set([0xe4, 0]);
+  header.set(utf8("CRYP"), 12);
+  const error = Uint8Array.of(0xc2, 3, 0, 8, 0, 0, 0, 0);
+  assertEquals(wait(1), [sealed(error, { from: OWN_ADDRESS, to: STRANGER, header })]);
 });
 
 Deno.test("without a crypto line, no field of Autokey's is answered", () => {

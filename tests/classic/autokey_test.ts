@@ -4,6 +4,7 @@ import { eventually } from "../../tools/lab/daemons.ts";
 import { DONE, follows, makeGroup, makeHost, network, OURS, SCHEMES, sourceVariables } from "../support/autokey.ts";
 import { labTest, scratch } from "../support/binary.ts";
 import { CLASSIC, CLASSIC_KEYGEN } from "../support/classic.ts";
+import { sleep } from "../support/ntpd.ts";
 
 const SECONDS = 150;
 const DIRECTIONS = [["our client", OURS, CLASSIC], ["classic's client", CLASSIC, OURS]];
@@ -102,5 +103,20 @@ labTest("SHA-1 session keys work in both directions", async (test) => {
         SECONDS,
       )]
     ),
+  );
+});
+
+labTest("classic's client gets a new cookie, and the time again, once ours has voided the old one", async (test) => {
+  using folder = scratch();
+  await using hosts = network();
+  const { server, client } = await makeGroup(folder.path, "TC");
+  await together(
+    test,
+    ["restrict default", "restrict default notrust"].map((line) => [line, async () => {
+      const following = await hosts.follow(CLASSIC, client, await hosts.serve(OURS, server, "revoke 6", line));
+      const cookies = () => new Set(following.cryptostats().match(/ cook \w+/g)).size;
+      await eventually("a second cookie", () => cookies() > 1, SECONDS);
+      await eventually("the time", async () => (await sourceVariables(following)).reach & 1 || await sleep(3));
+    }]),
   );
 });

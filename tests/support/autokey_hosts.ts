@@ -47,8 +47,9 @@ export function field(operation, value) {
   return concat(word(0x02000000 + (CODES[operation] << 16) + body.length + 4), body);
 }
 
-export function sealed(fields = new Uint8Array(), { from = STRANGER, cookie = 0, keyId = 0x12345678 } = {}) {
-  const addresses = Uint8Array.from(`${from}.${OWN_ADDRESS}`.split("."), Number);
-  const packet = concat(request(), fields);
+export function sealed(fields = new Uint8Array(), differences = {}) {
+  const { from = STRANGER, to = OWN_ADDRESS, cookie = 0, keyId = 0x12345678, header = request() } = differences;
+  const addresses = Uint8Array.from(`${from}.${to}`.split("."), Number);
+  const packet = concat(header, fields);
   return concat(packet, word(keyId), md5(md5(addresses, word(keyId), word(cookie)), packet));
 }

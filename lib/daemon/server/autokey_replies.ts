@@ -11,8 +11,8 @@ import {
   sessionKey,
   withSessionMac,
 } from "../../protocol/autokey/packets.ts";
-import { AT, writeTime } from "../../protocol/ntp/header.ts";
-import { HEADER_BYTES } from "../../protocol/ntp/packet.ts";
+import { AT, copyTime, refidOfText, writeTime } from "../../protocol/ntp/header.ts";
+import { HEADER_BYTES, LEAP_UNSYNCHRONIZED, MODE } from "../../protocol/ntp/packet.ts";
 import type { Snapshot } from "../snapshot/snapshot.ts";
 import { autokeyTimestamp, servedVariablesAt } from "../snapshot/system_variables.ts";
 import { taiAt } from "../steering/leaps.ts";
@@ -40,10 +40,8 @@ export interface AutokeyRequest {
 }
 
 interface Waiting {
-  header: Uint8Array;
-  session: Session;
-  field: Field;
   since: number;
+  answer(): Uint8Array;
   send(reply: Uint8Array): void;
 }
 
@@ -58,6 +56,19 @@ const PATIENCE_SECONDS = 2;
 const ADDRESS_LIMIT = { interval: 1, burst: 16, leak: 4, kod: 0 };
 const MOST_REPLY_BYTES = 2048;
 const SECRET_BYTES = 32;
+const BAD_COOKIE = encodeField({ operation: "COOK", isResponse: true, isError: true, association: 0 });
+
+/**
+ * Classic 4.2.8p18 drops a crypto-NAK, and would keep a void cookie until it is restarted. An error under its own key ID
+ * makes it start over. The header is that of a kiss code, and gives no time.
+ */
+function startOver(header: Uint8Array, session: Session): Uint8Array {
+  const view = viewOf(header);
+  header.set([LEAP_UNSYNCHRONIZED << 6 | header[0] & 0x38 | MODE.server, 0]);
+  view.setInt32(AT.refid, refidOfText("CRYP"));
+  for (const at of [AT.origin, AT.receive]) copyTime(view, AT.transmit, at);
+  return withSessionMac(concat(header, BAD_COOKIE), session);
+}
 
 export class AutokeyReplies {
   #visitors: Visitors;
@@ -72,7 +83,7 @@ export class AutokeyReplies {
     this.#turn = new Alarm(setup.world.after, () => this.#takeTurn());
   }
 
-  /** Undefined unless it is one of Autokey's. */
+  /** Undefined unless it is one of Autokey's. One with a void cookie also gets a turn, to be told to start over. */
   read(buffer: PacketBuffer, keys: KeyStore): AutokeyRequest | undefined {
     const trailer = decodeTrailer(buffer.bytes.subarray(0, buffer.length));
     // chrony's keys and Windows's accounts have IDs in the same range.
@@ -85,27 +96,28 @@ export class AutokeyReplies {
       cookie: field ? 0 : this.#cookieOf(client, server),
     };
     const key = new ReadyKey(sessionKey({ ...common, from: client, to: server }));
-    const isAuthentic = !field?.isResponse && key.verifies(buffer.bytes, macAt, buffer.length);
-    return isAuthentic ? { session: { ...common, from: server, to: client }, field } : {};
+    const session = { ...common, from: server, to: client };
+    if (!field?.isResponse && key.verifies(buffer.bytes, macAt, buffer.length)) return { session, field };
+    if (!field) this.#enqueue(buffer, (header) => startOver(header, { ...session, cookie: 0 }));
+    return {};
   }
 
   /** The buffer has the reply's header, less its transmit time. Says whether there was room. */
   answerLater(buffer: PacketBuffer, session: Session, field: Field): boolean {
-    const since = this.setup.world.read().raw;
-    if (!this.#visitors.admits(buffer.from, since, ADDRESS_LIMIT) || this.#queue.length >= MOST_WAITING) return false;
-    this.#queue.push({
-      header: buffer.bytes.slice(0, HEADER_BYTES),
-      session,
-      field,
-      since,
-      send: this.setup.replyLater(buffer),
-    });
-    if (!this.#turn.isSet) this.#turn.set(Math.max(0, this.#restsUntil - since));
-    return true;
+    return this.#enqueue(buffer, (header) => this.#answer(header, session, field));
   }
 
   stop(): void {
     this.#turn.clear();
+  }
+
+  #enqueue(buffer: PacketBuffer, answer: (header: Uint8Array) => Uint8Array): boolean {
+    const since = this.setup.world.read().raw;
+    if (!this.#visitors.admits(buffer.from, since, ADDRESS_LIMIT) || this.#queue.length >= MOST_WAITING) return false;
+    const header = buffer.bytes.slice(0, HEADER_BYTES);
+    this.#queue.push({ since, answer: () => answer(header), send: this.setup.replyLater(buffer) });
+    if (!this.#turn.isSet) this.#turn.set(Math.max(0, this.#restsUntil - since));
+    return true;
   }
 
   #cookieOf(client: string, server: string): number {
@@ -123,7 +135,8 @@ export class AutokeyReplies {
     const start = world.read().raw;
     this.#queue = this.#queue.filter(({ since }) => start - since < PATIENCE_SECONDS);
     const waiting = this.#queue.shift();
-    if (waiting) this.#answer(waiting);
+    const reply = waiting?.answer();
+    if (reply && reply.length <= MOST_REPLY_BYTES) waiting!.send(reply);
     const end = world.read().raw;
     this.#restsUntil = start + Math.max(LEAST_GAP_SECONDS, (end - start) / WORK_SHARE);
     if (this.#queue.length > 0) this.#turn.set(this.#restsUntil - end);
@@ -143,13 +156,12 @@ export class AutokeyReplies {
     };
   }
 
-  #answer({ header, session, field, send }: Waiting): void {
+  #answer(header: Uint8Array, session: Session, field: Field): Uint8Array {
     const { host, world, snapshot, record } = this.setup;
     const { response, fault } = host.respond(field, this.#stateFor(session));
     if (fault) record(session.to, `${field.operation} ${hex(fault.code)} ${fault.text}`);
     const { epoch, now } = servedVariablesAt(snapshot(), world.read());
     writeTime(viewOf(header), AT.transmit, epoch, now, 0);
-    const reply = withSessionMac(concat(header, encodeField(response)), session);
-    if (reply.length <= MOST_REPLY_BYTES) send(reply);
+    return withSessionMac(concat(header, encodeField(response)), session);
   }
 }
