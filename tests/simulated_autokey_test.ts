@@ -109,6 +109,21 @@ Deno.test("the time goes on while a certificate isn't signed, and it is signed o
   assertEquals(simulation.daemon.snapshot.sources[0].peer.autokey.flags & 0xff00, 0x7f00);
 });
 
+Deno.test("a crypto-NAK that comes twice stops nothing", () => {
+  const reasons = new Set();
+  const scenario = pair({
+    length: 600,
+    serverLines: ["revoke 8"],
+    // The error that follows a crypto-NAK becomes a copy of it.
+    mangle: (reply) => reply.length === 76 && reply[48] === 0xc2 ? reply.fill(0, 48).subarray(0, 52) : reply,
+    onTick: (simulation) => simulation.clock.now > 200 && reasons.add(reasonOf(simulation)),
+  });
+  const simulation = new Simulation(scenario);
+  simulation.run();
+  assert(simulation.hosts[1].daemon.server.counts.badAuth > 0);
+  assertEquals([...reasons].filter((reason) => /stopped/.test(reason)), []);
+});
+
 Deno.test("two secondary servers that also follow each other still give a trail to the trusted host", async () => {
   const [carol, dave, erin] = await Promise.all(["carol", "dave", "erin"].map((name) => memoryHost(name)));
   const state = { timestamp: 4_000_000_000, cookie: 5906, leaps: [37, 0, 0] };

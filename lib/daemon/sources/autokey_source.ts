@@ -79,7 +79,7 @@ export class AutokeySource extends NamedSource {
     const hadCookie = this.#dance?.state.cookie !== undefined;
     this.#dance = undefined;
     if (hadCookie) this.hurry();
-    else this.#stop(CRYPTO_NAK);
+    else if (this.#step.request) this.#stop(CRYPTO_NAK);
   }
 
   #stop(cause: string): void {
