@@ -87,17 +87,34 @@ export function signedBody(
 /** What a renewal carries over. `scheme` is left out if it isn't one of ours. */
 export type Heritage = Partial<Pick<Certificate, "subject" | "scheme" | "role">>;
 
-export function readCertificate(bytes: Uint8Array): Heritage {
-  const [body, algorithm] = der.itemsOf(der.parseDer(bytes));
+type Part = "body" | "algorithm" | "signature" | "issuer" | "validity" | "subject" | "publicKey" | "extensions";
+type Parts = Record<Part, der.Element | undefined>;
+
+export function partsOf(bytes: Uint8Array): Parts {
+  const [body, algorithm, signature] = der.itemsOf(der.parseDer(bytes));
   const fields = der.itemsOf(body).filter((field) => field!.tag !== VERSION_TAG);
-  const [, , , , subject] = fields;
-  const name = valueTyped(COMMON_NAME, der.itemsOf(subject).flatMap((part) => der.itemsOf(part, der.TAG.set)));
-  const list = fields.find((field) => field!.tag === EXTENSIONS_TAG);
-  const usage = list && valueTyped(EXTENSION.extendedKeyUsage, der.itemsOf(list.children[0]));
-  const usages = usage ? der.itemsOf(der.parseDer(der.octetsOf(usage))).map(der.oidOf) : [];
+  const [, , issuer, validity, subject, publicKey] = fields;
+  const extensions = fields.find((field) => field!.tag === EXTENSIONS_TAG);
+  return { body, algorithm, signature, issuer, validity, subject, publicKey, extensions };
+}
+
+export function commonNameIn(name?: der.Element): string | undefined {
+  const value = valueTyped(COMMON_NAME, der.itemsOf(name).flatMap((part) => der.itemsOf(part, der.TAG.set)));
+  return value && new TextDecoder().decode(value.content);
+}
+
+export function extensionIn({ extensions }: Parts, type: string): der.Element | undefined {
+  const value = extensions && valueTyped(type, der.itemsOf(extensions.children[0]));
+  return value && der.parseDer(der.octetsOf(value));
+}
+
+export function readCertificate(bytes: Uint8Array): Heritage {
+  const parts = partsOf(bytes);
+  const usage = extensionIn(parts, EXTENSION.extendedKeyUsage);
+  const usages = usage ? der.itemsOf(usage).map(der.oidOf) : [];
   return {
-    subject: name && new TextDecoder().decode(name.content),
-    scheme: SCHEME_NAMES.find((scheme) => SCHEMES[scheme] === der.oidOf(der.itemsOf(algorithm)[0])),
+    subject: commonNameIn(parts.subject),
+    scheme: SCHEME_NAMES.find((scheme) => SCHEMES[scheme] === der.oidOf(der.itemsOf(parts.algorithm)[0])),
     role: (Object.keys(ROLES) as Role[]).find((role) => usages.includes(ROLES[role])),
   };
 }

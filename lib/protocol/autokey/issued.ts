@@ -3,16 +3,18 @@ import { Failure } from "../../base/failure.ts";
 import { latin1, utf8 } from "../../base/text/bytes.ts";
 import * as der from "../../keys/asn1/der.ts";
 import { bitLength, fromBytes } from "../../keys/asn1/numbers.ts";
-import {
-  certificateTime,
-  COMMON_NAME,
-  EXTENSION,
-  EXTENSIONS_TAG,
-  valueTyped,
-  VERSION_TAG,
-} from "../../keys/asn1/x509.ts";
+import { certificateTime, EXTENSION } from "../../keys/asn1/x509.ts";
 import { digestOf, type Scheme } from "./algorithms.ts";
-import { type Certificate, nameOf, readCertificate, signatureAlgorithmOf, signedBody } from "./certificate.ts";
+import {
+  type Certificate,
+  commonNameIn,
+  extensionIn,
+  nameOf,
+  partsOf,
+  readCertificate,
+  signatureAlgorithmOf,
+  signedBody,
+} from "./certificate.ts";
 import type { Primitives } from "./primitives.ts";
 import type { PrivateKey } from "./private_key.ts";
 
@@ -65,49 +67,18 @@ function dateIn(element?: der.Element): Date {
   return date;
 }
 
-function partsOf(
-  bytes: Uint8Array,
-): Record<
-  "body" | "signature" | "issuer" | "validity" | "subject" | "publicKey" | "extensions",
-  der.Element | undefined
-> {
-  const [body, , signature] = der.itemsOf(der.parseDer(bytes));
-  const [, , issuer, validity, subject, publicKey, ...rest] = der.itemsOf(body).filter((each) =>
-    each!.tag !== VERSION_TAG
-  );
-  return {
-    body,
-    signature,
-    issuer,
-    validity,
-    subject,
-    publicKey,
-    extensions: rest.find((each) => each!.tag === EXTENSIONS_TAG),
-  };
-}
-
 export function parseIssued(bytes: Uint8Array): Issued {
   const { subject, scheme, role } = readCertificate(bytes);
   const parts = partsOf(bytes);
-  const issuer = valueTyped(COMMON_NAME, der.itemsOf(parts.issuer).flatMap((part) => der.itemsOf(part, der.TAG.set)));
-  if (subject === undefined || !issuer) throw new Failure("the certificate lacks a name");
+  const issuer = commonNameIn(parts.issuer);
+  if (subject === undefined || issuer === undefined) throw new Failure("the certificate lacks a name");
   if (!scheme) throw new Failure("the certificate is signed in a way that is not built in");
   requireModest(parts.publicKey);
   const [notBefore, notAfter] = [0, 1].map((index) => dateIn(der.itemsOf(parts.validity)[index]));
-  const key = parts.extensions && valueTyped(EXTENSION.subjectKey, der.itemsOf(parts.extensions.children[0]));
-  const identifier = key && fromBytes(der.octetsOf(der.parseDer(der.octetsOf(key))));
+  const key = extensionIn(parts, EXTENSION.subjectKey);
+  const identifier = key && fromBytes(der.octetsOf(key));
   const publicKey = bytesOf(parts.publicKey);
-  return {
-    bytes,
-    subject,
-    issuer: new TextDecoder().decode(issuer.content),
-    scheme,
-    role,
-    notBefore,
-    notAfter,
-    identifier,
-    publicKey,
-  };
+  return { bytes, subject, issuer, scheme, role, notBefore, notAfter, identifier, publicKey };
 }
 
 export const isSelfSigned = ({ subject, issuer }: Issued): boolean => subject === issuer;
