@@ -1,6 +1,6 @@
 /** Guillou and Quisquater's scheme: a server proves that it knows the u behind its certificate's v = u^-b mod n. */
 import { inverse, power, randomUnit } from "../../keys/asn1/numbers.ts";
-import { failedTrial, type IdentityScheme } from "./identity.ts";
+import { type Answer, failedTrial, type IdentityScheme } from "./identity.ts";
 import { newRsaKey } from "./key_pairs.ts";
 import type { RsaKey } from "./private_key.ts";
 
@@ -13,6 +13,15 @@ export const MAX_GQ_BITS = 127 * 8;
  */
 function asKey(n: bigint, b: bigint, u?: bigint, v = 1n): RsaKey {
   return { kind: "RSA", n, e: u ?? b, d: b, p: u ?? 1n, q: v, dp: 1n, dq: 1n, qInverse: 1n };
+}
+
+export function gqAnswer({ n, d: b, p: u }: RsaKey, challenge: bigint): Answer {
+  const nonce = randomUnit(n);
+  return [nonce * power(u, challenge, n) % n, power(nonce, b, n)];
+}
+
+export function gqCommitment({ n, d: b }: RsaKey, v: bigint, challenge: bigint, y: bigint): bigint {
+  return power(v, challenge, n) * power(y, b, n) % n;
 }
 
 export const gq: IdentityScheme = {
@@ -29,9 +38,9 @@ export const gq: IdentityScheme = {
     if (key.kind !== "RSA" || key.n < 3n || key.p < 2n) throw failedTrial(gq);
     const { n, p: u, q: v } = key;
     const b = key.d === 1n ? key.e : key.d;
-    const [challenge, nonce] = [randomUnit(n), randomUnit(n)];
-    const answer = nonce * power(u, challenge, n) % n;
-    if (power(v, challenge, n) * power(answer, b, n) % n !== power(nonce, b, n)) throw failedTrial(gq);
-    return { server: asKey(n, b, u, v), client: asKey(n, b), identifier: v };
+    const [server, client, challenge] = [asKey(n, b, u, v), asKey(n, b), randomUnit(n)];
+    const [y, commitment] = gqAnswer(server, challenge);
+    if (gqCommitment(client, v, challenge, y) !== commitment) throw failedTrial(gq);
+    return { server, client, identifier: v };
   },
 };

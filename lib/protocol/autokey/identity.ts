@@ -10,6 +10,9 @@ export interface Shares {
   identifier?: bigint;
 }
 
+/** Of IFF and GQ. A client works the commitment out again, from y and its challenge. */
+export type Answer = [y: bigint, commitment: bigint];
+
 export interface IdentityScheme {
   name: "IFF" | "GQ" | "MV";
   /** The word in the name of the group's file. In lower case, it is the link's. */

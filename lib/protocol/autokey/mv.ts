@@ -24,11 +24,18 @@ async function chooseFactors(bits: number, count: number, primitives: Primitives
   return factors;
 }
 
-function passesTrial({ p, q, g: bigE, x: gBar, y: gHat }: DsaKey, { x: xBar, y: xHat }: DsaKey): boolean {
-  const [challenge, nonce] = [randomUnit(p), randomUnit(q)];
-  const sealed = challenge * power(bigE, nonce, p) % p;
-  const opener = power(power(gBar, nonce, p), xHat!, p) * power(power(gHat!, nonce, p), xBar, p);
-  return sealed !== challenge && sealed * opener % p === challenge;
+export function mvAnswer({ p, q, g: bigE, x: gBar, y: gHat }: DsaKey, challenge: bigint): bigint[] {
+  const nonce = randomUnit(q);
+  return [power(bigE, nonce, p) * challenge % p, power(gBar, nonce, p), power(gHat!, nonce, p)];
+}
+
+export function mvAccepts({ p, x: xBar, y: xHat }: DsaKey, challenge: bigint, [sealed, gBar, gHat]: bigint[]): boolean {
+  return sealed !== challenge && power(gBar, xHat!, p) * power(gHat, xBar, p) * sealed % p === challenge;
+}
+
+function passesTrial(server: DsaKey, client: DsaKey): boolean {
+  const challenge = randomUnit(server.p);
+  return client.p === server.p && mvAccepts(client, challenge, mvAnswer(server, challenge));
 }
 
 export const mv: IdentityScheme = {

@@ -1,9 +1,11 @@
 /** How a server answers a client's challenge in each identity scheme, and how the client checks that (RFC 5906, appendices E to G). */
 import { Failure } from "../../base/failure.ts";
 import * as der from "../../keys/asn1/der.ts";
-import { fromBytes, power, randomUnit, toBytes } from "../../keys/asn1/numbers.ts";
-import { gq } from "./gq.ts";
-import { iff } from "./iff.ts";
+import { fromBytes, toBytes } from "../../keys/asn1/numbers.ts";
+import { gq, gqAnswer, gqCommitment } from "./gq.ts";
+import type { Answer } from "./identity.ts";
+import { iff, iffAnswer, iffCommitment } from "./iff.ts";
+import { mvAccepts, mvAnswer } from "./mv.ts";
 import type { Primitives } from "./primitives.ts";
 import type { DsaKey, PrivateKey, RsaKey } from "./private_key.ts";
 
@@ -24,14 +26,13 @@ export interface Proof {
 }
 
 const hashed = (value: bigint, hash: Hash): bigint => fromBytes(hash(toBytes(value)));
-
-function lostHalf(): Failure {
-  return new Failure('it was saved as PKCS#8, which drops half of it; "ntp-keygen -e" exports a whole one');
-}
+const committed = ([y, commitment]: Answer, hash: Hash): Uint8Array => der.integers(y, hashed(commitment, hash));
 
 function requireWholeDsa(key: PrivateKey): DsaKey {
   if (key.kind !== "DSA" || key.p < 3n) throw new Failure("it is not a key of that scheme");
-  if (key.y === undefined) throw lostHalf();
+  if (key.y === undefined) {
+    throw new Failure('it was saved as PKCS#8, which drops half of it; "ntp-keygen -e" exports a whole one');
+  }
   return key;
 }
 
@@ -41,13 +42,10 @@ export const PROOFS: Readonly<Record<SchemeName, Proof>> = {
     // A server's own file will do too.
     clientKeyOf: (key) => key.kind === "DSA" && key.x !== 1n ? iff.shares([key]).client : requireWholeDsa(key),
     limitOf: ({ q }) => q,
-    answer({ p, q, g, x: b }: DsaKey, challenge, hash) {
-      const nonce = randomUnit(q);
-      return der.integers((nonce + b * challenge) % q, hashed(power(g, nonce, p), hash));
-    },
-    accepts({ p, q, g, y: v }: DsaKey, challenge, answer, hash) {
+    answer: (key: DsaKey, challenge, hash) => committed(iffAnswer(key, challenge), hash),
+    accepts(key: DsaKey, challenge, answer, hash) {
       const [y, commitment] = der.integersOf(answer, 2);
-      return y < q && hashed(power(g, y, p) * power(v!, challenge, p) % p, hash) === commitment;
+      return y < key.q && hashed(iffCommitment(key, challenge, y), hash) === commitment;
     },
   },
   GQ: {
@@ -57,27 +55,18 @@ export const PROOFS: Readonly<Record<SchemeName, Proof>> = {
       return { ...key, d: key.d === 1n ? key.e : key.d };
     },
     limitOf: ({ n }: RsaKey) => n,
-    answer({ n, d: b, p: u }: RsaKey, challenge, hash) {
-      const nonce = randomUnit(n);
-      return der.integers(nonce * power(u, challenge, n) % n, hashed(power(nonce, b, n), hash));
-    },
-    accepts({ n, d: b }: RsaKey, challenge, answer, hash, v = 0n) {
+    answer: (key: RsaKey, challenge, hash) => committed(gqAnswer(key, challenge), hash),
+    accepts(key: RsaKey, challenge, answer, hash, v = 0n) {
       const [y, commitment] = der.integersOf(answer, 2);
       // With 0 for either number, or 1 for v, anyone could answer.
-      return y > 0n && y < n && v % n > 1n && hashed(power(v, challenge, n) * power(y, b, n) % n, hash) === commitment;
+      return y > 0n && y < key.n && v % key.n > 1n && hashed(gqCommitment(key, v, challenge, y), hash) === commitment;
     },
   },
   MV: {
     serverKeyOf: requireWholeDsa,
     clientKeyOf: requireWholeDsa,
     limitOf: ({ p }) => p,
-    answer({ p, q, g: bigE, x: gBar, y: gHat }: DsaKey, challenge) {
-      const nonce = randomUnit(q);
-      return der.integers(power(bigE, nonce, p) * challenge % p, power(gBar, nonce, p), power(gHat!, nonce, p));
-    },
-    accepts({ p, x: xBar, y: xHat }: DsaKey, challenge, answer) {
-      const [sealed, gBar, gHat] = der.integersOf(answer, 3);
-      return sealed !== challenge && power(gBar, xHat!, p) * power(gHat, xBar, p) * sealed % p === challenge;
-    },
+    answer: (key: DsaKey, challenge) => der.integers(...mvAnswer(key, challenge)),
+    accepts: (key: DsaKey, challenge, answer) => mvAccepts(key, challenge, der.integersOf(answer, 3)),
   },
 };
