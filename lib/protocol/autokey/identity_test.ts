@@ -1,10 +1,12 @@
 import { assertEquals, assertThrows } from "@std/assert";
 import { fc, orOwnError, property } from "../../../tests/support/property.ts";
 import { Failure } from "../../base/failure.ts";
+import { randomUnit } from "../../keys/asn1/numbers.ts";
 import { loadPrimitives } from "../../sys/crypto/node_crypto.ts";
 import { gq } from "./gq.ts";
 import { iff } from "./iff.ts";
 import { mv } from "./mv.ts";
+import { PROOFS } from "./proofs.ts";
 
 const primitives = loadPrimitives();
 
@@ -28,6 +30,11 @@ Deno.test("MV keys are made even with the smallest factors", async () => {
   assertEquals((await mv.generate(256, primitives, 16)).length, 18);
 });
 
+Deno.test("an MV client's parameters are refused as a server's keys", async () => {
+  const { client } = mv.shares(await mv.generate(256, primitives, 3));
+  assertThrows(() => PROOFS.MV.serverKeyOf(client), Failure, "exports a server's");
+});
+
 const small = fc.bigInt({ min: 0n, max: 12n });
 const anyKey = fc.tuple(fc.constantFrom("RSA", "DSA"), ...Array(6).fill(small))
   .map(([kind, a, b, p, q, c, y]) => ({ kind, n: a, g: a, e: b, x: b, p, q, d: c, y }));
@@ -36,4 +43,11 @@ property("any numbers give a scheme's shares or our own error", [
   fc.array(anyKey, { minLength: 1, maxLength: 3, size: "max" }),
 ], (keys) => {
   for (const scheme of [iff, gq, mv]) orOwnError(() => scheme.shares(keys));
+});
+
+property("any numbers that the daemon takes from a file give an answer or a challenge", [anyKey], (key) => {
+  for (const { serverKeyOf, clientKeyOf, answer, limitOf } of Object.values(PROOFS)) {
+    orOwnError(() => answer(serverKeyOf(key), 2n, primitives.md5));
+    orOwnError(() => randomUnit(limitOf(clientKeyOf(key))));
+  }
 });

@@ -36,11 +36,20 @@ function requireWholeDsa(key: PrivateKey): DsaKey {
   return key;
 }
 
+/** Random numbers are drawn from below q, which is 1 in an MV client's file. */
+function requireOrder(key: DsaKey): DsaKey {
+  if (key.q < 3n) {
+    throw new Failure("it is not a key of that kind; \"ntp-keygen -q\" exports a server's, and -e a client's");
+  }
+  return key;
+}
+
 export const PROOFS: Readonly<Record<SchemeName, Proof>> = {
   IFF: {
     serverKeyOf: (key) => iff.shares([key]).server,
     // A server's own file will do too.
-    clientKeyOf: (key) => key.kind === "DSA" && key.x !== 1n ? iff.shares([key]).client : requireWholeDsa(key),
+    clientKeyOf: (key) =>
+      key.kind === "DSA" && key.x !== 1n ? iff.shares([key]).client : requireOrder(requireWholeDsa(key)),
     limitOf: ({ q }) => q,
     answer: (key: DsaKey, challenge, hash) => committed(iffAnswer(key, challenge), hash),
     accepts(key: DsaKey, challenge, answer, hash) {
@@ -63,7 +72,7 @@ export const PROOFS: Readonly<Record<SchemeName, Proof>> = {
     },
   },
   MV: {
-    serverKeyOf: requireWholeDsa,
+    serverKeyOf: (key) => requireOrder(requireWholeDsa(key)),
     clientKeyOf: requireWholeDsa,
     limitOf: ({ p }) => p,
     answer: (key: DsaKey, challenge) => der.integers(...mvAnswer(key, challenge)),
