@@ -244,6 +244,13 @@ Deno.test("a void cookie also gets an error under the client's own key ID, with 
   assertEquals(wait(1), [sealed(error, { from: OWN_ADDRESS, to: STRANGER, header })]);
 });
 
+Deno.test("an address that is over its limit is not told to start over", () => {
+  const { deliver, wait } = server(["restrict default limited", "limit average 0.1 burst 2"]);
+  const naks = Array.from({ length: 10 }, () => deliver(sealed(undefined, { cookie: 5906 }))).flat();
+  assertBelow(naks.length, 4);
+  assertEquals(wait(1).length, naks.length);
+});
+
 Deno.test("without a crypto line, no field of Autokey's is answered", () => {
   const { deliver, wait } = wired();
   for (const reply of [...deliver(sealed(COOKIE_REQUEST)), ...wait(2)]) assertBelow(reply.length, 53);

@@ -37,6 +37,8 @@ export interface AutokeyRequest {
   /** The reply's. Left out where the request's MAC is wrong. */
   session?: Session;
   field?: Field;
+  /** Given for a request for the time that isn't authentic, as when its cookie is void. */
+  voidSession?: Session;
 }
 
 interface Waiting {
@@ -83,7 +85,7 @@ export class AutokeyReplies {
     this.#turn = new Alarm(setup.world.after, () => this.#takeTurn());
   }
 
-  /** Undefined unless it is one of Autokey's. One with a void cookie also gets a turn, to be told to start over. */
+  /** Undefined unless it is one of Autokey's. */
   read(buffer: PacketBuffer, keys: KeyStore): AutokeyRequest | undefined {
     const trailer = decodeTrailer(buffer.bytes.subarray(0, buffer.length));
     // chrony's keys and Windows's accounts have IDs in the same range.
@@ -98,8 +100,12 @@ export class AutokeyReplies {
     const key = new ReadyKey(sessionKey({ ...common, from: client, to: server }));
     const session = { ...common, from: server, to: client };
     if (!field?.isResponse && key.verifies(buffer.bytes, macAt, buffer.length)) return { session, field };
-    if (!field) this.#enqueue(buffer, (header) => startOver(header, { ...session, cookie: 0 }));
-    return {};
+    return field ? {} : { voidSession: session };
+  }
+
+  /** The buffer still has the request. */
+  tellToStartOver(buffer: PacketBuffer, voidSession: Session): void {
+    this.#enqueue(buffer, (header) => startOver(header, { ...voidSession, cookie: 0 }));
   }
 
   /** The buffer has the reply's header, less its transmit time. Says whether there was room. */

@@ -229,11 +229,12 @@ export class TimeServer {
     const request = buffer.isToGroup ? undefined : this.autokey!.read(buffer, this.keys);
     if (!request) return false;
     const { counts } = this;
-    const { session, field } = request;
+    const { session, field, voidSession } = request;
     const rate = this.#record(buffer, flags | USES_AUTOKEY);
     if (rate !== "within") counts.limited++;
     if (!session) counts.badAuth++;
     if (rate === "flooding" || (rate === "over" && (!(flags & RESTRICT.kod) || !session || field))) return true;
+    if (voidSession) this.autokey!.tellToStartOver(buffer, voidSession);
     writeHeader(buffer.view, this.#variables, version, MODE.server);
     // A client whose cookie has been voided must be told, even where it may have no time without one.
     if (!session && flags & RESTRICT.notrust) this.#kiss(buffer, CRYPTO_KISS);
