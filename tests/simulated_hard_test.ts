@@ -2,9 +2,9 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { systemReason } from "../lib/daemon/monitor/reasons.ts";
 import { CAMPUS, INTERNET, LAN } from "../tools/simulation/days.ts";
-import { HARD_DAYS, site, ticking } from "../tools/simulation/hard_days.ts";
-import { DAY } from "../tools/simulation/scenario.ts";
-import { OWN_ADDRESS } from "../tools/simulation/simulation.ts";
+import { HARD_DAYS, PERFECT_HOST, site, ticking } from "../tools/simulation/hard_days.ts";
+import { DAY, delay } from "../tools/simulation/scenario.ts";
+import { OWN_ADDRESS, Simulation } from "../tools/simulation/simulation.ts";
 import {
   address,
   answersWhile,
@@ -129,6 +129,26 @@ Deno.test("any frequency that the kernel can correct is held, whatever the drift
       assertBelow(files.get("drift") - (1 / (1 + frequency) - 1) * 1e6, 1, "the drift file");
     });
   }
+});
+
+Deno.test("a wild clock is held from the start behind a long path too, and the bound is honest while replies are lost", () => {
+  const far = delay(0.08, 30e-6);
+  const wild = { length: 100, skip: 16, poll: [4, 10], frequency: () => -0.025 };
+  simulate({ ...wild, servers: [{ out: far }] }, ({ worstOffset }) => assertBelow(worstOffset, 0.002));
+  const lossy = (now, random) => random.uniform() < 0.4 ? -1 : far(now, random);
+  for (let seed = 1; seed <= 60; seed++) {
+    const scenario = { ...wild, servers: [{ out: lossy, back: far }] };
+    assertEquals(new Simulation(scenario, seed).run().dishonest, [], `seed ${seed}`);
+  }
+});
+
+Deno.test("with xleave, no exchange counts twice", () => {
+  const interleaved = { out: CAMPUS, options: "iburst xleave", host: PERFECT_HOST };
+  simulate({ length: 40, servers: [interleaved] }, (_, { daemon }) => {
+    const moments = daemon.snapshot.sources[0].samples.map(({ at }) => Math.round(at));
+    assert(moments.length >= 4);
+    assertEquals(moments, [...new Set(moments)]);
+  });
 });
 
 Deno.test("a clock that turns wild is held again, and from the first sign of that the bound is honest", () => {

@@ -56,6 +56,8 @@ export class Estimator {
   #proof = new FrequencyProof();
   /** The frequency that most sources show, while the filter's is too far from it to carry a sample forward by. */
   #departure?: Frequency;
+  /** How wrong the frequency may be by the sources' first samples, while nothing yet rules out a wild clock. */
+  #hintedError = 0;
 
   constructor(private rememberedFrequency?: number) {}
 
@@ -80,7 +82,7 @@ export class Estimator {
   projectionTo(now: number, limits: Limits): Projection {
     const { frequency, growth } = this.#assumedDrift(limits);
     const { value = frequency, stdDev = 0 } = this.#departure ?? {};
-    return { now, frequency: value, growth: growth + FREQUENCY_SIGMAS * stdDev };
+    return { now, frequency: value, growth: growth + FREQUENCY_SIGMAS * stdDev + this.#hintedError };
   }
 
   /** The moment since which two of these sources have given samples that fit, over paths that cannot explain that error. */
@@ -117,6 +119,7 @@ export class Estimator {
     for (const source of this.#sources.values()) source.forgetSamples();
     this.#proof.restart();
     this.#bound = this.#departure = undefined;
+    this.#hintedError = 0;
   }
 
   /** Only records it. `selection` is the last one. Says whether the sample begins a run of spikes. */
@@ -181,8 +184,7 @@ export class Estimator {
     const { frequency, growth } = this.projectionTo(now, limits);
     const departure = Math.abs(frequency - this.#assumedDrift(limits).frequency);
     const runaway = this.#estimate ? possibleRunaway(followed, [...this.#sources.values()], this.#estimate) : 0;
-    const hinted = this.#proof.isTooYoung ? hintedError(followed.map(({ trend }) => trend), frequency) : 0;
-    return { now, frequency, growth: growth + departure + Math.max(runaway, hinted) };
+    return { now, frequency, growth: growth + departure + runaway };
   }
 
   #assumedDrift({ frequencyTolerance }: Limits): Omit<Projection, "now"> {
@@ -204,6 +206,8 @@ export class Estimator {
       ? trends.filter(({ frequencyStdDev }) => frequencyStdDev === Infinity).length
       : 0;
     this.#departure = departingFrequency(trends, voters.length - abstaining, frequency, growth);
+    const isUnproven = !this.#estimate || this.#proof.isTooYoung;
+    this.#hintedError = isUnproven ? hintedError(trends, this.#departure?.value ?? frequency) : 0;
   }
 
   #judge(source: SourceStatistics, { truechimers }: Selection): void {

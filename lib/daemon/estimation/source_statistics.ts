@@ -98,10 +98,12 @@ export class SourceStatistics {
   learnFrom(measured: Sample, residual?: Residual): ReturnType<Path["add"]> {
     const learnt = this.#path.add(measured, residual);
     const { sample } = learnt;
-    const { halfWidth, variance } = this.#path.errorOf(sample);
-    // While the least delay is ill known, queueing would pass for noise.
-    const queueing = halfWidth + FLOOR_SIGMAS * this.#path.floorStdDev;
-    this.#trend.add(sample.at, sample.offset - sample.asymmetry, variance + queueing ** 2 / 3);
+    // Until now the path's jitter was a guess, so wide that it would hide even a wild clock's frequency.
+    if (this.#usableCount + 1 === SAMPLES_NEEDED) {
+      this.#trend.restart();
+      for (const earlier of this.#pending) this.#addToTrend(earlier);
+    }
+    this.#addToTrend(sample);
     return { ...learnt, sample: { ...sample, learntNoise: this.#trend.noise } };
   }
 
@@ -167,6 +169,13 @@ export class SourceStatistics {
     this.#trend.restart();
     this.#best = this.#latestInnovation = undefined;
     this.settle();
+  }
+
+  #addToTrend(sample: PathSample): void {
+    const { halfWidth, variance } = this.#path.errorOf(sample);
+    // While the least delay is ill known, queueing would pass for noise.
+    const queueing = halfWidth + FLOOR_SIGMAS * this.#path.floorStdDev;
+    this.#trend.add(sample.at, sample.offset - sample.asymmetry, variance + queueing ** 2 / 3);
   }
 
   #endSpikes(pending: readonly PathSample[]): void {

@@ -14,7 +14,7 @@ export interface TimedExchange extends Exchange {
 }
 
 export type Refusal = Exclude<Verdict, { kind: "reply" }>;
-/** `exchange` is left out if an interleaved reply completes none. */
+/** `exchange` is left out if an interleaved reply completes none that is new. */
 export type Reply = { kind: "reply"; packet: Packet; exchange?: TimedExchange };
 
 export interface Manner extends Pick<Expectation, "signer" | "nts"> {
@@ -94,7 +94,9 @@ export class OnWire {
       sentRaw: clock.rawOf(sentAt, sending),
       receivedRaw: clock.rawOf(receivedAt, reading),
     };
-    const exchange = completed(timed, this.#previous);
+    // An exchange with a basic reply has given its sample. A second would pass for another that agrees with it.
+    const isRepeat = timed.interleaved && !this.wasInterleaved;
+    const exchange = isRepeat ? undefined : completed(timed, this.#previous);
     this.#previous = timed;
     return { kind: "reply", packet: verdict.packet, exchange };
   }
