@@ -11,8 +11,9 @@ import { cString, fixedBuffer } from "../libc.ts";
 import { variable } from "../process/process.ts";
 import type { Bytes, OpenSsl } from "./openssl.ts";
 
-const CONTROL = { addChain: 14, sessionCache: 44, groups: 92, leastVersion: 123 };
+const CONTROL = { addChain: 14, mode: 33, sessionCache: 44, groups: 92, leastVersion: 123 };
 const TLS_1_3 = 0x304n;
+const NO_AUTO_CHAIN = 8n;
 const VERIFY_PEER = 1;
 const NEGOTIATED = 1;
 /** C keeps a pointer into it. */
@@ -162,5 +163,7 @@ export function serverContext(
   // Cookies make resumption needless, and nothing is then kept about a client.
   calls.SSL_CTX_set_num_tickets(context, 0n);
   calls.SSL_CTX_ctrl(context, CONTROL.sessionCache, 0n, 0n);
+  // The file has the whole chain. For a lone certificate, each handshake would search for its issuers in vain.
+  calls.SSL_CTX_ctrl(context, CONTROL.mode, NO_AUTO_CHAIN, 0n);
   return { context, validity };
 }
