@@ -1,12 +1,14 @@
 /** Our daemon on chrony's and timesyncd's files, beside chronyd on the same. */
 import { assert, assertAlmostEquals, assertEquals, assertMatch } from "@std/assert";
 import { eventually, startProcess, startUpstream, UPSTREAM_ADDRESS } from "../tools/lab/daemons.ts";
+import { startTimeServer } from "../tools/lab/time_server.ts";
 import { Random } from "../tools/simulation/random.ts";
 import { run as system } from "../tools/run.ts";
 import { assertFails, labTest, link, output, run, scratch } from "./support/binary.ts";
 import { CHRONYCS, DAEMONS, emptyRun, QUICK, rowsOf, startOn, statesAre } from "./support/chrony.ts";
 import { exchange, request } from "./support/ntpd.ts";
 import { chronyLines, ourCertificates } from "./support/nts.ts";
+import { runWatchingClock } from "./support/system_calls.ts";
 
 const openPorts = async () => (await system("ss", ["-Hlun"])).match(/\S+:\d+(?= )/g) ?? [];
 const isServed = async (from, options) => (await exchange([request()], { from, ...options })).length > 0;
@@ -167,4 +169,13 @@ labTest("with no -c it takes the host's own file: ntp.conf, or else chrony's, or
     await statesAre(/^\*$/);
     assertEquals([await isServed("127.0.0.1"), (await CHRONYCS.ours("waitsync", "1")).code], [false, 0]);
   }
+});
+
+labTest("-q steps without makestep, as chronyd's does", async () => {
+  using server = startTimeServer({ offset: 90 });
+  using folder = scratch();
+  const path = folder.write("chrony.conf", `server ${server.host.replace(":", " port ")}\nuser root\n`);
+  const { stdout, stderr, changes } = await runWatchingClock("ntpd", ["-q", "-c", path]);
+  assertMatch(stdout, /^ntpd: time set /, stderr);
+  assertEquals(changes.filter(({ kind }) => kind === "step").map(({ seconds }) => Math.round(seconds)), [90]);
 });

@@ -1,5 +1,6 @@
 /** A chrony.conf has chrony's meaning. What is expected is what chrony.conf(5) and chronyc(1) say. */
-import { assert, assertAlmostEquals, assertEquals } from "@std/assert";
+import { assert, assertAlmostEquals, assertEquals, assertMatch } from "@std/assert";
+import { reasonFor } from "../lib/daemon/monitor/reasons.ts";
 import * as changes from "../lib/protocol/cmdmon/changes.ts";
 import { decodeReply, encodeRequest } from "../lib/protocol/cmdmon/message.ts";
 import { TRACKING } from "../lib/protocol/cmdmon/reports.ts";
@@ -120,6 +121,9 @@ Deno.test("trust outvotes a majority, and require or minsources holds one back",
   simulate({ ...scenario, servers: liars("iburst trust") }, errorOf(0));
   simulate({ ...scenario, servers: liars("iburst require") }, errorOf(1));
   simulate({ ...scenario, servers: liars("iburst"), lines: ["minsources 3"] }, errorOf(1));
+  simulate({ ...scenario, lines: ["minsources 4"] }, (_, { daemon: { snapshot }, clock }) => {
+    assertMatch(reasonFor(snapshot.sources[0], snapshot, clock.read()), /minsources asks for 4 sources/);
+  });
 });
 
 Deno.test("maxdistance is 3 s, unless the file says otherwise", () => {

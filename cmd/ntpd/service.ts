@@ -94,10 +94,12 @@ export class Service {
 
   #setup(): MachineSetup {
     const { options } = this.invocation;
+    // As chronyd -q does. Without makestep, it would leave the kernel a slew of days.
+    const stepsOnce = options.quit && !options.slew && this.config.dialect === "chrony.conf";
     return {
       policy: {
         allowsFirstPanic: options.panicgate > 0,
-        stepsFirst: options["force-step-once"],
+        stepsFirst: options["force-step-once"] || stepsOnce,
         slewsGently: options.slew,
       },
       autokey: this.configuration.autokey,

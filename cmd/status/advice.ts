@@ -55,7 +55,7 @@ const TIPS: readonly (readonly [RegExp, (name: string) => string])[] = [
     (name) => `Check the program that feeds ${name}, such as gpsd, and its receiver's fix.`,
   ],
   [/not synchronized/, (name) => `Find out why ${name} has no time, with "ntpbox status ${name}".`],
-  [/too few of the|minsane/, () => "Add sources, so that most of them can agree; four are enough."],
+  [/too few of the|minsane|minsources/, () => "Add sources, so that most of them can agree; four are enough."],
   [/contradicts|moved away/, (name) => `Have ${name} mended, or take it out.`],
   [/required source|authselectmode/, () => "Mend the authenticated sources, since plain ones count only beside them."],
   [
@@ -66,7 +66,8 @@ const TIPS: readonly (readonly [RegExp, (name: string) => string])[] = [
 
 function tipsOnSources(sources: readonly SourceStatus[]): string[] {
   const troubled = sources.filter((source) =>
-    !isInUse(source) && source.state !== "spare" || /required|tie|minsane|without its pulse/.test(source.reason)
+    !isInUse(source) && source.state !== "spare" ||
+    /required|tie|minsane|minsources|without its pulse/.test(source.reason)
   );
   const byTip = Map.groupBy(troubled, ({ reason }) => TIPS.find(([pattern]) => pattern.test(reason)));
   return [...byTip].flatMap(([tip, [{ name, address, authentication }]]) =>

@@ -38,6 +38,8 @@ export const levelOfLostAuthentication = (dialect: Dialect): Finding["level"] =>
 const isLocalClock = (source: SourceConfig): boolean => source.kind === "refclock" && !driverAt(source.host.name).open;
 const findsSources = ({ kind }: SourceConfig): boolean => kind === "pool" || kind === "manycastclient";
 
+export const minsaneIn = (dialect: Dialect): string => dialect === "chrony.conf" ? "minsources" : "tos minsane";
+
 function countNotes(config: Config): Finding[] {
   const { sources, places, tos: { minsane, minclock, maxclock } } = config;
   const selectable = sources.filter(({ kind, noselect }) => kind !== "broadcast" && !noselect);
@@ -53,7 +55,9 @@ function countNotes(config: Config): Finding[] {
     pooled;
   const most = finders > 0 || hearsBroadcasts(config) ? Math.max(named, maxclock - finders, minclock) : named;
   if (most === 0 || minsane <= most) return [];
-  const text = `tos minsane ${minsane} is never met by ${counted(most, "source")}, so the clock is never set`;
+  const text = `${minsaneIn(config.dialect)} ${minsane} is never met by ${
+    counted(most, "source")
+  }, so the clock is never set`;
   return [note(places["tos minsane"], text)];
 }
 

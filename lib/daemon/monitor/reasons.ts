@@ -10,6 +10,7 @@ import type { Snapshot, Source } from "../snapshot/snapshot.ts";
 import { isSynchronizedAt } from "../snapshot/system_variables.ts";
 import { stepoutOf } from "../steering/steering.ts";
 import type { Reading } from "../world/kernel_clock.ts";
+import { minsaneIn } from "./config_notes.ts";
 
 /** A server that cannot check a MAC may stay silent, as chronyd and NTPsec do. */
 function likelyCauseOfSilence({ config: { key, nts } }: Peer): string {
@@ -32,10 +33,10 @@ function silence(peer: Peer, now: number): string {
   return `it has not answered the last ${unreach === 1 ? "request" : `${unreach} requests`}${hint}`;
 }
 
-function withoutMajority({ sources, waitsFor, config: { tos } }: Snapshot): string {
+function withoutMajority({ sources, waitsFor, config: { tos, dialect } }: Snapshot): string {
   const voters = sources.filter(({ state }) => state === "undecided").length;
   if (waitsFor === "required source") return "no authenticated or required source bears it out";
-  if (voters < tos.minsane) return `tos minsane asks for ${tos.minsane} sources, and there are ${voters}`;
+  if (voters < tos.minsane) return `${minsaneIn(dialect)} asks for ${tos.minsane} sources, and there are ${voters}`;
   if (waitsFor === "first answers") return "other sources are yet to be heard";
   return `too few of the ${voters} sources agree; one more would break a tie`;
 }
