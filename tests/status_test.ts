@@ -88,7 +88,7 @@ labTest(
     await emptyRun();
     using good = startTimeServer({ rootDispersion: 0.25 });
     using bad = startTimeServer({ leap: 3 });
-    await statusIs(0, /within 250 ms .*by its reply alone/, "-t", "0.2", `127.0.0.1:${good.port}`);
+    await statusIs(0, /within 250 ms .*only by its reply/, "-t", "0.2", `127.0.0.1:${good.port}`);
     await statusIs(1, /^Not synchronized.*add "restrict 127.0.0.1"/, "-t", "0.2", `127.0.0.1:${bad.port}`);
     assertFails(await run("ntpbox", ["status", "127.0.0.9"]), /no time daemon answers on 127.0.0.9/, 2);
   },
@@ -98,4 +98,21 @@ labTest("without a daemon, the kernel's word is ntptime's", async () => {
   await emptyRun();
   const maxError = +/maximum error (\d+) us/.exec((await run("ntptime")).stdout)[1];
   assertEquals((await statusIs(maxError < 16e6 ? 0 : 1, /the kernel's word/)).daemon, "kernel");
+});
+
+labTest("by either protocol, a source has its line's name, and the advice has its port", async () => {
+  const pattern = /localhost down .*UDP port 1999 .*"sntp localhost:1999"/;
+  for (const more of [[], ["allow"]]) {
+    await using _daemon = await startOn("ntpd", ["server localhost port 1999 ipv4 iburst", ...more]);
+    assertEquals((await statusIs(1, pattern)).sources[0].address, "127.0.0.1");
+  }
+});
+
+labTest("a source that is still used, and has stopped answering, is not shown as healthy", async () => {
+  let isSilent = false;
+  using servers = startServers({ mangle: (datagrams) => isSilent ? [] : datagrams });
+  await using _daemon = await startOn("ntpd", [`${servers.lines[0]} maxpoll 1`]);
+  await statusIs(0, /followed .*system peer What to try/);
+  isSilent = true;
+  await statusIs(0, /followed .*system peer, but it has not answered the last \d requests.*UDP port/);
 });

@@ -1,5 +1,7 @@
 /** What to try, by what is wrong. */
-import { isFarOff, isInUse, isSynchronized, type SourceStatus, type Status } from "./status.ts";
+import { NTP_PORT } from "../../lib/base/net/address.ts";
+import { hostLabel } from "../../lib/base/net/host.ts";
+import { isFarOff, isInUse, isSynchronized, labelOf, type SourceStatus, type Status } from "./status.ts";
 
 const MOST_TIPS = 3;
 const WAIT = "Wait a minute: the sources are still being asked.";
@@ -7,7 +9,7 @@ const WAIT = "Wait a minute: the sources are still being asked.";
 const ENOUGH_SOURCES = 3;
 
 /** By a source's reason, whichever daemon's words it is in. The first that matches holds. */
-const TIPS: readonly (readonly [RegExp, (name: string) => string])[] = [
+const TIPS: readonly (readonly [RegExp, (name: string, port: number) => string])[] = [
   [
     /first time|being looked up|samples that are needed|too few samples|yet to be heard|not been selected|after a step/,
     () => WAIT,
@@ -48,7 +50,8 @@ const TIPS: readonly (readonly [RegExp, (name: string) => string])[] = [
   [/DENY|RSTR|RATE/, (name) => `Ask whoever runs ${name} to allow this host, or use another server.`],
   [
     /not answered|(?<!replies are )refused|unreachable|No route/i,
-    (name) => `Check that UDP port 123 can be reached, with "sntp ${name}", and that the server allows this host.`,
+    (name, port) =>
+      `Check that UDP port ${port} can be reached, with "sntp ${name}", and that the server allows this host.`,
   ],
   [
     /no sample|sample was dropped|shared memory/,
@@ -67,12 +70,15 @@ const TIPS: readonly (readonly [RegExp, (name: string) => string])[] = [
 function tipsOnSources(sources: readonly SourceStatus[]): string[] {
   const troubled = sources.filter((source) =>
     !isInUse(source) && source.state !== "spare" ||
-    /required|tie|minsane|minsources|without its pulse/.test(source.reason)
+    /required|tie|not answered|minsane|minsources|without its pulse/.test(source.reason)
   );
   const byTip = Map.groupBy(troubled, ({ reason }) => TIPS.find(([pattern]) => pattern.test(reason)));
-  return [...byTip].flatMap(([tip, [{ name, address, authentication }]]) =>
-    tip?.[1](authentication === "nts" ? name : address ?? name) ?? []
-  );
+  return [...byTip].flatMap(([tip, [source]]) => {
+    const port = source.port || NTP_PORT;
+    // A certificate is for the name, and the key exchange has a port of its own.
+    const name = source.authentication === "nts" ? source.name : hostLabel({ name: labelOf(source, sources), port });
+    return tip?.[1](name, port) ?? [];
+  });
 }
 
 /** Without -G, a daemon that was told to slew would slew again. Mode 6 doesn't say whether ours has chronyc's socket. */

@@ -63,6 +63,7 @@ async function readSource(daemon: Asker, index: number): Promise<SourceStatus[]>
   return [{
     name: printable(name ?? address),
     address: isClock || isPlaceholder(address) ? undefined : address,
+    port: lastReply?.port,
     state,
     authentication: AUTHENTICATIONS[explanation?.authentication ?? authData?.kind ?? -1],
     offset: source.ageSeconds === undefined ? undefined : -source.ahead,

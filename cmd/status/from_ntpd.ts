@@ -63,7 +63,8 @@ function authenticationOf({ ntsCookies, values }: DetailedPeer): SourceStatus["a
 }
 
 function sourceOf(peer: DetailedPeer, hasPulse: boolean): SourceStatus {
-  const { address = "", configuredName, reach, offset } = peer;
+  const { address = "", reach, offset, values } = peer;
+  const configuredName = peer.configuredName ?? values.text("srcname");
   const isReal = address !== "" && !isUnspecified(address) && !isRefclock(address);
   const { selection } = peerStatus(peer.status);
   // Beside a pulse, the other sources only number it or check it.
@@ -73,6 +74,7 @@ function sourceOf(peer: DetailedPeer, hasPulse: boolean): SourceStatus {
   return {
     name: printable(configuredName ?? (isRefclock(address) ? refclockName(address) : address)),
     address: isReal ? address : undefined,
+    port: isReal ? values.unsigned("srcport") : undefined,
     state,
     authentication: authenticationOf(peer),
     offset: isMeasured(peer) && offset !== undefined ? offset / 1000 : undefined,

@@ -2,7 +2,7 @@
 import { joinLines } from "../../lib/base/text/printable.ts";
 import { wrap } from "../../lib/cli/options/help.ts";
 import { AILMENTS } from "../../lib/protocol/mode6/health.ts";
-import { isFarOff, isInUse, isSynchronized, type SourceStatus, type Status } from "./status.ts";
+import { isFarOff, isInUse, isSynchronized, labelOf, type SourceStatus, type Status } from "./status.ts";
 
 const WIDTH = 80;
 const MOST_SOURCES = 12;
@@ -51,7 +51,7 @@ function explanationOf(status: Status): string {
       health === "ok" ? ": another program keeps the clock" : ""
     }.`;
   }
-  if (daemon === "server") return "It serves the time and answers no queries from here, so that is by its reply alone.";
+  if (daemon === "server") return "It refuses queries from here, so this goes only by its reply with the time.";
   const followed = sources.find(({ state }) => state === "followed");
   const count = `${sources.filter(isInUse).length} of its ${sources.length} source${sources.length === 1 ? "" : "s"}`;
   if (health === "ok" && followed) return sentence(`${DAEMONS[daemon]} uses ${count}, and is at stratum ${stratum}`);
@@ -61,9 +61,8 @@ function explanationOf(status: Status): string {
 }
 
 function cellsOf(source: SourceStatus, all: readonly SourceStatus[]): string[] {
-  const { name, address, state, authentication, offset } = source;
-  // A pool's members all have its name.
-  const label = all.some((other) => other !== source && other.name === name) ? address ?? name : name;
+  const { state, authentication, offset } = source;
+  const label = labelOf(source, all);
   return [
     label.length > LONGEST_NAME ? `${label.slice(0, LONGEST_NAME - 3)}...` : label,
     state,

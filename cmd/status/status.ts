@@ -4,6 +4,8 @@ import type { Health } from "../../lib/protocol/mode6/health.ts";
 export interface SourceStatus {
   name: string;
   address?: string;
+  /** Where it is asked for the time, if the daemon tells. */
+  port?: number;
   state: "followed" | "used" | "spare" | "false" | "unusable" | "down";
   /** Left out where the daemon won't tell this user. */
   authentication?: "none" | "key" | "nts" | "autokey";
@@ -45,6 +47,12 @@ export function withTies(sources: readonly SourceStatus[]): SourceStatus[] {
     if (source.reason === CONTRADICTED) return { ...source, reason: "too few of the sources agree" };
     return source.state === "spare" ? { ...source, state: "unusable" } : source;
   });
+}
+
+/** A pool's members all have its name. */
+export function labelOf(source: SourceStatus, all: readonly SourceStatus[]): string {
+  const isShared = all.some((other) => other !== source && other.name === source.name);
+  return isShared ? source.address ?? source.name : source.name;
 }
 
 export const isInUse = ({ state }: SourceStatus): boolean => state === "followed" || state === "used";

@@ -5,7 +5,7 @@ import { SAMPLES_NEEDED } from "../estimation/source_statistics.ts";
 import type { SelectionState } from "../selection/candidate.ts";
 import { hasFallback } from "../selection/fallback.ts";
 import { distanceOf } from "../selection/sample.ts";
-import { givesSamples, isDuplicate, type Peer, REPLY_SECONDS } from "../snapshot/peer.ts";
+import { givesSamples, isDuplicate, PATIENCE, type Peer, REPLY_SECONDS } from "../snapshot/peer.ts";
 import type { Snapshot, Source } from "../snapshot/snapshot.ts";
 import { isSynchronizedAt } from "../snapshot/system_variables.ts";
 import { stepoutOf } from "../steering/steering.ts";
@@ -60,7 +60,11 @@ const BY_STATE: Record<SelectionState, (source: Source, snapshot: Snapshot, now:
   backup: (_, { systemPeer }) =>
     systemPeer?.peer.clock?.isPulse ? "it checks the pulse, which is more precise" : "another source is preferred",
   excess: () => "there are enough nearer sources",
-  survivor: (source, { systemPeer }) => source === systemPeer ? "used, as the system peer" : "used",
+  survivor(source, { systemPeer }, now) {
+    const use = source === systemPeer ? "used, as the system peer" : "used";
+    const hasFallenSilent = source.peer.endpoint && source.peer.unreach > PATIENCE;
+    return hasFallenSilent ? `${use}, but ${silence(source.peer, now)}` : use;
+  },
 };
 
 export function reasonFor(source: Source, snapshot: Snapshot, { raw }: Reading): string {

@@ -1,4 +1,5 @@
 /** An association's variables, and a reference clock's. No timestamp is among them that would help a forger. */
+import { canonicalAddress } from "../../../base/net/address.ts";
 import { hex } from "../../../base/text/bytes.ts";
 import { toSeconds } from "../../../base/time/timestamp.ts";
 import { quoted } from "../../../protocol/mode6/answers.ts";
@@ -40,6 +41,11 @@ function refidOf({ peer: { header, clock } }: { peer: Peer }): string {
   return refidText(refidOfText(header.referenceId), clock ? 0 : header.stratum);
 }
 
+/** ntpq would show `srchost` in place of the address, so the name on a plain line has a variable of its own. */
+function nameBehindAddress({ endpoint, shownName, config: { host } }: Peer): string | undefined {
+  return endpoint && !shownName && !canonicalAddress(host.name) ? quoted(host.name) : undefined;
+}
+
 function heardAt({ peer: { heardAt }, snapshot: { clock: { timescale } }, reading }: PeerView): string {
   if (heardAt === undefined) return timestampText();
   return timestampText(timescale.timestampOf(timescale.systemTime(reading) - (reading.raw - heardAt)));
@@ -55,6 +61,7 @@ export const PEER_TABLE: VariableTable<PeerView> = {
     srcadr: ({ peer }) => peer.endpoint?.address ?? "0.0.0.0",
     srcport: ({ peer }) => peer.endpoint?.port ?? 0,
     srchost: ({ peer }) => peer.shownName && quoted(peer.shownName),
+    srcname: ({ peer }) => nameBehindAddress(peer),
     dstadr: ({ peer }) => peer.localAddress ?? "0.0.0.0",
     // Otherwise each request leaves from a port of its own.
     dstport: ({ snapshot }) => snapshot.config.queryPort ?? 0,
