@@ -1,7 +1,7 @@
 /** Asks one address for the time. */
 import type { Endpoint } from "../../base/net/address.ts";
 import type { Network } from "../../base/net/network.ts";
-import { between, NEVER, type Timestamp } from "../../base/time/timestamp.ts";
+import { between, NEVER, type Timestamp, toSeconds } from "../../base/time/timestamp.ts";
 import { Conversation, type Miss } from "./conversation.ts";
 import type { Request } from "./packet.ts";
 import { bestOf, type Exchange, measure, type Sample } from "./sample.ts";
@@ -52,8 +52,11 @@ function mostPackets({ samples, tries = 0, interleave }: QueryOptions, answered:
 export function completed<Kind extends Exchange>(exchange: Kind, previous?: Kind): Kind | undefined {
   if (!exchange.interleaved) return exchange;
   if (!previous) return undefined;
-  const { receive, transmit } = exchange.packet;
-  if (between(previous.packet.receive, transmit) < 0n || between(transmit, receive) < 0n) return undefined;
+  const { receive, transmit, precision } = exchange.packet;
+  // The bits below a server's precision are random (RFC 5905, section 6).
+  const areInOrder = (first: Timestamp, next: Timestamp): boolean =>
+    toSeconds(between(first, next)) > -(2 ** precision);
+  if (!areInOrder(previous.packet.receive, transmit) || !areInOrder(transmit, receive)) return undefined;
   return { ...previous, packet: { ...exchange.packet, receive: previous.packet.receive }, interleaved: true };
 }
 
