@@ -131,7 +131,7 @@ Deno.test("a line of access or authentication that cannot be honoured is fatal, 
     binddevice eth0; bindaddress eth0; bindcmddevice lo; bindacqdevice eth0; cmddeny a.test; ratelimit burst 0
     authselectmode requier; keyfile; server a.test key; server a.test ntss; server a.test nts bogus; user
     server a.test trust bogus; ntsaeads 30; ntstrustedcerts; opencommands all; include /missing.conf
-    include /etc/chrony.conf; ntsrotate 60; maxdistance x deny all`;
+    include /etc/chrony.conf; include /[z-a].conf; ntsrotate 60; maxdistance x deny all`;
   for (const text of fatal.split(/[;\n] */)) assertEquals(levelsOf(text), ["fatal"], text);
   for (const text of ["server a.test bogus", "makestep 1", "bogus", "tempcomp /a 1 2", "ptpport 319"]) {
     assertEquals(levelsOf(text), ["error"], text);
