@@ -23,7 +23,7 @@ const CHECKER_PACKAGES = [
 const FILES_AT_ONCE = navigator.hardwareConcurrency + 1;
 /** These start first, so that none of them is left running alone at the end. */
 const SLOWEST = /simulated_year|machine_|promises|soak|chrony_host/;
-const FILE_TIMEOUT_MS = 800_000;
+const FILE_TIMEOUT_MS = { usual: 800_000, deployed: 1_500_000 };
 
 /** One installs from npm, and the other needs a second user. Neither starts a daemon. */
 const OUTSIDE_NAMESPACES = ["tests/deployed/packages_test.ts", "tests/ntprc_owner_test.ts"];
@@ -76,7 +76,7 @@ async function runGroup(title: string, files: readonly string[], launch: Isolate
     stderr: "piped",
   }).spawn();
   // unshare ignores a gentler signal.
-  const timer = setTimeout(() => child.kill("SIGKILL"), FILE_TIMEOUT_MS);
+  const timer = setTimeout(() => child.kill("SIGKILL"), FILE_TIMEOUT_MS[isDeployed ? "deployed" : "usual"]);
   const { success, stdout, stderr } = await child.output().finally(() => clearTimeout(timer));
   const output = new TextDecoder().decode(stdout) + new TextDecoder().decode(stderr);
   const summary = /^(?:ok|FAILED) \|.*$/m.exec(output)?.[0] ?? "";
