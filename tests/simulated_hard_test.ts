@@ -142,6 +142,16 @@ Deno.test("a wild clock is held from the start behind a long path too, and the b
   }
 });
 
+Deno.test("a server that corrects itself among the first samples is followed, since no clock runs that fast", () => {
+  for (const [seconds, until] of [[900, 1], [-900, 1], [900, 3], [1, 1]]) {
+    const corrected = { out: INTERNET, error: (now) => now < until ? seconds : 0 };
+    simulate({ length: 900, offset: 0.05, servers: [corrected] }, (_, simulation) => {
+      assertEquals([statesOf(simulation), simulation.clock.steps], [["survivor"], []], `${seconds} s until ${until}`);
+      assertBelow(simulation.error, 0.002);
+    });
+  }
+});
+
 Deno.test("with xleave, no exchange counts twice", () => {
   const interleaved = { out: CAMPUS, options: "iburst xleave", host: PERFECT_HOST };
   simulate({ length: 40, servers: [interleaved] }, (_, { daemon }) => {

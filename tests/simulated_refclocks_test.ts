@@ -49,6 +49,18 @@ Deno.test("a receiver's own sentences number its pulse, however late they come, 
   }
 });
 
+Deno.test("a receiver is followed though its first seconds are wrong, as before it knows the leap seconds", () => {
+  const backlog = (now) => -Math.round(Math.max(0, 12 - 4 * now));
+  for (const error of [(now) => now < 1.5 ? 18 : 0, (now) => now < 1.5 ? 1 : 0, backlog]) {
+    const scenario = { length: 200, skip: 150 };
+    simulate(site([`${NMEA} flag1 1`], { error }, scenario), followsPulse(["survivor"]));
+    simulate(
+      site(["refclock nmea time2 0.15"], { error }, scenario),
+      ({ worstOffset }) => assertBelow(worstOffset, 0.01),
+    );
+  }
+});
+
 Deno.test("time2 corrects the sentences, and time1 the pulse", () => {
   simulate(site([`${NMEA} time1 5 time2 0.1525`]), ({ worstOffset }) => assertBelow(worstOffset, 1e-3));
   simulate(site([`${NMEA} flag1 1 time1 0.002 time2 0.1`], { pulseError: () => 0.002 }), followsPulse(["survivor"]));

@@ -1,6 +1,7 @@
 /** Two checks of the filter's frequency that don't rest on the filter (docs/timekeeping.md#checks-of-the-frequency). */
 import { median } from "../../base/statistics.ts";
 import type { Interval } from "../selection/intersection.ts";
+import { MAX_FREQUENCY } from "./estimate.ts";
 import type { Trend } from "./trend.ts";
 
 export interface Frequency {
@@ -14,6 +15,10 @@ const SIGNIFICANT_SIGMAS = 5;
 /** The frequency is checked over at least this long, and twice this at most, since it does change. */
 const PROOF_SECONDS = 4 * 3600;
 
+/** A slope that no clock can have comes from a jump. */
+const isPossible = ({ frequency, frequencyStdDev }: Pick<Trend, "frequency" | "frequencyStdDev">): boolean =>
+  frequencyStdDev < Infinity && Math.abs(frequency) < MAX_FREQUENCY;
+
 /** The frequency that most of `voters` sources show, if it is further than `margin` from the assumed one. */
 export function departingFrequency(
   trends: readonly Pick<Trend, "frequency" | "frequencyStdDev">[],
@@ -22,7 +27,7 @@ export function departingFrequency(
   margin = 0,
 ): Frequency | undefined {
   for (const sign of [1, -1]) {
-    const departing = trends.filter(({ frequency, frequencyStdDev }) =>
+    const departing = trends.filter(isPossible).filter(({ frequency, frequencyStdDev }) =>
       sign * (frequency - assumed) > margin + SIGNIFICANT_SIGMAS * frequencyStdDev
     );
     if (departing.length <= voters / 2) continue;
@@ -35,7 +40,7 @@ export function departingFrequency(
 
 /** How far from the assumed frequency the middle source's is, however ill it is known. It is doubled, for that reason. */
 export function hintedError(trends: readonly Pick<Trend, "frequency" | "frequencyStdDev">[], assumed: number): number {
-  const shown = trends.filter(({ frequencyStdDev }) => frequencyStdDev < Infinity).map(({ frequency }) => frequency);
+  const shown = trends.filter(isPossible).map(({ frequency }) => frequency);
   return shown.length > 0 ? 2 * Math.abs(median(shown) - assumed) : 0;
 }
 

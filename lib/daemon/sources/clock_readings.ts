@@ -8,6 +8,7 @@ const WILD_SIGMAS = 3.5;
 const READINGS_REMEMBERED = 128;
 /** With fewer, readings may agree by luck. */
 const READINGS_NEEDED = 4;
+const SLOPES_REMEMBERED = 16;
 const LEAST_NOISE = 1e-8;
 
 const mean = (values: readonly number[]): number => values.reduce((sum, value) => sum + value, 0) / values.length;
@@ -16,6 +17,8 @@ export class ClockReadings {
   #ofPoll: Offset[] = [];
   /** Each reading less the one before it. They show the noise however short the polls are, and hardly any drift. */
   #steps: number[] = [];
+  /** From each of the latest readings to the next. */
+  #slopes: number[] = [];
   #latest?: Offset;
 
   get count(): number {
@@ -33,7 +36,14 @@ export class ClockReadings {
   }
 
   add(reading: Offset, frequency: number): void {
-    if (this.#latest) this.#steps.push(reading.offset - carried(this.#latest, reading.at, frequency));
+    const previous = this.#latest;
+    if (previous && reading.at > previous.at) {
+      this.#slopes = [
+        ...this.#slopes.slice(1 - SLOPES_REMEMBERED),
+        (reading.offset - previous.offset) / (reading.at - previous.at),
+      ];
+    }
+    if (previous) this.#steps.push(reading.offset - carried(previous, reading.at, this.#ownOr(frequency)));
     this.#steps.splice(0, this.#steps.length - READINGS_REMEMBERED);
     this.#ofPoll.push(reading);
     this.#latest = reading;
@@ -46,9 +56,10 @@ export class ClockReadings {
   }
 
   /** Undefined without any readings. `tick` is the clock's stated precision, in seconds. */
-  takeSample(frequency: number, tick: number): Sample | undefined {
+  takeSample(assumedFrequency: number, tick: number): Sample | undefined {
     const readings = this.#ofPoll.splice(0);
     if (readings.length === 0) return undefined;
+    const frequency = this.#ownOr(assumedFrequency);
     const middle = median(readings.map(({ at }) => at));
     const offsets = readings.map((reading) => carried(reading, middle, frequency));
     const [centre, spread] = [median(offsets), robustDeviation(offsets)];
@@ -63,5 +74,12 @@ export class ClockReadings {
       noiseStdDev: noise / Math.sqrt(kept.length),
       rootDistance: tick + 3 * Math.max(noise, spread),
     };
+  }
+
+  /** By a wrong frequency the readings would seem to scatter, and their samples be too poor to put it right. */
+  #ownOr(assumedFrequency: number): number {
+    if (this.#slopes.length < READINGS_NEEDED) return assumedFrequency;
+    const own = median(this.#slopes);
+    return Math.abs(own - assumedFrequency) > WILD_SIGMAS * robustDeviation(this.#slopes) ? own : assumedFrequency;
   }
 }
