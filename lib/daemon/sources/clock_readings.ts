@@ -36,15 +36,7 @@ export class ClockReadings {
   }
 
   add(reading: Offset, frequency: number): void {
-    const previous = this.#latest;
-    if (previous && reading.at > previous.at) {
-      this.#slopes = [
-        ...this.#slopes.slice(1 - SLOPES_REMEMBERED),
-        (reading.offset - previous.offset) / (reading.at - previous.at),
-      ];
-    }
-    if (previous) this.#steps.push(reading.offset - carried(previous, reading.at, this.#ownOr(frequency)));
-    this.#steps.splice(0, this.#steps.length - READINGS_REMEMBERED);
+    if (this.#latest) this.#learnFrom(this.#latest, reading, frequency);
     this.#ofPoll.push(reading);
     this.#latest = reading;
   }
@@ -74,6 +66,14 @@ export class ClockReadings {
       noiseStdDev: noise / Math.sqrt(kept.length),
       rootDistance: tick + 3 * Math.max(noise, spread),
     };
+  }
+
+  #learnFrom(previous: Offset, reading: Offset, frequency: number): void {
+    const seconds = reading.at - previous.at;
+    if (seconds > 0) this.#slopes.push((reading.offset - previous.offset) / seconds);
+    this.#slopes.splice(0, this.#slopes.length - SLOPES_REMEMBERED);
+    this.#steps.push(reading.offset - carried(previous, reading.at, this.#ownOr(frequency)));
+    this.#steps.splice(0, this.#steps.length - READINGS_REMEMBERED);
   }
 
   /** By a wrong frequency the readings would seem to scatter, and their samples be too poor to put it right. */
