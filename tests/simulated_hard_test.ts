@@ -81,6 +81,15 @@ Deno.test("a queue is not followed, however long it stands, and whichever way it
   }
 });
 
+Deno.test("a queue on the host's own link gives a far, uneven path no more weight than it had", () => {
+  const queued = (way, size) => (now, random) => way(now, random) + (now > HOUR && now < FAULT ? size : 0);
+  const behindQueue = (out, back) => ({ out: queued(out, 0.18), back: queued(back, 0.04) });
+  const paths = [behindQueue(LAN, LAN), behindQueue(delay(0.02, 4e-4), delay(0.045, 4e-4))];
+  simulate({ length: FAULT + HOUR, skip: HOUR, tick: 16, servers: paths }, ({ worstOffset }) => {
+    assertBelow(worstOffset, 0.001);
+  });
+});
+
 Deno.test("a ring of daemons, none of which asks its own client, feeds no error round", () => {
   const asking = (next) => ({ lines: [`server ${next} iburst`, `server ${address(3)} iburst`] });
   const ring = [

@@ -26,7 +26,7 @@ const LEAST_VARIANCE = 1e-16;
 
 /** The standard deviation of a source's bias, by what its path and its own claims suggest. */
 function expectedBias({ rootDistance, noiseStdDev }: Sample, { path, trend }: SourceStatistics): number {
-  const asymmetry = BIAS_PER_DELAY * path.floor;
+  const asymmetry = BIAS_PER_DELAY * path.baseFloor;
   const ownError = BIAS_PER_ROOT_DISTANCE * rootDistance;
   return Math.hypot(asymmetry, path.floorStdDev / 2, ownError, noiseStdDev, trend.noise, LEAST_BIAS_SECONDS);
 }

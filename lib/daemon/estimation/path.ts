@@ -83,6 +83,11 @@ export class Path {
     return this.#level.floor;
   }
 
+  /** Without any queue that stands. What that adds to the offset is taken out, so it makes the path no less even. */
+  get baseFloor(): number {
+    return (this.#base ?? this.#level).floor;
+  }
+
   get floorStdDev(): number {
     return this.#level.floorStdDev;
   }
