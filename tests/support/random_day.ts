@@ -109,7 +109,8 @@ export function scenarioOf(day) {
     poll: [minpoll, 10],
     // A wild frequency comes as a surprise.
     files: hasDriftFile ? { drift: String(-day.frequency * 1e6) } : {},
-    policy: { slewsGently },
+    // A day's jumps add up toward the panic threshold, which the first offset and a pause could pass together.
+    policy: { slewsGently, allowsFirstPanic: pause !== undefined },
     lines: slewsGently ? ["tinker step 600"] : [],
     events: pause ? [[pause.at, ({ clock }) => clock.pause(pause.seconds)]] : [],
   };
