@@ -79,8 +79,8 @@ Deno.test("spikes that scatter are no jump, and three in a line are one", () => 
   const jumpOf = (...values) => {
     const source = new SourceStatistics();
     for (const [at, value] of [0, 0, 0, 0, 0, 0, ...values].entries()) {
-      source.learnFrom(sampleAt(at, { offset: value / 1000, delay: 0.01 + at % 3 * 1e-5 }));
-      feed(source, [at, value]);
+      const { sample } = source.learnFrom(sampleAt(at, { offset: value / 1000, delay: 0.01 + at % 3 * 1e-5 }));
+      source.add(sample, projectionTo(at), { sample, value, variance: 1, tolerance: 5 }, true);
     }
     return agreedJump([source], [source]);
   };

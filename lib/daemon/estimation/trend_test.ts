@@ -41,8 +41,13 @@ Deno.test("two samples show any frequency, and a third confirms it", () => {
 });
 
 Deno.test("a frequency departs if most voters show it beyond five standard deviations and the margin", () => {
-  const departs = (voters, ...frequencies) =>
-    departingFrequency(frequencies.map((frequency) => ({ frequency, frequencyStdDev: 1 })), voters, 10, 2)?.value;
+  // About a ppm, and exact in binary.
+  const unit = 2 ** -20;
+  const departs = (voters, ...frequencies) => {
+    const trends = frequencies.map((frequency) => ({ frequency: frequency * unit, frequencyStdDev: unit }));
+    const departure = departingFrequency(trends, voters, 10 * unit, 2 * unit);
+    return departure && departure.value / unit;
+  };
   assertEquals([departs(3, 18, 20), departs(4, 18, 20), departs(3, 17, 20), departs(3, 2, 20), departs(1, 2)], [
     19,
     undefined,
