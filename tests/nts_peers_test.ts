@@ -23,9 +23,10 @@ const MAKERS = {
 };
 const SERVERS = {
   chronyd: (files) => startUpstream(chronyLines(files)),
+  // While it starts, sntp's tries would use up the rate limit, and the daemon would then run out of cookies.
   NTPsec: (files) =>
     startFarServer((folder) =>
-      ntpsec(folder, ["tos orphan 1 orphanwait 1", ...servingLines(files, `${folder}/cookies`)])
+      ntpsec(folder, ["tos orphan 1 orphanwait 1", "limit average 1000", ...servingLines(files, `${folder}/cookies`)])
     ),
 };
 const sntp = async (...args) => jsonLines(await output("sntp", ["-j", "--nts", ...args, UPSTREAM_ADDRESS]))[0];
