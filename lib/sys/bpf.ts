@@ -1,5 +1,6 @@
 /** Programs in classic BPF, which the kernel runs on system calls and on packets. */
-import { addressOf, fixedBuffer } from "./libc.ts";
+import { fixedBuffer } from "../base/text/bytes.ts";
+import { addressOf } from "./libc.ts";
 
 export const OP = {
   load: 0x20,

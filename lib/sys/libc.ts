@@ -20,11 +20,6 @@ export function bind<const Symbols extends Deno.ForeignLibraryInterface>(symbols
   }
 }
 
-/** Memory that C may keep a pointer to: a small typed array of its own would move with the heap. */
-export function fixedBuffer(size: number): Uint8Array<ArrayBuffer> {
-  return new Uint8Array(new ArrayBuffer(size));
-}
-
 export function addressOf(buffer: Uint8Array<ArrayBuffer>): bigint {
   return BigInt(Deno.UnsafePointer.value(Deno.UnsafePointer.of(buffer)));
 }

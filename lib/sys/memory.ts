@@ -1,6 +1,6 @@
 /** C's memory, through libc: the runtime's own views of it need the `ffi` right, which is gone once work begins. */
-import { latin1, viewOf } from "../base/text/bytes.ts";
-import { bind, type Bound, fixedBuffer } from "./libc.ts";
+import { fixedBuffer, latin1, viewOf } from "../base/text/bytes.ts";
+import { bind, type Bound } from "./libc.ts";
 
 const SYMBOLS = {
   copyFrom: { name: "memcpy", parameters: ["buffer", "usize", "usize"], result: "void" },

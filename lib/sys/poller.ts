@@ -1,6 +1,6 @@
 /** Calls back when a descriptor can be read. One thread waits for all of them, in Linux's epoll. */
-import { viewOf } from "../base/text/bytes.ts";
-import { bind, type Bound, fixedBuffer } from "./libc.ts";
+import { fixedBuffer, viewOf } from "../base/text/bytes.ts";
+import { bind, type Bound } from "./libc.ts";
 
 const SYMBOLS = {
   epoll_create1: { parameters: ["i32"], result: "i32" },

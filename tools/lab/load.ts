@@ -1,6 +1,6 @@
 /** A bounded load on a server on loopback, from many addresses. It runs as a process of its own, and prints its result. */
-import { viewOf } from "../../lib/base/text/bytes.ts";
-import { addressOf, bind, fixedBuffer } from "../../lib/sys/libc.ts";
+import { fixedBuffer, viewOf } from "../../lib/base/text/bytes.ts";
+import { addressOf, bind } from "../../lib/sys/libc.ts";
 import { deno } from "../run.ts";
 import { isIsolated } from "./isolation.ts";
 import { pin } from "./usage.ts";

@@ -3,9 +3,10 @@ import { asFailure, Failure } from "../../base/failure.ts";
 import { parseSubnet, type Subnet } from "../../base/net/subnet.ts";
 import { concat } from "../../base/text/bytes.ts";
 import type { Line } from "../../base/text/lines.ts";
-import { cmacWith } from "../../keys/crypto/cmac.ts";
+import { Cmac } from "../../keys/crypto/cmac.ts";
 import type { Key } from "../../keys/crypto/key_types.ts";
 import { mac } from "../../keys/crypto/mac.ts";
+import { PortableCbc } from "../../keys/crypto/portable_cbc.ts";
 import type { Signer } from "../../keys/crypto/signer.ts";
 import type { Dialect } from "../../keys/dialects.ts";
 import { findKey, parseKeyFile } from "../../keys/key_file.ts";
@@ -19,7 +20,7 @@ const SHORT_DIGEST_BYTES = 20;
 export class ReadyKey implements Signer {
   readonly keyId: number;
   readonly isCmac: boolean;
-  #digest?: (message: Uint8Array, length: number) => Uint8Array;
+  #cmac?: Cmac;
   #allowed?: { address: AddressWords; mask: AddressWords }[];
 
   /** `subnets` are those who may use it, if that is not everyone. */
@@ -40,12 +41,12 @@ export class ReadyKey implements Signer {
   }
 
   digest(message: Uint8Array): Uint8Array {
-    return this.#digestOf(message, message.length).slice();
+    return this.#digestOf(message).slice();
   }
 
   /** Whether the packet ends in this key's MAC, from `at` on. The digest may be whole, or cut as NTPv4 has it. */
   verifies(packet: Uint8Array, at: number, length: number): boolean {
-    const digest = this.#digestOf(packet, at);
+    const digest = this.#digestOf(packet.subarray(0, at));
     const given = length - at - KEY_ID_BYTES;
     if (given !== digest.length && !(given === SHORT_DIGEST_BYTES && digest.length > given)) return false;
     // Every byte is looked at, so that the time taken tells nothing.
@@ -56,18 +57,19 @@ export class ReadyKey implements Signer {
 
   /** Puts a MAC of `macBytes` at `at`. */
   sign(packet: Uint8Array, at: number, macBytes: number): void {
-    const digest = this.#digestOf(packet, at);
+    const digest = this.#digestOf(packet.subarray(0, at));
     for (let index = 0; index < KEY_ID_BYTES; index++) packet[at + index] = this.keyId >>> 24 - 8 * index;
     for (let index = KEY_ID_BYTES; index < macBytes; index++) packet[at + index] = digest[index - KEY_ID_BYTES];
   }
 
-  #digestOf(message: Uint8Array, length: number): Uint8Array {
-    if (!this.isCmac) return mac(this.key, message.subarray(0, length));
-    if (!this.#digest) {
+  #digestOf(message: Uint8Array): Uint8Array {
+    if (!this.isCmac) return mac(this.key, message);
+    if (!this.#cmac) {
       const size = fixedSecretBytes(this.key.type)!;
-      this.#digest = cmacWith(concat(this.key.secret, new Uint8Array(size)).slice(0, size));
+      this.#cmac = new Cmac(new PortableCbc());
+      this.#cmac.setKey(concat(this.key.secret, new Uint8Array(size)).slice(0, size));
     }
-    return this.#digest(message, length);
+    return this.#cmac.digest(message).bytes;
   }
 }
 

@@ -15,7 +15,7 @@ import {
   sealPacket,
 } from "../../protocol/nts/fields.ts";
 import { COOKIES_WANTED } from "../../protocol/nts/records.ts";
-import { KEY_BYTES, scratch } from "../../protocol/nts/siv.ts";
+import { KEY_BYTES } from "../../protocol/nts/siv.ts";
 import type { PacketBuffer } from "./packet_buffer.ts";
 
 /** `refused` gets the kiss code NTSN, and `malformed` nothing. */
@@ -23,33 +23,41 @@ export type NtsOutcome = "absent" | "malformed" | "refused" | "genuine";
 
 const COOKIE_FIELD_BYTES = FIELD_HEAD_BYTES + COOKIE_BYTES;
 
-const ofType = (fields: readonly Field[], type: number): Field[] => fields.filter((each) => each.type === type);
-const isPlaceholder = ({ type, at, end }: Field): boolean =>
-  type === FIELD.placeholder && end - at === COOKIE_FIELD_BYTES;
+/** Undefined unless there is just one. */
+function onlyOfType(fields: readonly Field[], type: number): Field | undefined {
+  const first = fields.find((each) => each.type === type);
+  return first === fields.findLast((each) => each.type === type) ? first : undefined;
+}
+
+function placeholdersIn(fields: readonly Field[]): number {
+  let count = 0;
+  for (const { type, at, end } of fields) if (type === FIELD.placeholder && end - at === COOKIE_FIELD_BYTES) count++;
+  return count;
+}
 
 export class NtsReplies {
   /** Left out unless this is an NTS server. */
   cookies?: Cookies;
-  #cookie = scratch(COOKIE_BYTES);
 
   constructor(private counts: NtsCounts) {}
 
   /** Puts all of the reply after its header in the buffer, and sets `trailerEnd`. `finish` seals it. */
   take(buffer: PacketBuffer, fieldsEnd: number): NtsOutcome {
     const fields = readFields(buffer.bytes, HEADER_BYTES, fieldsEnd) ?? [];
-    const [identifiers, cookies] = [ofType(fields, FIELD.identifier), ofType(fields, FIELD.cookie)];
-    const authenticator = fields.at(-1)?.type === FIELD.authenticator ? fields.at(-1) : undefined;
-    if (cookies.length === 0 && !authenticator) return "absent";
-    const isWellFormed = authenticator && cookies.length === 1 && identifiers.length === 1 &&
-      identifiers[0].end - identifiers[0].at >= FIELD_HEAD_BYTES + IDENTIFIER_BYTES;
-    const hidden = isWellFormed ? this.#open(buffer, cookies[0], authenticator) : undefined;
+    if (!fields.some(({ type }) => type === FIELD.cookie || type === FIELD.authenticator)) return "absent";
+    const identifier = onlyOfType(fields, FIELD.identifier);
+    const cookie = onlyOfType(fields, FIELD.cookie);
+    const authenticator = onlyOfType(fields, FIELD.authenticator);
+    const isWellFormed = identifier && cookie && authenticator &&
+      identifier.end - identifier.at >= FIELD_HEAD_BYTES + IDENTIFIER_BYTES;
+    const hidden = isWellFormed ? this.#open(buffer, cookie, authenticator) : undefined;
     this.counts[hidden ? "server_recv_good" : "server_recv_bad"]++;
     if (!isWellFormed) return "malformed";
-    const [{ at, end }] = identifiers;
+    const { at, end } = identifier;
     buffer.bytes.copyWithin(HEADER_BYTES, at, end);
     buffer.trailerEnd = HEADER_BYTES + end - at;
     if (!hidden) return "refused";
-    return this.#addCookies(buffer, 1 + [...fields, ...hidden].filter(isPlaceholder).length) ? "genuine" : "malformed";
+    return this.#addCookies(buffer, 1 + placeholdersIn(fields) + placeholdersIn(hidden)) ? "genuine" : "malformed";
   }
 
   finish({ bytes, ntsKeys, sealAt, replyLength }: PacketBuffer): void {
@@ -61,13 +69,10 @@ export class NtsReplies {
   /** The request's encrypted fields. Undefined unless it is genuine. */
   #open(buffer: PacketBuffer, cookie: Field, authenticator: Field): Field[] | undefined {
     if (!this.cookies) this.counts.cookie_not_server++;
-    if (!this.cookies || cookie.end - cookie.at !== COOKIE_FIELD_BYTES) return undefined;
-    // A copy, since the authenticator covers the cookie as it came.
-    this.#cookie.set(bodyOf(buffer.bytes, cookie));
-    const keys = this.cookies.open(this.#cookie);
+    const keys = this.cookies?.open(bodyOf(buffer.bytes, cookie));
     if (!keys) return undefined;
     buffer.ntsKeys.set(keys);
-    const plain = openPacket(this.cookies.siv, buffer.ntsKeys, buffer.bytes, authenticator);
+    const plain = openPacket(this.cookies!.siv, buffer.ntsKeys, buffer.bytes, authenticator);
     return plain && (readFields(plain, 0) ?? []);
   }
 
@@ -77,7 +82,7 @@ export class NtsReplies {
     const count = Math.min(wanted, COOKIES_WANTED, Math.floor((buffer.length - end) / COOKIE_FIELD_BYTES));
     for (let made = 0; made < count; made++) {
       end = beginField(buffer.bytes, end, FIELD.cookie, COOKIE_BYTES);
-      this.cookies!.make(buffer.ntsKeys, buffer.bytes.subarray(end - COOKIE_BYTES, end));
+      buffer.bytes.set(this.cookies!.make(buffer.ntsKeys), end - COOKIE_BYTES);
     }
     buffer.sealAt = buffer.trailerEnd;
     buffer.trailerEnd = end;

@@ -1,11 +1,32 @@
-/** What CMAC and SIV both do with a cipher's block. */
+/** What CMAC and SIV both do with a cipher's block. They work on words, since bytes cost four times as much. */
+import { fixedBuffer, viewOf } from "../../base/text/bytes.ts";
 
 export const BLOCK_BYTES = 16;
 
-/** Multiplies by x in GF(2^128), in place. */
-export function double(block: Uint8Array): Uint8Array {
-  const carry = block[0] >> 7;
-  for (let i = 0; i < BLOCK_BYTES - 1; i++) block[i] = block[i] << 1 | block[i + 1] >> 7;
-  block[BLOCK_BYTES - 1] = block[BLOCK_BYTES - 1] << 1 ^ -carry & 0x87;
-  return block;
+export class Block {
+  readonly bytes: Uint8Array = fixedBuffer(BLOCK_BYTES);
+  readonly view: DataView = viewOf(this.bytes);
+
+  copyFrom(source: DataView, start = 0): void {
+    const { view } = this;
+    for (let at = 0; at < BLOCK_BYTES; at += 4) view.setInt32(at, source.getInt32(start + at));
+  }
+
+  xorInto(target: DataView, start = 0): void {
+    const { view } = this;
+    for (let at = 0; at < BLOCK_BYTES; at += 4) {
+      target.setInt32(start + at, target.getInt32(start + at) ^ view.getInt32(at));
+    }
+  }
+
+  /** Multiplies by x in GF(2^128), with no branch on its bits. */
+  double(): void {
+    const { view } = this;
+    let carry = view.getInt32(0) >> 31 & 0x87;
+    for (let at = BLOCK_BYTES - 4; at >= 0; at -= 4) {
+      const word = view.getInt32(at);
+      view.setInt32(at, word << 1 ^ carry);
+      carry = word >>> 31;
+    }
+  }
 }

@@ -1,42 +1,63 @@
-/** AES-CMAC (RFC 4493) for a server, which cannot afford to expand the key again for each packet. */
-import { unsafe } from "npm:@noble/ciphers@2.5.0/aes.js";
-import { BLOCK_BYTES, double } from "./block.ts";
+/**
+ * AES-CMAC (RFC 4493) for a server, over a library's CBC. The libraries' own CMACs start their cipher afresh for each
+ * message, which costs more than the message does.
+ */
+import { viewOf } from "../../base/text/bytes.ts";
+import { Block, BLOCK_BYTES } from "./block.ts";
 
-const wordAt = (bytes: Uint8Array, at: number): number =>
-  bytes[at] | bytes[at + 1] << 8 | bytes[at + 2] << 16 | bytes[at + 3] << 24;
+/** Room for any datagram. Only the pages that are used take memory. */
+export const WORK_BYTES = 65_536;
 
-/** The function returns the same array each time. */
-export function cmacWith(secret: Uint8Array): (message: Uint8Array, length: number) => Uint8Array {
-  const schedule = unsafe.expandKeyLE(secret);
-  const state = new Int32Array(4);
-  const digest = new Uint8Array(state.buffer);
-  const chain = (bytes: Uint8Array, at: number): void => {
-    const { s0, s1, s2, s3 } = unsafe.encrypt(
-      schedule,
-      state[0] ^ wordAt(bytes, at),
-      state[1] ^ wordAt(bytes, at + 4),
-      state[2] ^ wordAt(bytes, at + 8),
-      state[3] ^ wordAt(bytes, at + 12),
-    );
-    state[0] = s0;
-    state[1] = s1;
-    state[2] = s2;
-    state[3] = s3;
-  };
-  const last = new Uint8Array(BLOCK_BYTES);
-  chain(last, 0);
-  const forWhole = double(digest.slice());
-  const forPartial = double(forWhole.slice());
+export interface Cbc {
+  /** Of `WORK_BYTES`. Others may use it between two messages. */
+  readonly work: Uint8Array;
+  /** The chain starts again, from a block of zeros. */
+  setKey(key: Uint8Array): void;
+  /** Whole blocks at the start of `work`, in place. The chain goes on from the last block of the call before. */
+  encrypt(length: number): void;
+}
 
-  return (message, length) => {
-    for (let word = 0; word < state.length; word++) state[word] = 0;
-    let at = 0;
-    for (; at + BLOCK_BYTES < length; at += BLOCK_BYTES) chain(message, at);
-    const rest = length - at;
-    const subkey = rest === BLOCK_BYTES ? forWhole : forPartial;
-    for (let i = 0; i < BLOCK_BYTES; i++) last[i] = i < rest ? subkey[i] ^ message[at + i] : subkey[i];
-    if (rest < BLOCK_BYTES) last[rest] ^= 0x80;
-    chain(last, 0);
-    return digest;
-  };
+const PADDING = 0x80;
+
+export class Cmac {
+  /** The last block that the cipher gave. */
+  #chain = new Block();
+  #wholeSubkey = new Block();
+  #paddedSubkey = new Block();
+  #work: DataView;
+
+  constructor(private cbc: Cbc) {
+    this.#work = viewOf(cbc.work);
+  }
+
+  setKey(key: Uint8Array): void {
+    this.cbc.setKey(key);
+    for (let at = 0; at < BLOCK_BYTES; at += 4) this.#work.setInt32(at, 0);
+    this.#encrypt(BLOCK_BYTES);
+    this.#wholeSubkey.copyFrom(this.#chain.view);
+    this.#wholeSubkey.double();
+    this.#paddedSubkey.copyFrom(this.#wholeSubkey.view);
+    this.#paddedSubkey.double();
+  }
+
+  /** It is good until the next call, and must not be changed. `endMask` is first XORed onto the message's end. */
+  digest(message: Uint8Array, endMask?: Block): Block {
+    const { length } = message;
+    const { work } = this.cbc;
+    const paddedLength = BLOCK_BYTES * Math.max(1, Math.ceil(length / BLOCK_BYTES));
+    work.set(message);
+    endMask?.xorInto(this.#work, length - BLOCK_BYTES);
+    for (let at = length; at < paddedLength; at++) work[at] = at === length ? PADDING : 0;
+    const subkey = length === paddedLength ? this.#wholeSubkey : this.#paddedSubkey;
+    subkey.xorInto(this.#work, paddedLength - BLOCK_BYTES);
+    // CBC will XOR the same block in again, so each message starts from zeros, as if the cipher were new.
+    this.#chain.xorInto(this.#work);
+    this.#encrypt(paddedLength);
+    return this.#chain;
+  }
+
+  #encrypt(length: number): void {
+    this.cbc.encrypt(length);
+    this.#chain.copyFrom(this.#work, length - BLOCK_BYTES);
+  }
 }

@@ -6,7 +6,6 @@ import { DAY } from "../../../tools/simulation/scenario.ts";
 import { utf8 } from "../../base/text/bytes.ts";
 import { textLines } from "../../base/text/lines.ts";
 import { parseSeed } from "./cookie_keys.ts";
-import { COOKIE_BYTES } from "./cookies.ts";
 
 const isServed = (server, client) => server.deliver(client.protect(request()))[0][1] !== 0;
 const withFile = (text, start) => wired([], { moreFiles: { "nts-keys": text }, start });
@@ -40,8 +39,8 @@ Deno.test("a damaged file is named and kept, and new keys serve", () => {
 const { cookies } = wired().daemon.nts;
 
 property("a cookie opens only if it is whole", [damage], (harm) => {
-  const [keys, whole] = [crypto.getRandomValues(new Uint8Array(64)), new Uint8Array(COOKIE_BYTES)];
-  cookies.make(keys, whole);
+  const keys = crypto.getRandomValues(new Uint8Array(64));
+  const whole = cookies.make(keys).slice();
   const bytes = damaged(whole, harm);
   const expected = bytes.toHex() === whole.toHex() ? keys : undefined;
   assertEquals(cookies.open(bytes), expected);

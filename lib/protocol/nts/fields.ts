@@ -35,7 +35,8 @@ export function readFields(
 ): Field[] | undefined {
   const fields: Field[] = [];
   for (let at = start; at < end;) {
-    const [type, length] = [wordAt(bytes, at), wordAt(bytes, at + 2)];
+    const type = wordAt(bytes, at);
+    const length = wordAt(bytes, at + 2);
     if (length < FIELD_HEAD_BYTES || length % 4 !== 0 || at + length > end) return undefined;
     fields.push({ type, at, end: at + length });
     if (type === FIELD.authenticator) break;
@@ -70,7 +71,8 @@ export function sealPacket(
 /** The plain text, which takes the place of what was sealed. Undefined unless the packet is genuine. */
 export function openPacket(siv: Siv, key: Uint8Array, bytes: Uint8Array, { at, end }: Field): Uint8Array | undefined {
   const nonceAt = at + FIELD_HEAD_BYTES + 4;
-  const [nonceBytes, sealedBytes] = [wordAt(bytes, nonceAt - 4), wordAt(bytes, nonceAt - 2)];
+  const nonceBytes = wordAt(bytes, nonceAt - 4);
+  const sealedBytes = wordAt(bytes, nonceAt - 2);
   const sealedAt = nonceAt + padded(nonceBytes);
   // A short nonce must be made up for with padding (section 5.6).
   if (nonceBytes === 0 || Math.max(sealedAt, nonceAt + NONCE_BYTES) + sealedBytes > end) return undefined;

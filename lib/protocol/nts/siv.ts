@@ -1,5 +1,7 @@
-/** AES-SIV-CMAC-256 (RFC 5297), put together from a library's CMAC and CTR. OpenSSL's own is missing before 3.0. */
-import { BLOCK_BYTES, double } from "../../keys/crypto/block.ts";
+/** AES-SIV-CMAC-256 (RFC 5297), put together from a library's CBC and CTR. OpenSSL's own is missing before 3.0. */
+import { fixedBuffer } from "../../base/text/bytes.ts";
+import { Block, BLOCK_BYTES } from "../../keys/crypto/block.ts";
+import { type Cbc, Cmac } from "../../keys/crypto/cmac.ts";
 
 export const KEY_BYTES = 32;
 export const TAG_BYTES = BLOCK_BYTES;
@@ -7,31 +9,29 @@ export const NONCE_BYTES = 16;
 
 /** AES-128. A key is the first 16 bytes of what is given. */
 export interface AesModes {
-  setCmacKey(key: Uint8Array): void;
-  /** Of `message`'s first `length` bytes, and then `tail`. */
-  cmac(message: Uint8Array, length: number, tail: Uint8Array | undefined, digest: Uint8Array): void;
+  cbc: Cbc;
   /** In place. Without a key, it is the last one. */
   ctr(key: Uint8Array | undefined, counter: Uint8Array, bytes: Uint8Array): void;
   /** The same, with keys of its own. */
   another(): AesModes;
 }
 
-/** Not on V8's heap, from where an array would have to be copied for each call into C. */
-export const scratch = (bytes: number): Uint8Array => new Uint8Array(new ArrayBuffer(bytes));
+const ZEROS = fixedBuffer(BLOCK_BYTES);
 
 export class Siv {
-  #zero = scratch(BLOCK_BYTES);
-  #sum = scratch(BLOCK_BYTES);
-  #block = scratch(BLOCK_BYTES);
-  #tag = scratch(BLOCK_BYTES);
-  #ctrKey = scratch(BLOCK_BYTES);
-
-  #start = scratch(BLOCK_BYTES);
+  #cmac: Cmac;
   #key?: Uint8Array;
+  /** Where S2V starts under that key. */
+  #start = new Block();
   #hasCtrKey = false;
+  #sum = new Block();
+  #counter = fixedBuffer(BLOCK_BYTES);
+  #ctrKey = fixedBuffer(BLOCK_BYTES);
 
   /** With `keysStay`, a key's bytes never change, so setting the last one up again can be spared. */
-  constructor(private aes: AesModes, private keysStay = false) {}
+  constructor(private aes: AesModes, private keysStay = false) {
+    this.#cmac = new Cmac(aes.cbc);
+  }
 
   /** For keys that last, as those of cookies do. */
   forLastingKeys(): Siv {
@@ -42,8 +42,7 @@ export class Siv {
   seal(key: Uint8Array, associated: readonly Uint8Array[], sealed: Uint8Array): void {
     const text = sealed.subarray(TAG_BYTES);
     this.#use(key);
-    this.#makeTag(associated, text);
-    sealed.set(this.#tag);
+    sealed.set(this.#tagOf(associated, text));
     this.#encrypt(key, sealed, text);
   }
 
@@ -53,10 +52,10 @@ export class Siv {
     const text = sealed.subarray(TAG_BYTES);
     this.#use(key);
     this.#encrypt(key, sealed, text);
-    this.#makeTag(associated, text);
+    const tag = this.#tagOf(associated, text);
     // Every byte is looked at, so that the time taken tells nothing.
     let difference = 0;
-    for (let index = 0; index < TAG_BYTES; index++) difference |= this.#tag[index] ^ sealed[index];
+    for (let index = 0; index < TAG_BYTES; index++) difference |= tag[index] ^ sealed[index];
     if (difference === 0) return text;
     text.fill(0);
   }
@@ -65,29 +64,28 @@ export class Siv {
     if (this.keysStay && key === this.#key) return;
     this.#key = key;
     this.#hasCtrKey = false;
-    this.aes.setCmacKey(key);
-    this.aes.cmac(this.#zero, BLOCK_BYTES, undefined, this.#start);
+    this.#cmac.setKey(key);
+    this.#start.copyFrom(this.#cmac.digest(ZEROS).view);
   }
 
   /** S2V, section 2.4. */
-  #makeTag(associated: readonly Uint8Array[], text: Uint8Array): void {
-    const { aes } = this;
+  #tagOf(associated: readonly Uint8Array[], text: Uint8Array): Uint8Array {
     const sum = this.#sum;
-    sum.set(this.#start);
+    sum.copyFrom(this.#start.view);
     for (const part of associated) {
-      aes.cmac(part, part.length, undefined, this.#block);
-      double(sum);
-      for (let index = 0; index < BLOCK_BYTES; index++) sum[index] ^= this.#block[index];
+      sum.double();
+      this.#cmac.digest(part).xorInto(sum.view);
     }
-    const head = Math.max(0, text.length - BLOCK_BYTES);
-    if (text.length < BLOCK_BYTES) double(sum)[text.length] ^= 0x80;
-    for (let index = head; index < text.length; index++) sum[index - head] ^= text[index];
-    aes.cmac(text, head, sum, this.#tag);
+    if (text.length >= BLOCK_BYTES) return this.#cmac.digest(text, sum).bytes;
+    sum.double();
+    for (let index = 0; index < text.length; index++) sum.bytes[index] ^= text[index];
+    sum.bytes[text.length] ^= 0x80;
+    return this.#cmac.digest(sum.bytes).bytes;
   }
 
   #encrypt(key: Uint8Array, tag: Uint8Array, text: Uint8Array): void {
     if (text.length === 0) return;
-    const counter = this.#block;
+    const counter = this.#counter;
     for (let index = 0; index < BLOCK_BYTES; index++) {
       counter[index] = tag[index];
       this.#ctrKey[index] = key[BLOCK_BYTES + index];

@@ -1,8 +1,9 @@
 /** Linux's call that reads and steers the clock. */
 import { asFailure, Failure } from "../../base/failure.ts";
+import { fixedBuffer } from "../../base/text/bytes.ts";
 import { type Adjtimex, decodeTimex, encodeTimex, type KernelState, TIMEX_BYTES } from "../../daemon/world/timex.ts";
 import { describeErrno, ERRNO } from "../errors.ts";
-import { bind, bindErrno, fixedBuffer, isLinux } from "../libc.ts";
+import { bind, bindErrno, isLinux } from "../libc.ts";
 import { retain } from "../process/rights.ts";
 import { CLOCK_CALLS, numberOf } from "../process/system_calls.ts";
 

@@ -1,9 +1,9 @@
 /** Changes the system's clock. */
 import { Failure } from "../../base/failure.ts";
-import { viewOf } from "../../base/text/bytes.ts";
+import { fixedBuffer, viewOf } from "../../base/text/bytes.ts";
 import { type Duration, NANOSECONDS, toNanoseconds, toSeconds } from "../../base/time/timestamp.ts";
 import { describeErrno } from "../errors.ts";
-import { bind, bindErrno, fixedBuffer, isLinux } from "../libc.ts";
+import { bind, bindErrno, isLinux } from "../libc.ts";
 import { retain } from "../process/rights.ts";
 
 export type Adjustment = "step" | "slew";

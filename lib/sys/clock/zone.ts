@@ -1,6 +1,6 @@
-import { viewOf } from "../../base/text/bytes.ts";
+import { fixedBuffer, viewOf } from "../../base/text/bytes.ts";
 import type { Zone } from "../../base/time/calendar.ts";
-import { bind, fixedBuffer } from "../libc.ts";
+import { bind } from "../libc.ts";
 import { variable } from "../process/process.ts";
 
 const TM = { bytes: 56, gmtoff: 40 };

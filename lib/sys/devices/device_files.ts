@@ -1,8 +1,8 @@
 /** Opens character devices, for reading only. The runtime keeps us out of /dev and /sys, so libc does it. */
 import { Failure } from "../../base/failure.ts";
-import { latin1, viewOf } from "../../base/text/bytes.ts";
+import { fixedBuffer, latin1, viewOf } from "../../base/text/bytes.ts";
 import { describeErrno } from "../errors.ts";
-import { bind, bindErrno, type Bound, cString, fixedBuffer, NONBLOCK_CLOEXEC } from "../libc.ts";
+import { bind, bindErrno, type Bound, cString, NONBLOCK_CLOEXEC } from "../libc.ts";
 
 const SYMBOLS = {
   open: { parameters: ["buffer", "i32"], result: "i32" },

@@ -1,10 +1,10 @@
 /** Linux's PPS devices (RFC 2783) and PTP hardware clocks. Each takes a descriptor, which whoever opened it closes. */
 import { Failure } from "../../base/failure.ts";
-import { viewOf } from "../../base/text/bytes.ts";
+import { fixedBuffer, viewOf } from "../../base/text/bytes.ts";
 import { decodeCrossStamp, decodePulse, decodeSandwiches, PULSE_DATA } from "../../daemon/refclocks/kernel_samples.ts";
 import type { ClockDevice, ClockReading, Edge } from "../../daemon/world/devices.ts";
 import { describeErrno } from "../errors.ts";
-import { bind, bindErrno, type Bound, fixedBuffer } from "../libc.ts";
+import { bind, bindErrno, type Bound } from "../libc.ts";
 
 const IOCTL = { parameters: ["i32", "u32", "buffer"], result: "i32" } as const;
 const SYMBOLS = { ioctl: IOCTL, ioctlAside: { ...IOCTL, name: "ioctl", nonblocking: true } } as const;

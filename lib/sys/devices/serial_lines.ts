@@ -1,8 +1,8 @@
 /** The settings of a serial line, by the kernel's own `termios`, which is the same on x86-64 and arm64. */
 import { Failure } from "../../base/failure.ts";
-import { viewOf } from "../../base/text/bytes.ts";
+import { fixedBuffer, viewOf } from "../../base/text/bytes.ts";
 import { describeErrno } from "../errors.ts";
-import { bind, bindErrno, type Bound, fixedBuffer } from "../libc.ts";
+import { bind, bindErrno, type Bound } from "../libc.ts";
 
 const SYMBOLS = { ioctl: { parameters: ["i32", "u32", "buffer"], result: "i32" } } as const;
 /** The second also throws away what has come so far. */

@@ -1,10 +1,11 @@
 /** Serial lines, and connections to programs on this machine. None of them ever blocks. */
 import { Failure } from "../../base/failure.ts";
 import { type Endpoint, familyOf, formatEndpoint } from "../../base/net/address.ts";
+import { fixedBuffer } from "../../base/text/bytes.ts";
 import type { Stream, StreamListener } from "../../daemon/world/devices.ts";
 import { Clocks } from "../clock/readings.ts";
 import { describeErrno, ERRNO } from "../errors.ts";
-import { bind, type Bound, fixedBuffer, NONBLOCK_CLOEXEC } from "../libc.ts";
+import { bind, type Bound, NONBLOCK_CLOEXEC } from "../libc.ts";
 import { ADDRESS_FAMILY, AF_UNIX, encodeSockaddr, requireUnixSockaddr, SOCK_STREAM } from "../network/sockaddr.ts";
 import { EAGAIN, type SocketCalls } from "../network/socket_calls.ts";
 import type { Poller } from "../poller.ts";

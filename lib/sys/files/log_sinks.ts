@@ -2,9 +2,9 @@
 import { Failure } from "../../base/failure.ts";
 import { type Destination, FACILITIES, type FileDestination, type Level } from "../../base/log/channel.ts";
 import type { Sink } from "../../base/log/logger.ts";
-import { utf8 } from "../../base/text/bytes.ts";
+import { fixedBuffer, utf8 } from "../../base/text/bytes.ts";
 import { attempt, unlessMissing } from "../errors.ts";
-import { bind, type Bound, cString, fixedBuffer, isLinux } from "../libc.ts";
+import { bind, type Bound, cString, isLinux } from "../libc.ts";
 import { pid } from "../process/process.ts";
 import { retain } from "../process/rights.ts";
 import { printError, writeAll } from "../process/stdio.ts";

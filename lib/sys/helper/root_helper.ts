@@ -3,10 +3,9 @@
  * devices. A renewed key is often a new file that only root may read, and a receiver that is plugged in a new device.
  */
 import { asFailure, Failure } from "../../base/failure.ts";
-import { concat, utf8, viewOf } from "../../base/text/bytes.ts";
+import { concat, fixedBuffer, utf8, viewOf } from "../../base/text/bytes.ts";
 import type { Files } from "../../daemon/world/world.ts";
 import type { DeviceFiles, DeviceOpener } from "../devices/device_files.ts";
-import { fixedBuffer } from "../libc.ts";
 import { ChildProcess } from "../process/child_process.ts";
 import { DescriptorPost } from "./descriptor_post.ts";
 import { onSignal, variable } from "../process/process.ts";

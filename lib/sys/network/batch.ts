@@ -1,8 +1,8 @@
 /** Datagrams received and answered many at a call, in buffers that are laid out once. Nothing here makes an object. */
-import { viewOf } from "../../base/text/bytes.ts";
+import { fixedBuffer, viewOf } from "../../base/text/bytes.ts";
 import { setIpv4 } from "../../daemon/server/address_words.ts";
 import { PacketBuffer } from "../../daemon/server/packet_buffer.ts";
-import { addressOf, bind, type Bound, fixedBuffer } from "../libc.ts";
+import { addressOf, bind, type Bound } from "../libc.ts";
 import { ADDRESS_FAMILY, SOCKADDR_BYTES } from "./sockaddr.ts";
 import {
   beginControl,

@@ -1,8 +1,9 @@
 /** A TCP port and its connections, through libc, since the runtime's sockets cost as much as a TLS handshake. None blocks. */
 import { Failure } from "../../base/failure.ts";
 import { type Family, WILDCARD } from "../../base/net/address.ts";
+import { fixedBuffer } from "../../base/text/bytes.ts";
 import { describeErrno, ERRNO } from "../errors.ts";
-import { bind, type Bound, fixedBuffer, NONBLOCK_CLOEXEC } from "../libc.ts";
+import { bind, type Bound, NONBLOCK_CLOEXEC } from "../libc.ts";
 import { IPV6_V6ONLY } from "./server_sockets.ts";
 import { ADDRESS_FAMILY, SOCK_STREAM, SOCKADDR_BYTES, sockaddrAddress } from "./sockaddr.ts";
 import { EAGAIN, SO_REUSEADDR, type SocketCalls, type SocketOption } from "./socket_calls.ts";

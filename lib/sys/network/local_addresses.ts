@@ -1,7 +1,7 @@
 /** This machine's addresses, and the kernel's word when they or its routes change. */
-import { viewOf } from "../../base/text/bytes.ts";
+import { fixedBuffer, viewOf } from "../../base/text/bytes.ts";
 import type { LocalAddress } from "../../daemon/world/world.ts";
-import { bind, cString, fixedBuffer, NONBLOCK_CLOEXEC } from "../libc.ts";
+import { bind, cString, NONBLOCK_CLOEXEC } from "../libc.ts";
 import { Memory } from "../memory.ts";
 import type { Poller } from "../poller.ts";
 import { ADDRESS_FAMILY, AF_NETLINK, SOCK_RAW, SOCKADDR_BYTES, sockaddrAddress } from "./sockaddr.ts";

@@ -4,8 +4,8 @@ import { limiter } from "../../base/limiter.ts";
 import type { Logger } from "../../base/log/logger.ts";
 import { addressBytes, type Family } from "../../base/net/address.ts";
 import type { Resolver } from "../../base/net/network.ts";
-import { latin1, viewOf } from "../../base/text/bytes.ts";
-import { bind, type Bound, cString, fixedBuffer, isMacos } from "../libc.ts";
+import { fixedBuffer, latin1, viewOf } from "../../base/text/bytes.ts";
+import { bind, type Bound, cString, isMacos } from "../libc.ts";
 import { Memory } from "../memory.ts";
 import { ADDRESS_FAMILY, encodeSockaddr, SOCK_DGRAM, sockaddrAddress } from "./sockaddr.ts";
 

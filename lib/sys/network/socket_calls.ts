@@ -1,8 +1,8 @@
 /** Linux's socket calls, with their constants and layouts on x86-64 and arm64. */
 import type { Endpoint } from "../../base/net/address.ts";
-import { viewOf } from "../../base/text/bytes.ts";
+import { fixedBuffer, viewOf } from "../../base/text/bytes.ts";
 import { fromUnixNanoseconds, NANOSECONDS, type Timestamp } from "../../base/time/timestamp.ts";
-import { addressOf, bind, bindErrno, type Bound, fixedBuffer, isLinux } from "../libc.ts";
+import { addressOf, bind, bindErrno, type Bound, isLinux } from "../libc.ts";
 import { encodeSockaddr, SOCKADDR_BYTES, sockaddrAddress } from "./sockaddr.ts";
 
 const SYMBOLS = {

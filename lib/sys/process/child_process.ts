@@ -1,8 +1,8 @@
 /** A second process of this program, with the same arguments, and a socket between the two. There is no `fork`. */
 import { EXIT, Failure } from "../../base/failure.ts";
-import { concat, latin1, utf8 } from "../../base/text/bytes.ts";
+import { concat, fixedBuffer, latin1, utf8 } from "../../base/text/bytes.ts";
 import { describeErrno, ERRNO } from "../errors.ts";
-import { addressOf, bind, bindErrno, type Bound, cString, fixedBuffer } from "../libc.ts";
+import { addressOf, bind, bindErrno, type Bound, cString } from "../libc.ts";
 
 const SYMBOLS = {
   open: { parameters: ["buffer", "i32"], result: "i32" },

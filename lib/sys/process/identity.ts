@@ -1,7 +1,8 @@
 /** Who this process is, and what it may do: its name, priority, user, root folder and capabilities. */
 import { Failure } from "../../base/failure.ts";
+import { fixedBuffer } from "../../base/text/bytes.ts";
 import { describeErrno } from "../errors.ts";
-import { addressOf, bind, bindErrno, type Bound, cString, fixedBuffer } from "../libc.ts";
+import { addressOf, bind, bindErrno, type Bound, cString } from "../libc.ts";
 import { Memory } from "../memory.ts";
 
 const SYMBOLS = {

@@ -1,5 +1,6 @@
 /** Gives the terminal back as it was whenever the process stops or ends, and takes it again after `fg`. */
-import { bind, type Bound, fixedBuffer, isMacos } from "../libc.ts";
+import { fixedBuffer } from "../../base/text/bytes.ts";
+import { bind, type Bound, isMacos } from "../libc.ts";
 import { atExit, onSignal, OWN_PROCESS_GROUP, pid } from "../process/process.ts";
 
 export interface TerminalUse {

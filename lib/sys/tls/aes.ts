@@ -1,38 +1,44 @@
 /** OpenSSL's AES, which takes the same time whatever the key. */
 import { Failure } from "../../base/failure.ts";
+import { fixedBuffer } from "../../base/text/bytes.ts";
+import { BLOCK_BYTES } from "../../keys/crypto/block.ts";
+import { WORK_BYTES } from "../../keys/crypto/cmac.ts";
 import type { AesModes } from "../../protocol/nts/siv.ts";
-import { fixedBuffer } from "../libc.ts";
+import { addressOf } from "../libc.ts";
 import type { Bytes, OpenSsl } from "./openssl.ts";
 
-const BLOCK = 16n;
+const work = fixedBuffer(WORK_BYTES);
+const zeros = fixedBuffer(BLOCK_BYTES);
+/** OpenSSL says here how much it wrote, which is always all. */
+const written = fixedBuffer(4);
 
-/** The contexts are made once, since choosing a cipher costs OpenSSL 3 more than using it. */
+/** Call it during setup. The contexts are made once, since choosing a cipher costs OpenSSL 3 more than using it. */
 export function aesModes(openssl: OpenSsl): AesModes {
   const { calls } = openssl;
-  const [mac, cipher] = [calls.CMAC_CTX_new(), calls.EVP_CIPHER_CTX_new()];
-  const spare = fixedBuffer(16);
+  // An address is passed to C in a third of the time that an array takes.
+  const [workAt, writtenAt] = [addressOf(work), addressOf(written)];
   const check = (result: number): void => {
     if (result !== 1) throw new Failure(`OpenSSL's AES fails: ${openssl.takeError()}`);
   };
-  check(calls.CMAC_Init(mac, spare, BLOCK, calls.EVP_aes_128_cbc(), 0n));
-  check(calls.EVP_EncryptInit_ex(cipher, calls.EVP_aes_128_ctr(), 0n, spare, spare));
-  let isFresh = true;
-  return {
-    another: () => aesModes(openssl),
-    setCmacKey(key) {
-      check(calls.CMAC_Init(mac, key as Bytes, BLOCK, 0n, 0n));
-      isFresh = true;
-    },
-    cmac(message, length, tail, digest) {
-      if (!isFresh) check(calls.CMAC_restart(mac, 0n, 0n, 0n, 0n));
-      isFresh = false;
-      if (length > 0) check(calls.CMAC_Update(mac, message as Bytes, BigInt(length)));
-      if (tail) check(calls.CMAC_Update(mac, tail as Bytes, BLOCK));
-      check(calls.CMAC_Final(mac, digest as Bytes, spare));
-    },
-    ctr(key, counter, bytes) {
-      check(calls.EVP_EncryptInit_ex(cipher, 0n, 0n, (key ?? null) as Bytes, counter as Bytes));
-      check(calls.EVP_EncryptUpdate(cipher, bytes as Bytes, spare, bytes as Bytes, bytes.length));
-    },
+  const contextFor = (cipher: bigint): bigint => {
+    const context = calls.EVP_CIPHER_CTX_new();
+    check(calls.EVP_EncryptInit_ex(context, cipher, 0n, zeros, zeros));
+    return context;
   };
+  const another = (): AesModes => {
+    const [cbc, ctr] = [contextFor(calls.EVP_aes_128_cbc()), contextFor(calls.EVP_aes_128_ctr())];
+    return {
+      another,
+      cbc: {
+        work,
+        setKey: (key) => check(calls.EVP_EncryptInit_ex(cbc, 0n, 0n, key as Bytes, zeros)),
+        encrypt: (length) => check(calls.EVP_EncryptUpdate_at(cbc, workAt, writtenAt, workAt, length)),
+      },
+      ctr(key, counter, bytes) {
+        check(calls.EVP_EncryptInit_ex(ctr, 0n, 0n, (key ?? null) as Bytes, counter as Bytes));
+        check(calls.EVP_EncryptUpdate(ctr, bytes as Bytes, writtenAt, bytes as Bytes, bytes.length));
+      },
+    };
+  };
+  return another();
 }

@@ -1,13 +1,13 @@
 /** OpenSSL's settings for the two ends of a key exchange: TLS 1.3 and `ntske/1`, or nothing. */
 import { Failure, orFailure } from "../../base/failure.ts";
-import { utf8 } from "../../base/text/bytes.ts";
+import { fixedBuffer, utf8 } from "../../base/text/bytes.ts";
 import type { TlsChoices } from "../../daemon/config/config.ts";
 import type { Trust } from "../../protocol/nts/exchange.ts";
 import { ALPN } from "../../protocol/nts/records.ts";
 import type { Validity } from "../../protocol/nts/session.ts";
 import { attempt } from "../errors.ts";
 import { namesIn } from "../files/files.ts";
-import { cString, fixedBuffer } from "../libc.ts";
+import { cString } from "../libc.ts";
 import { variable } from "../process/process.ts";
 import type { Bytes, OpenSsl } from "./openssl.ts";
 

@@ -74,12 +74,8 @@ const SYMBOLS = {
   EVP_aes_128_ctr: call("usize"),
   EVP_CIPHER_CTX_new: call("usize"),
   EVP_EncryptInit_ex: call("i32", "usize", "usize", "usize", "buffer", "buffer"),
-  EVP_EncryptUpdate: call("i32", "usize", "buffer", "buffer", "buffer", "i32"),
-  CMAC_CTX_new: call("usize"),
-  CMAC_Init: call("i32", "usize", "buffer", "usize", "usize", "usize"),
-  CMAC_restart: { ...call("i32", "usize", "usize", "usize", "usize", "usize"), name: "CMAC_Init" },
-  CMAC_Update: call("i32", "usize", "buffer", "usize"),
-  CMAC_Final: call("i32", "usize", "buffer", "buffer"),
+  EVP_EncryptUpdate: call("i32", "usize", "buffer", "usize", "buffer", "i32"),
+  EVP_EncryptUpdate_at: { ...call("i32", "usize", "usize", "usize", "usize", "i32"), name: "EVP_EncryptUpdate" },
 } as const;
 
 export type Bytes = Uint8Array<ArrayBuffer>;

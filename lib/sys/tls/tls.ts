@@ -1,10 +1,10 @@
 /** One end of a TLS connection. OpenSSL sees only bytes in memory, so the socket and its timeouts are the caller's. */
 import { Failure } from "../../base/failure.ts";
 import { canonicalAddress } from "../../base/net/address.ts";
-import { concat } from "../../base/text/bytes.ts";
+import { concat, fixedBuffer } from "../../base/text/bytes.ts";
 import { ALPN, type ExportKey, MAX_MESSAGE_BYTES } from "../../protocol/nts/records.ts";
 import type { Validity } from "../../protocol/nts/session.ts";
-import { cString, fixedBuffer } from "../libc.ts";
+import { cString } from "../libc.ts";
 import type { Bytes, OpenSsl } from "./openssl.ts";
 
 const ERROR = { wantsRead: 2, closed: 6 };
