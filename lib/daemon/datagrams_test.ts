@@ -5,7 +5,7 @@ import { damage, damaged, fc, property, soup } from "../../tests/support/propert
 import { servers } from "../../tests/support/simulated.ts";
 import { mode6, ntsClientOf, signed, wired } from "../../tests/support/wired.ts";
 import { Simulation } from "../../tools/simulation/simulation.ts";
-import { concat } from "../base/text/bytes.ts";
+import { concat, viewOf } from "../base/text/bytes.ts";
 import { ADD, sourceOfWords } from "../protocol/cmdmon/changes.ts";
 import { encodeRequest } from "../protocol/cmdmon/message.ts";
 import { readFields } from "../protocol/nts/fields.ts";
@@ -37,7 +37,7 @@ property(
 
 /** What follows the authenticator is not authenticated, and nor is its own length, which may take in padding. */
 function keepsWhatIsSealed(bytes, whole) {
-  const { at } = readFields(whole).at(-1);
+  const { at } = readFields(viewOf(whole)).at(-1);
   return whole.every((byte, index) => bytes[index] === byte || index === at + 2 || index === at + 3);
 }
 

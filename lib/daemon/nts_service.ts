@@ -1,10 +1,10 @@
 /** The daemon as an NTS server: its cookie keys and their file, and whom it gives cookies. */
 import { NTP_PORT } from "../base/net/address.ts";
 import { beside } from "../base/path.ts";
-import { concat } from "../base/text/bytes.ts";
+import { concat, viewOf } from "../base/text/bytes.ts";
 import { DAY_SECONDS } from "../base/time/timestamp.ts";
 import { advance, dayOf, DAYS_KEPT, type Seed } from "../protocol/nts/cookie_keys.ts";
-import { Cookies } from "../protocol/nts/cookies.ts";
+import { COOKIE_BYTES, Cookies } from "../protocol/nts/cookies.ts";
 import { COOKIES_WANTED, type Grant, type SessionKeys } from "../protocol/nts/records.ts";
 import { KEY_BYTES, type Siv } from "../protocol/nts/siv.ts";
 import type { Config } from "./config/config.ts";
@@ -95,8 +95,14 @@ export class NtsService {
 
   grant({ toServer, toClient }: SessionKeys): Grant {
     const { port, extraPort = port, nts } = this.parts.snapshot().config;
-    const keys = concat(toServer, toClient);
-    const cookies = Array.from({ length: COOKIES_WANTED }, () => this.cookies.make(keys).slice());
+    const keys = viewOf(concat(toServer, toClient));
+    const all = new Uint8Array(COOKIES_WANTED * COOKIE_BYTES);
+    const view = viewOf(all);
+    const cookies: Uint8Array[] = [];
+    for (let at = 0; at < all.length; at += COOKIE_BYTES) {
+      this.cookies.write(keys, view, at);
+      cookies.push(all.subarray(at, at + COOKIE_BYTES));
+    }
     return { cookies, server: nts.timeServer, port: extraPort === NTP_PORT ? undefined : extraPort };
   }
 

@@ -3,12 +3,12 @@ import { createHash } from "node:crypto";
 import { concat } from "../../lib/base/text/bytes.ts";
 import { NtsSession } from "../../lib/protocol/nts/session.ts";
 import { Siv } from "../../lib/protocol/nts/siv.ts";
-import { aesModes } from "../../lib/sys/tls/aes.ts";
+import { aesOf } from "../../lib/sys/tls/aes.ts";
 import { OpenSsl } from "../../lib/sys/tls/openssl.ts";
 import { OWN_ADDRESS, Simulation } from "../../tools/simulation/simulation.ts";
 import { servers } from "./simulated.ts";
 
-export const siv = new Siv(aesModes(new OpenSsl()));
+export const siv = new Siv(aesOf(new OpenSsl()));
 export const STRANGER = "198.51.100.7";
 const SECRET = "simulated";
 

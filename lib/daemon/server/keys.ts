@@ -1,8 +1,9 @@
 /** The daemon's symmetric keys, ready for use. Only trusted ones are ever handed out. */
 import { asFailure, Failure } from "../../base/failure.ts";
 import { parseSubnet, type Subnet } from "../../base/net/subnet.ts";
-import { concat } from "../../base/text/bytes.ts";
+import { concat, viewOf } from "../../base/text/bytes.ts";
 import type { Line } from "../../base/text/lines.ts";
+import { BLOCK_BYTES } from "../../keys/crypto/block.ts";
 import { Cmac } from "../../keys/crypto/cmac.ts";
 import type { Key } from "../../keys/crypto/key_types.ts";
 import { mac } from "../../keys/crypto/mac.ts";
@@ -16,6 +17,9 @@ import { type AddressWords, isIpv4, wordsOfBytes } from "./address_words.ts";
 
 const KEY_ID_BYTES = 4;
 const SHORT_DIGEST_BYTES = 20;
+/** The last CMAC that any key made. */
+const cmacBytes = new Uint8Array(BLOCK_BYTES);
+const cmacView = viewOf(cmacBytes);
 
 export class ReadyKey implements Signer {
   readonly keyId: number;
@@ -41,12 +45,12 @@ export class ReadyKey implements Signer {
   }
 
   digest(message: Uint8Array): Uint8Array {
-    return this.#digestOf(message).slice();
+    return this.#digestOf(message, message.length).slice();
   }
 
   /** Whether the packet ends in this key's MAC, from `at` on. The digest may be whole, or cut as NTPv4 has it. */
   verifies(packet: Uint8Array, at: number, length: number): boolean {
-    const digest = this.#digestOf(packet.subarray(0, at));
+    const digest = this.#digestOf(packet, at);
     const given = length - at - KEY_ID_BYTES;
     if (given !== digest.length && !(given === SHORT_DIGEST_BYTES && digest.length > given)) return false;
     // Every byte is looked at, so that the time taken tells nothing.
@@ -57,19 +61,20 @@ export class ReadyKey implements Signer {
 
   /** Puts a MAC of `macBytes` at `at`. */
   sign(packet: Uint8Array, at: number, macBytes: number): void {
-    const digest = this.#digestOf(packet.subarray(0, at));
+    const digest = this.#digestOf(packet, at);
     for (let index = 0; index < KEY_ID_BYTES; index++) packet[at + index] = this.keyId >>> 24 - 8 * index;
     for (let index = KEY_ID_BYTES; index < macBytes; index++) packet[at + index] = digest[index - KEY_ID_BYTES];
   }
 
-  #digestOf(message: Uint8Array): Uint8Array {
-    if (!this.isCmac) return mac(this.key, message);
+  #digestOf(message: Uint8Array, length: number): Uint8Array {
+    if (!this.isCmac) return mac(this.key, message.subarray(0, length));
     if (!this.#cmac) {
       const size = fixedSecretBytes(this.key.type)!;
       this.#cmac = new Cmac(new PortableCbc());
-      this.#cmac.setKey(concat(this.key.secret, new Uint8Array(size)).slice(0, size));
+      this.#cmac.setKey(viewOf(concat(this.key.secret, new Uint8Array(size))), 0, size);
     }
-    return this.#cmac.digest(message).bytes;
+    this.#cmac.digest(viewOf(message), 0, length).write(cmacView, 0);
+    return cmacBytes;
   }
 }
 

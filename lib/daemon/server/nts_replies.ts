@@ -5,11 +5,11 @@ import type { NtsCounts } from "../../protocol/nts/counts.ts";
 import {
   AUTHENTICATOR_HEAD_BYTES,
   beginField,
-  bodyOf,
   FIELD,
   type Field,
   FIELD_HEAD_BYTES,
   IDENTIFIER_BYTES,
+  NONCE_AT,
   openPacket,
   readFields,
   sealPacket,
@@ -25,8 +25,13 @@ const COOKIE_FIELD_BYTES = FIELD_HEAD_BYTES + COOKIE_BYTES;
 
 /** Undefined unless there is just one. */
 function onlyOfType(fields: readonly Field[], type: number): Field | undefined {
-  const first = fields.find((each) => each.type === type);
-  return first === fields.findLast((each) => each.type === type) ? first : undefined;
+  let found: Field | undefined;
+  for (const field of fields) {
+    if (field.type !== type) continue;
+    if (found) return undefined;
+    found = field;
+  }
+  return found;
 }
 
 function placeholdersIn(fields: readonly Field[]): number {
@@ -43,7 +48,7 @@ export class NtsReplies {
 
   /** Puts all of the reply after its header in the buffer, and sets `trailerEnd`. `finish` seals it. */
   take(buffer: PacketBuffer, fieldsEnd: number): NtsOutcome {
-    const fields = readFields(buffer.bytes, HEADER_BYTES, fieldsEnd) ?? [];
+    const fields = readFields(buffer.view, HEADER_BYTES, fieldsEnd) ?? [];
     if (!fields.some(({ type }) => type === FIELD.cookie || type === FIELD.authenticator)) return "absent";
     const identifier = onlyOfType(fields, FIELD.identifier);
     const cookie = onlyOfType(fields, FIELD.cookie);
@@ -54,26 +59,28 @@ export class NtsReplies {
     this.counts[hidden ? "server_recv_good" : "server_recv_bad"]++;
     if (!isWellFormed) return "malformed";
     const { at, end } = identifier;
-    buffer.bytes.copyWithin(HEADER_BYTES, at, end);
+    if (at > HEADER_BYTES) buffer.bytes.copyWithin(HEADER_BYTES, at, end);
     buffer.trailerEnd = HEADER_BYTES + end - at;
     if (!hidden) return "refused";
     return this.#addCookies(buffer, 1 + placeholdersIn(fields) + placeholdersIn(hidden)) ? "genuine" : "malformed";
   }
 
-  finish({ bytes, ntsKeys, sealAt, replyLength }: PacketBuffer): void {
+  finish({ view, ntsKeys, sealAt, replyLength }: PacketBuffer): void {
     const cookies = this.cookies!;
     this.counts.server_send++;
-    sealPacket(cookies.siv, ntsKeys.subarray(KEY_BYTES), cookies.nonce(), bytes, sealAt, replyLength);
+    cookies.writeNonce(view, sealAt + NONCE_AT);
+    cookies.siv.setKey(ntsKeys, KEY_BYTES);
+    sealPacket(cookies.siv, view, sealAt, replyLength);
   }
 
   /** The request's encrypted fields. Undefined unless it is genuine. */
-  #open(buffer: PacketBuffer, cookie: Field, authenticator: Field): Field[] | undefined {
-    if (!this.cookies) this.counts.cookie_not_server++;
-    const keys = this.cookies?.open(bodyOf(buffer.bytes, cookie));
-    if (!keys) return undefined;
-    buffer.ntsKeys.set(keys);
-    const plain = openPacket(this.cookies!.siv, buffer.ntsKeys, buffer.bytes, authenticator);
-    return plain && (readFields(plain, 0) ?? []);
+  #open({ view, ntsKeys }: PacketBuffer, cookie: Field, authenticator: Field): Field[] | undefined {
+    const { cookies } = this;
+    if (!cookies) this.counts.cookie_not_server++;
+    if (!cookies || cookie.end - cookie.at !== COOKIE_FIELD_BYTES) return undefined;
+    if (!cookies.open(view, cookie.at + FIELD_HEAD_BYTES, ntsKeys)) return undefined;
+    cookies.siv.setKey(ntsKeys);
+    return openPacket(cookies.siv, view, authenticator);
   }
 
   /** The reply is never longer than the request. Says whether even one had room. */
@@ -81,8 +88,8 @@ export class NtsReplies {
     let end = buffer.trailerEnd + AUTHENTICATOR_HEAD_BYTES;
     const count = Math.min(wanted, COOKIES_WANTED, Math.floor((buffer.length - end) / COOKIE_FIELD_BYTES));
     for (let made = 0; made < count; made++) {
-      end = beginField(buffer.bytes, end, FIELD.cookie, COOKIE_BYTES);
-      buffer.bytes.set(this.cookies!.make(buffer.ntsKeys), end - COOKIE_BYTES);
+      end = beginField(buffer.view, end, FIELD.cookie, COOKIE_BYTES);
+      this.cookies!.write(buffer.ntsKeys, buffer.view, end - COOKIE_BYTES);
     }
     buffer.sealAt = buffer.trailerEnd;
     buffer.trailerEnd = end;

@@ -1,6 +1,6 @@
 /** One datagram on its way through the server. It is used again and again, and the reply takes the request's place. */
 import { fixedBuffer, viewOf } from "../../base/text/bytes.ts";
-import { KEY_BYTES } from "../../protocol/nts/siv.ts";
+import { KEYS_BYTES } from "../../protocol/nts/cookies.ts";
 import { addressOfWords, type AddressWords } from "./address_words.ts";
 import type { Interface } from "./interfaces.ts";
 import type { ReadyKey } from "./keys.ts";
@@ -28,7 +28,7 @@ export class PacketBuffer {
   /** For NTS: where the reply's fields end, where its authenticator starts or else 0, and the client's two keys. */
   trailerEnd = 0;
   sealAt = 0;
-  readonly ntsKeys = fixedBuffer(2 * KEY_BYTES);
+  readonly ntsKeys: DataView = viewOf(fixedBuffer(KEYS_BYTES));
   /** The reply's transmit time is yet to be filled in. */
   needsStamp = false;
   /** The client will ask when this reply really left. */

@@ -1,13 +1,20 @@
 import { assertEquals } from "@std/assert";
 import { cmac as nobleCmac } from "npm:@noble/ciphers@2.5.0/aes.js";
-import { aesModes } from "../../sys/tls/aes.ts";
+import { viewOf } from "../../base/text/bytes.ts";
+import { aesOf } from "../../sys/tls/aes.ts";
 import { OpenSsl } from "../../sys/tls/openssl.ts";
 import { Cmac } from "./cmac.ts";
 import { PortableCbc } from "./portable_cbc.ts";
 
 const openssl = new OpenSsl();
-const CIPHERS = { noble: () => new PortableCbc(), OpenSSL: () => aesModes(openssl).cbc };
+const CIPHERS = { noble: () => new PortableCbc(), OpenSSL: () => aesOf(openssl)("cbc") };
 const random = (length) => crypto.getRandomValues(new Uint8Array(length));
+
+function digestOf(cmac, message) {
+  const digest = new Uint8Array(16);
+  cmac.digest(viewOf(message), 0, message.length).write(viewOf(digest), 0);
+  return digest;
+}
 
 const RFC_4493 = {
   key: "2b7e151628aed2a6abf7158809cf4f3c",
@@ -24,9 +31,9 @@ const RFC_4493 = {
 for (const [name, newCbc] of Object.entries(CIPHERS)) {
   Deno.test(`CMAC over ${name}'s AES gives RFC 4493's vectors, one after another`, () => {
     const cmac = new Cmac(newCbc());
-    cmac.setKey(Uint8Array.fromHex(RFC_4493.key));
+    cmac.setKey(viewOf(Uint8Array.fromHex(RFC_4493.key)), 0, 16);
     for (const [length, digest] of Object.entries(RFC_4493.byLength)) {
-      assertEquals(cmac.digest(Uint8Array.fromHex(RFC_4493.message).subarray(0, length)).bytes.toHex(), digest);
+      assertEquals(digestOf(cmac, Uint8Array.fromHex(RFC_4493.message).subarray(0, length)).toHex(), digest);
     }
   });
 
@@ -34,9 +41,9 @@ for (const [name, newCbc] of Object.entries(CIPHERS)) {
     const users = [0, 1].map(() => ({ cmac: new Cmac(newCbc()) }));
     for (const [turn, length] of [...Array(100).keys(), 65_527, 3].entries()) {
       const user = users[turn % 2];
-      if (!user.key || turn % 7 === 0) user.cmac.setKey(user.key = random(16));
+      if (!user.key || turn % 7 === 0) user.cmac.setKey(viewOf(user.key = random(16)), 0, 16);
       const message = random(length);
-      assertEquals(user.cmac.digest(message).bytes, nobleCmac(message, user.key));
+      assertEquals(digestOf(user.cmac, message), nobleCmac(message, user.key));
     }
   });
 }

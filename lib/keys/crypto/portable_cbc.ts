@@ -1,18 +1,17 @@
 /** AES-CBC that needs no OpenSSL, for a server's symmetric keys. Unlike noble's own CBC, it expands a key only once. */
 import { unsafe } from "npm:@noble/ciphers@2.5.0/aes.js";
-import { fixedBuffer } from "../../base/text/bytes.ts";
-import { type Cbc, WORK_BYTES } from "./cmac.ts";
+import { type BlockCipher, WORK_BYTES } from "./block.ts";
 
-const work = fixedBuffer(WORK_BYTES);
-const words = new Int32Array(work.buffer);
+const words = new Int32Array(WORK_BYTES / 4);
+const work = new DataView(words.buffer);
 
-export class PortableCbc implements Cbc {
-  readonly work: Uint8Array = work;
+export class PortableCbc implements BlockCipher {
+  readonly work: DataView = work;
   #schedule: Uint32Array = new Uint32Array();
   #chain = new Int32Array(4);
 
-  setKey(key: Uint8Array): void {
-    this.#schedule = unsafe.expandKeyLE(key);
+  setKey(length: number): void {
+    this.#schedule = unsafe.expandKeyLE(new Uint8Array(words.buffer, 0, length));
     this.#chain.fill(0);
   }
 

@@ -4,11 +4,10 @@
  */
 import { sha256 } from "npm:@noble/hashes@2.5.0/sha2.js";
 import { Failure } from "../../base/failure.ts";
-import { concat, fixedBuffer, utf8 } from "../../base/text/bytes.ts";
+import { concat, utf8 } from "../../base/text/bytes.ts";
 import type { Line } from "../../base/text/lines.ts";
 import { joinLines } from "../../base/text/printable.ts";
 import { DAY_SECONDS } from "../../base/time/timestamp.ts";
-import { KEY_BYTES } from "./siv.ts";
 
 /** A client that has been off for longer exchanges keys again. */
 export const DAYS_KEPT = 7;
@@ -35,9 +34,7 @@ export function advance(seed: Seed, toDay: number): Seed {
 export function keysFrom(first: Seed): Map<number, Uint8Array> {
   const keys = new Map<number, Uint8Array>();
   for (let seed = first; seed.day <= first.day + DAYS_KEPT + 1; seed = advance(seed, seed.day + 1)) {
-    const key = fixedBuffer(KEY_BYTES);
-    key.set(derive(seed.secret, "cookie key"));
-    keys.set(seed.day, key);
+    keys.set(seed.day, derive(seed.secret, "cookie key"));
   }
   return keys;
 }

@@ -1,11 +1,13 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
+import { aessiv } from "npm:@noble/ciphers@2.5.0/aes.js";
 import { request } from "../../../tests/support/ntpd.ts";
 import { damage, damaged, orOwnError, property, soup } from "../../../tests/support/property.ts";
 import { ntsClientOf, wired } from "../../../tests/support/wired.ts";
 import { DAY } from "../../../tools/simulation/scenario.ts";
-import { utf8 } from "../../base/text/bytes.ts";
+import { utf8, viewOf } from "../../base/text/bytes.ts";
 import { textLines } from "../../base/text/lines.ts";
-import { parseSeed } from "./cookie_keys.ts";
+import { keysFrom, parseSeed } from "./cookie_keys.ts";
+import { COOKIE_BYTES } from "./cookies.ts";
 
 const isServed = (server, client) => server.deliver(client.protect(request()))[0][1] !== 0;
 const withFile = (text, start) => wired([], { moreFiles: { "nts-keys": text }, start });
@@ -36,14 +38,31 @@ Deno.test("a damaged file is named and kept, and new keys serve", () => {
   assert(isServed(server, ntsClientOf(server)));
 });
 
+function keysIn(cookies, cookie) {
+  const keys = new Uint8Array(64);
+  return cookies.open(viewOf(cookie), 0, viewOf(keys)) ? keys : undefined;
+}
+
 const { cookies } = wired().daemon.nts;
 
 property("a cookie opens only if it is whole", [damage], (harm) => {
   const keys = crypto.getRandomValues(new Uint8Array(64));
-  const whole = cookies.make(keys).slice();
-  const bytes = damaged(whole, harm);
-  const expected = bytes.toHex() === whole.toHex() ? keys : undefined;
-  assertEquals(cookies.open(bytes), expected);
+  const whole = new Uint8Array(COOKIE_BYTES);
+  cookies.write(viewOf(keys), viewOf(whole), 0);
+  const bytes = new Uint8Array(COOKIE_BYTES);
+  bytes.set(damaged(whole, harm).subarray(0, COOKIE_BYTES));
+  assertEquals(keysIn(cookies, bytes), bytes.toHex() === whole.toHex() ? keys : undefined);
+});
+
+Deno.test("a cookie is its day, a nonce, and the keys in AES-SIV, so that an older twin's cookies open", () => {
+  const server = wired();
+  const seed = parseSeed(textLines(utf8(server.files.get("nts-keys")), "file"), "file");
+  for (const [day, key] of keysFrom(seed)) {
+    const [head, keys] = [20, 64].map((length) => crypto.getRandomValues(new Uint8Array(length)));
+    viewOf(head).setInt32(0, day);
+    const cookie = new Uint8Array([...head, ...aessiv(key, head).encrypt(keys)]);
+    assertEquals(keysIn(server.daemon.nts.cookies, cookie), keys);
+  }
 });
 
 property("a file of cookie keys gives a seed, or our error", [

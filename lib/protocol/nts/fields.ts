@@ -5,8 +5,10 @@ import { NONCE_BYTES, type Siv, TAG_BYTES } from "./siv.ts";
 export const FIELD = { identifier: 0x104, cookie: 0x204, placeholder: 0x304, authenticator: 0x404 };
 export const FIELD_HEAD_BYTES = 4;
 export const IDENTIFIER_BYTES = 32;
-/** From an authenticator's start to its plain text, as we write them. */
-export const AUTHENTICATOR_HEAD_BYTES = FIELD_HEAD_BYTES + 4 + NONCE_BYTES + TAG_BYTES;
+/** From an authenticator's start to its nonce, which follows two lengths. */
+export const NONCE_AT = FIELD_HEAD_BYTES + 4;
+/** And to its plain text, as we write them. */
+export const AUTHENTICATOR_HEAD_BYTES = NONCE_AT + NONCE_BYTES + TAG_BYTES;
 
 export interface Field {
   type: number;
@@ -18,25 +20,22 @@ export interface Field {
 export const padded = (bytes: number): number => bytes + 3 & ~3;
 export const bodyOf = (bytes: Uint8Array, { at, end }: Field): Uint8Array => bytes.subarray(at + FIELD_HEAD_BYTES, end);
 
-const wordAt = (bytes: Uint8Array, at: number): number => bytes[at] << 8 | bytes[at + 1];
-
-function writeWords(bytes: Uint8Array, at: number, first: number, second: number): void {
-  bytes[at] = first >> 8;
-  bytes[at + 1] = first;
-  bytes[at + 2] = second >> 8;
-  bytes[at + 3] = second;
+function writeWords(view: DataView, at: number, first: number, second: number): void {
+  view.setUint16(at, first);
+  view.setUint16(at + 2, second);
 }
 
 /** Up to the authenticator, since nothing vouches for what follows it. Undefined if one is malformed. */
 export function readFields(
-  bytes: Uint8Array,
+  view: DataView,
   start: number = HEADER_BYTES,
-  end: number = bytes.length,
+  end: number = view.byteLength,
 ): Field[] | undefined {
   const fields: Field[] = [];
   for (let at = start; at < end;) {
-    const type = wordAt(bytes, at);
-    const length = wordAt(bytes, at + 2);
+    if (at + FIELD_HEAD_BYTES > end) return undefined;
+    const type = view.getUint16(at);
+    const length = view.getUint16(at + 2);
     if (length < FIELD_HEAD_BYTES || length % 4 !== 0 || at + length > end) return undefined;
     fields.push({ type, at, end: at + length });
     if (type === FIELD.authenticator) break;
@@ -46,36 +45,35 @@ export function readFields(
 }
 
 /** Returns where the field ends. The caller fills in its body. */
-export function beginField(bytes: Uint8Array, at: number, type: number, bodyBytes: number): number {
+export function beginField(view: DataView, at: number, type: number, bodyBytes: number): number {
   const length = FIELD_HEAD_BYTES + padded(bodyBytes);
-  writeWords(bytes, at, type, length);
+  writeWords(view, at, type, length);
   return at + length;
 }
 
-/** Makes an authenticator from `at` to `end`, around the plain text that is already in its place. */
-export function sealPacket(
-  siv: Siv,
-  key: Uint8Array,
-  nonce: Uint8Array,
-  bytes: Uint8Array,
-  at: number,
-  end: number,
-): void {
-  const sealedAt = at + AUTHENTICATOR_HEAD_BYTES - TAG_BYTES;
-  writeWords(bytes, at, FIELD.authenticator, end - at);
-  writeWords(bytes, at + FIELD_HEAD_BYTES, NONCE_BYTES, end - sealedAt);
-  bytes.set(nonce, sealedAt - NONCE_BYTES);
-  siv.seal(key, [bytes.subarray(0, at), nonce], bytes.subarray(sealedAt, end));
+/** With the key in `siv`, makes an authenticator from `at` to `end`. Its nonce and plain text are already in place. */
+export function sealPacket(siv: Siv, view: DataView, at: number, end: number): void {
+  const nonceAt = at + NONCE_AT;
+  const sealedAt = nonceAt + NONCE_BYTES;
+  writeWords(view, at, FIELD.authenticator, end - at);
+  writeWords(view, at + FIELD_HEAD_BYTES, NONCE_BYTES, end - sealedAt);
+  siv.associate(view, 0, at);
+  siv.associate(view, nonceAt, sealedAt);
+  siv.seal(view, sealedAt, end);
 }
 
-/** The plain text, which takes the place of what was sealed. Undefined unless the packet is genuine. */
-export function openPacket(siv: Siv, key: Uint8Array, bytes: Uint8Array, { at, end }: Field): Uint8Array | undefined {
-  const nonceAt = at + FIELD_HEAD_BYTES + 4;
-  const nonceBytes = wordAt(bytes, nonceAt - 4);
-  const sealedBytes = wordAt(bytes, nonceAt - 2);
+/** With the key in `siv`, decrypts the authenticator in place, and gives its fields. Undefined unless it is genuine. */
+export function openPacket(siv: Siv, view: DataView, { at, end }: Field): Field[] | undefined {
+  const nonceAt = at + NONCE_AT;
+  if (nonceAt > end) return undefined;
+  const nonceBytes = view.getUint16(at + FIELD_HEAD_BYTES);
+  const sealedBytes = view.getUint16(at + FIELD_HEAD_BYTES + 2);
   const sealedAt = nonceAt + padded(nonceBytes);
+  if (nonceBytes === 0 || sealedBytes < TAG_BYTES) return undefined;
   // A short nonce must be made up for with padding (section 5.6).
-  if (nonceBytes === 0 || Math.max(sealedAt, nonceAt + NONCE_BYTES) + sealedBytes > end) return undefined;
-  const associated = [bytes.subarray(0, at), bytes.subarray(nonceAt, nonceAt + nonceBytes)];
-  return siv.open(key, associated, bytes.subarray(sealedAt, sealedAt + sealedBytes));
+  if (Math.max(sealedAt, nonceAt + NONCE_BYTES) + sealedBytes > end) return undefined;
+  siv.associate(view, 0, at);
+  siv.associate(view, nonceAt, nonceAt + nonceBytes);
+  if (!siv.open(view, sealedAt, sealedAt + sealedBytes)) return undefined;
+  return readFields(view, sealedAt + TAG_BYTES, sealedAt + sealedBytes) ?? [];
 }

@@ -1,5 +1,5 @@
 /** A client's keys and cookies from one key exchange: they protect its requests, and judge the replies. */
-import { latin1 } from "../../base/text/bytes.ts";
+import { latin1, viewOf } from "../../base/text/bytes.ts";
 import {
   between,
   EARLIEST_UNIX_SECONDS,
@@ -18,6 +18,7 @@ import {
   FIELD,
   FIELD_HEAD_BYTES,
   IDENTIFIER_BYTES,
+  NONCE_AT,
   openPacket,
   padded,
   readFields,
@@ -67,6 +68,7 @@ export class NtsSession implements Protection {
     const { siv, keys, random } = this.setup;
     const cookie = this.#cookies.shift()!;
     const bytes = new Uint8Array(MAX_REQUEST_BYTES);
+    const view = viewOf(bytes);
     const [identifier, nonce] = [new Uint8Array(IDENTIFIER_BYTES), new Uint8Array(NONCE_BYTES)];
     random(identifier);
     random(nonce);
@@ -75,7 +77,7 @@ export class NtsSession implements Protection {
     let end = HEADER_BYTES;
     const add = (type: number, body: Uint8Array): void => {
       bytes.set(body, end + FIELD_HEAD_BYTES);
-      end = beginField(bytes, end, type, body.length);
+      end = beginField(view, end, type, body.length);
     };
     add(FIELD.identifier, identifier);
     add(FIELD.cookie, cookie);
@@ -84,13 +86,16 @@ export class NtsSession implements Protection {
     );
     const placeholders = Math.min(room, COOKIES_WANTED - 1 - this.#cookies.length);
     for (let count = 0; count < placeholders; count++) add(FIELD.placeholder, new Uint8Array(cookie.length));
-    sealPacket(siv, keys.toServer, nonce, bytes, end, end + AUTHENTICATOR_HEAD_BYTES);
+    bytes.set(nonce, end + NONCE_AT);
+    siv.setKey(viewOf(keys.toServer));
+    sealPacket(siv, view, end, end + AUTHENTICATOR_HEAD_BYTES);
     return bytes.subarray(0, end + AUTHENTICATOR_HEAD_BYTES);
   }
 
   faultIn(reply: Uint8Array): string | undefined {
+    const { siv, keys } = this.setup;
     const bytes = reply.slice();
-    const fields = readFields(bytes);
+    const fields = readFields(viewOf(bytes));
     if (!fields) return "its extension fields are malformed";
     const identifier = fields.find(({ type }) => type === FIELD.identifier);
     if (!identifier) return "it is not protected by NTS";
@@ -100,11 +105,12 @@ export class NtsSession implements Protection {
     if (!authenticator) {
       return bytes[1] === 0 && latin1(bytes.subarray(12, 16)) === "NTSN" ? undefined : "it has no NTS authenticator";
     }
-    const plain = openPacket(this.setup.siv, this.setup.keys.toClient, bytes, authenticator);
-    if (!plain) return "its NTS authenticator doesn't match";
+    siv.setKey(viewOf(keys.toClient));
+    const hidden = openPacket(siv, viewOf(bytes), authenticator);
+    if (!hidden) return "its NTS authenticator doesn't match";
     this.#identifier = undefined;
-    const fresh = readFields(plain, 0)?.filter(({ type }) => type === FIELD.cookie).map((each) => bodyOf(plain, each));
-    this.#cookies = [...this.#cookies, ...fresh?.filter(isUsableCookie) ?? []].slice(-COOKIES_WANTED);
+    const fresh = hidden.filter(({ type }) => type === FIELD.cookie).map((each) => bodyOf(bytes, each));
+    this.#cookies = [...this.#cookies, ...fresh.filter(isUsableCookie)].slice(-COOKIES_WANTED);
   }
 
   reasonToReject({ receive, transmit }: Packet): string | undefined {

@@ -1,98 +1,110 @@
-/** AES-SIV-CMAC-256 (RFC 5297), put together from a library's CBC and CTR. OpenSSL's own is missing before 3.0. */
-import { fixedBuffer } from "../../base/text/bytes.ts";
-import { Block, BLOCK_BYTES } from "../../keys/crypto/block.ts";
-import { type Cbc, Cmac } from "../../keys/crypto/cmac.ts";
+/**
+ * AES-SIV-CMAC-256 (RFC 5297), put together from a library's AES. OpenSSL's own is missing before 3.0.
+ * After `setKey`, each message is some calls of `associate`, and then `seal` or `open`.
+ */
+import { Block, BLOCK_BYTES, type BlockCipher, wholeBlocks, xor } from "../../keys/crypto/block.ts";
+import { Cmac, PADDING } from "../../keys/crypto/cmac.ts";
 
 export const KEY_BYTES = 32;
 export const TAG_BYTES = BLOCK_BYTES;
 export const NONCE_BYTES = 16;
 
-/** AES-128. A key is the first 16 bytes of what is given. */
-export interface AesModes {
-  cbc: Cbc;
-  /** In place. Without a key, it is the last one. */
-  ctr(key: Uint8Array | undefined, counter: Uint8Array, bytes: Uint8Array): void;
-  /** The same, with keys of its own. */
-  another(): AesModes;
-}
+/** Gives a new AES-128. */
+export type Aes = (mode: "cbc" | "ecb") => BlockCipher;
 
-const ZEROS = fixedBuffer(BLOCK_BYTES);
+const ZEROS = new DataView(new ArrayBuffer(BLOCK_BYTES));
+const ALL_BUT_TOP_BIT = 0x7fffffff;
 
 export class Siv {
   #cmac: Cmac;
-  #key?: Uint8Array;
-  /** Where S2V starts under that key. */
-  #start = new Block();
-  #hasCtrKey = false;
+  #ecb: BlockCipher;
+  #ctrKey = new Block();
+  /** A request seldom has any text, so that key is set up only when it is needed. */
+  #isCtrKeySet = false;
+  /** S2V's sum (section 2.4), and where it starts under this key. */
   #sum = new Block();
-  #counter = fixedBuffer(BLOCK_BYTES);
-  #ctrKey = fixedBuffer(BLOCK_BYTES);
+  #firstSum = new Block();
+  #shortText = new DataView(new ArrayBuffer(BLOCK_BYTES));
+  #givenTag = new Block();
+  #counter = new Block();
 
-  /** With `keysStay`, a key's bytes never change, so setting the last one up again can be spared. */
-  constructor(private aes: AesModes, private keysStay = false) {
-    this.#cmac = new Cmac(aes.cbc);
+  constructor(private aes: Aes) {
+    this.#cmac = new Cmac(aes("cbc"));
+    this.#ecb = aes("ecb");
   }
 
-  /** For keys that last, as those of cookies do. */
-  forLastingKeys(): Siv {
-    return new Siv(this.aes.another(), true);
+  /** With a key of its own. */
+  another(): Siv {
+    return new Siv(this.aes);
   }
 
-  /** `sealed` is room for the tag, and then the plain text, which is encrypted in place. */
-  seal(key: Uint8Array, associated: readonly Uint8Array[], sealed: Uint8Array): void {
-    const text = sealed.subarray(TAG_BYTES);
-    this.#use(key);
-    sealed.set(this.#tagOf(associated, text));
-    this.#encrypt(key, sealed, text);
+  setKey(source: DataView, at = 0): void {
+    this.#cmac.setKey(source, at, at + BLOCK_BYTES);
+    this.#ctrKey.read(source, at + BLOCK_BYTES);
+    this.#isCtrKeySet = false;
+    this.#firstSum.set(this.#cmac.digest(ZEROS, 0, BLOCK_BYTES));
+    this.#sum.set(this.#firstSum);
   }
 
-  /** Decrypts in place. Undefined unless it is genuine. */
-  open(key: Uint8Array, associated: readonly Uint8Array[], sealed: Uint8Array): Uint8Array | undefined {
-    if (sealed.length < TAG_BYTES) return undefined;
-    const text = sealed.subarray(TAG_BYTES);
-    this.#use(key);
-    this.#encrypt(key, sealed, text);
-    const tag = this.#tagOf(associated, text);
-    // Every byte is looked at, so that the time taken tells nothing.
-    let difference = 0;
-    for (let index = 0; index < TAG_BYTES; index++) difference |= tag[index] ^ sealed[index];
-    if (difference === 0) return text;
-    text.fill(0);
+  associate(source: DataView, start: number, end: number): void {
+    this.#sum.double();
+    this.#sum.xor(this.#cmac.digest(source, start, end));
   }
 
-  #use(key: Uint8Array): void {
-    if (this.keysStay && key === this.#key) return;
-    this.#key = key;
-    this.#hasCtrKey = false;
-    this.#cmac.setKey(key);
-    this.#start.copyFrom(this.#cmac.digest(ZEROS).view);
+  /** From `start` there is room for the tag, and then the plain text, which is encrypted in place. */
+  seal(view: DataView, start: number, end: number): void {
+    const tag = this.#tagOf(view, start + TAG_BYTES, end);
+    tag.write(view, start);
+    this.#applyKeystream(tag, view, start + TAG_BYTES, end);
   }
 
-  /** S2V, section 2.4. */
-  #tagOf(associated: readonly Uint8Array[], text: Uint8Array): Uint8Array {
-    const sum = this.#sum;
-    sum.copyFrom(this.#start.view);
-    for (const part of associated) {
-      sum.double();
-      this.#cmac.digest(part).xorInto(sum.view);
+  /** Decrypts in place what follows the tag, and says whether it is genuine. If it isn't, it is wiped. */
+  open(view: DataView, start: number, end: number): boolean {
+    const textAt = start + TAG_BYTES;
+    this.#givenTag.read(view, start);
+    this.#applyKeystream(this.#givenTag, view, textAt, end);
+    if (this.#tagOf(view, textAt, end).equals(this.#givenTag)) return true;
+    for (let at = textAt; at < end; at++) view.setUint8(at, 0);
+    return false;
+  }
+
+  /** The end of S2V, which leaves it ready for the next message. */
+  #tagOf(view: DataView, start: number, end: number): Block {
+    const tag = end - start < BLOCK_BYTES
+      ? this.#tagOfShort(view, start, end - start)
+      : this.#cmac.digest(view, start, end, this.#sum);
+    this.#sum.set(this.#firstSum);
+    return tag;
+  }
+
+  #tagOfShort(view: DataView, start: number, length: number): Block {
+    const last = this.#shortText;
+    this.#sum.double();
+    this.#sum.write(last, 0);
+    xor(view, start, last, 0, length);
+    last.setUint8(length, last.getUint8(length) ^ PADDING);
+    return this.#cmac.digest(last, 0, BLOCK_BYTES);
+  }
+
+  /** CTR, counting from the tag. Two of its bits are cleared, so the count never carries (section 2.5). */
+  #applyKeystream(tag: Block, view: DataView, start: number, end: number): void {
+    if (start === end) return;
+    const ecb = this.#ecb;
+    if (!this.#isCtrKeySet) {
+      this.#ctrKey.write(ecb.work, 0);
+      ecb.setKey(BLOCK_BYTES);
+      this.#isCtrKeySet = true;
     }
-    if (text.length >= BLOCK_BYTES) return this.#cmac.digest(text, sum).bytes;
-    sum.double();
-    for (let index = 0; index < text.length; index++) sum.bytes[index] ^= text[index];
-    sum.bytes[text.length] ^= 0x80;
-    return this.#cmac.digest(sum.bytes).bytes;
-  }
-
-  #encrypt(key: Uint8Array, tag: Uint8Array, text: Uint8Array): void {
-    if (text.length === 0) return;
     const counter = this.#counter;
-    for (let index = 0; index < BLOCK_BYTES; index++) {
-      counter[index] = tag[index];
-      this.#ctrKey[index] = key[BLOCK_BYTES + index];
+    counter.set(tag);
+    counter.w2 &= ALL_BUT_TOP_BIT;
+    counter.w3 &= ALL_BUT_TOP_BIT;
+    const length = wholeBlocks(end - start);
+    for (let at = 0; at < length; at += BLOCK_BYTES) {
+      counter.write(ecb.work, at);
+      counter.w3 = counter.w3 + 1 | 0;
     }
-    counter[8] &= 0x7f;
-    counter[12] &= 0x7f;
-    this.aes.ctr(this.#hasCtrKey ? undefined : this.#ctrKey, counter, text);
-    this.#hasCtrKey = true;
+    ecb.encrypt(length);
+    xor(ecb.work, 0, view, start, end - start);
   }
 }

@@ -1,16 +1,36 @@
 import { assertEquals } from "@std/assert";
 import { aessiv } from "npm:@noble/ciphers@2.5.0/aes.js";
-import { aesModes } from "../../sys/tls/aes.ts";
+import { viewOf } from "../../base/text/bytes.ts";
+import { aesOf } from "../../sys/tls/aes.ts";
 import { OpenSsl } from "../../sys/tls/openssl.ts";
 import { Siv } from "./siv.ts";
 
-const siv = new Siv(aesModes(new OpenSsl()));
+const siv = new Siv(aesOf(new OpenSsl()));
 const bytes = (text) => Uint8Array.fromHex(text.replace(/\s/g, ""));
 
+/** Each part lies at an odd offset, between bytes that must not count. */
+const framed = (...parts) => new Uint8Array([7, 7, 7, ...parts.flatMap((part) => [...part]), 7]);
+
+function begin(key, associated) {
+  siv.setKey(viewOf(framed(key)), 3);
+  for (const part of associated) siv.associate(viewOf(framed(part)), 3, 3 + part.length);
+}
+
 function sealed(key, associated, plain) {
-  const all = new Uint8Array([...new Uint8Array(16), ...plain]);
-  siv.seal(key, associated, all);
-  return all;
+  const all = framed(new Uint8Array(16), plain);
+  begin(key, associated);
+  siv.seal(viewOf(all), 3, all.length - 1);
+  assertEquals([all[2], all.at(-1)], [7, 7]);
+  return all.slice(3, -1);
+}
+
+function opened(key, associated, output) {
+  const all = framed(output);
+  begin(key, associated);
+  const isGenuine = siv.open(viewOf(all), 3, all.length - 1);
+  const text = all.slice(3 + 16, -1);
+  if (isGenuine) return text;
+  assertEquals(text, new Uint8Array(text.length));
 }
 
 const RFC_5297 = [{
@@ -35,9 +55,9 @@ Deno.test("AES-SIV gives RFC 5297's vectors, and opens nothing that is changed",
     const [key, plain, output] = [vector.key, vector.plain, vector.output].map(bytes);
     const associated = vector.associated.map(bytes);
     assertEquals(sealed(key, associated, plain), output);
-    assertEquals(siv.open(key, associated, output.slice()), plain);
-    for (const at of output.keys()) assertEquals(siv.open(key, associated, output.with(at, output[at] ^ 1)), undefined);
-    assertEquals(siv.open(key, associated.slice(1), output.slice()), undefined);
+    assertEquals(opened(key, associated, output), plain);
+    for (const at of output.keys()) assertEquals(opened(key, associated, output.with(at, output[at] ^ 1)), undefined);
+    assertEquals(opened(key, associated.slice(1), output), undefined);
   }
 });
 
@@ -45,6 +65,22 @@ Deno.test("AES-SIV agrees with noble's at every length, the empty one too", () =
   const random = (length) => crypto.getRandomValues(new Uint8Array(length));
   for (let length = 0; length < 70; length++) {
     const [key, header, nonce, plain] = [32, 70 - length, 16, length].map(random);
-    assertEquals(sealed(key, [header, nonce], plain), aessiv(key, header, nonce).encrypt(plain));
+    const output = aessiv(key, header, nonce).encrypt(plain);
+    assertEquals(sealed(key, [header, nonce], plain), output);
+    assertEquals(opened(key, [header, nonce], output), plain);
+  }
+});
+
+Deno.test("AES-SIV keeps its key for the next message, also after a false one", () => {
+  const key = crypto.getRandomValues(new Uint8Array(32));
+  siv.setKey(viewOf(key));
+  for (const length of [1200, 0, 5, 64]) {
+    const [header, plain] = [20, length].map((bytes) => crypto.getRandomValues(new Uint8Array(bytes)));
+    siv.associate(viewOf(header), 0, header.length);
+    assertEquals(siv.open(viewOf(new Uint8Array(40)), 0, 40), false);
+    const all = new Uint8Array([...new Uint8Array(16), ...plain]);
+    siv.associate(viewOf(header), 0, header.length);
+    siv.seal(viewOf(all), 0, all.length);
+    assertEquals(all, aessiv(key, header).encrypt(plain));
   }
 });

@@ -9,7 +9,7 @@ import { decodeRecords, deriveKeys, keyRequest, readGrant } from "../../protocol
 import { NtsSession } from "../../protocol/nts/session.ts";
 import { Siv } from "../../protocol/nts/siv.ts";
 import { systemCause } from "../errors.ts";
-import { aesModes } from "./aes.ts";
+import { aesOf } from "./aes.ts";
 import { carry, closeSocket } from "./client_socket.ts";
 import { clientContext, hasSystemRoots, usesSystemRoots } from "./contexts.ts";
 import { type Bytes, OpenSsl } from "./openssl.ts";
@@ -19,7 +19,7 @@ export const NO_ROOTS = "this machine has no root certificates to trust; install
 
 export class KeyClient {
   readonly openssl: OpenSsl = new OpenSsl();
-  readonly siv: Siv = new Siv(aesModes(this.openssl));
+  readonly siv: Siv = new Siv(aesOf(this.openssl));
   #contexts = new Map<string, bigint>();
   #lacksSystemRoots = false;
 

@@ -71,11 +71,10 @@ const SYMBOLS = {
   ERR_clear_error: call("void"),
   ERR_reason_error_string: call("usize", "u64"),
   EVP_aes_128_cbc: call("usize"),
-  EVP_aes_128_ctr: call("usize"),
+  EVP_aes_128_ecb: call("usize"),
   EVP_CIPHER_CTX_new: call("usize"),
-  EVP_EncryptInit_ex: call("i32", "usize", "usize", "usize", "buffer", "buffer"),
-  EVP_EncryptUpdate: call("i32", "usize", "buffer", "usize", "buffer", "i32"),
-  EVP_EncryptUpdate_at: { ...call("i32", "usize", "usize", "usize", "usize", "i32"), name: "EVP_EncryptUpdate" },
+  EVP_EncryptInit_ex: call("i32", "usize", "usize", "usize", "usize", "usize"),
+  EVP_EncryptUpdate: call("i32", "usize", "usize", "usize", "usize", "i32"),
 } as const;
 
 export type Bytes = Uint8Array<ArrayBuffer>;
