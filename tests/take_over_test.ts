@@ -45,6 +45,7 @@ Deno.test("chrony's servers, keys, certificates, access and frequency outlive it
       ntsservercert /etc/chrony/cert.pem\nntsserverkey /etc/chrony/key.pem\nntsdumpdir /var/lib/chrony\nmakestep 1 3\n`,
     "/etc/chrony/conf.d/serve.conf": "allow 10.0.0.0/8\ndeny 10.1.0.0/16\n",
     "/etc/chrony/sources.d/site.sources": "server site.test iburst\n",
+    "/etc/chrony/sources.d/README": "Put sources in /etc/chrony/sources.d.\n",
     "/etc/chrony/chrony.keys": { text: keys, mode: 0o640 },
     "/etc/chrony/cert.pem": { linkTo: "/etc/acme/cert.pem" },
     "/etc/acme/cert.pem": "renewed there",
@@ -55,6 +56,7 @@ Deno.test("chrony's servers, keys, certificates, access and frequency outlive it
   const before = meaningOf(host.reading("/etc/chrony/chrony.conf").config);
   assertMatch(await host.takeOver(), /chrony\.keys was copied, and ntpd reads \/etc\/ntpbox\/chrony\.keys/);
   host.purge("/etc/chrony", "/var/lib/chrony");
+  assertEquals([...Deno.readDirSync(`${host.path}/etc/ntpbox/sources.d`)].map(({ name }) => name), ["site.sources"]);
   const reading = host.reading();
   const after = meaningOf(reading.config);
   assertEquals([errorsIn(reading), hostsOf(reading)], [[], ["keyed.test", "site.test"]]);
@@ -74,6 +76,28 @@ Deno.test("chrony's servers, keys, certificates, access and frequency outlive it
   assertMatch(host.read("/etc/default/ntpbox"), /^NTPD_OPTS="-4 --no-clock-control"$/m);
   assertMatch(host.read("/etc/systemd/system/ntpd.service.d/ntpbox-no-clock.conf"), /^ConditionCapability=$/m);
   assertFails(await host.attempt(), /exists already, and was left alone/);
+});
+
+Deno.test("it says whom the new file serves", async () => {
+  const many = Array.from({ length: 8 }, (_, index) => `allow 10.${index}`).join("\n");
+  const cases = [
+    ["/etc/chrony.conf", "", "no other host ask for the time"],
+    ["/etc/chrony.conf", "allow 127\ndeny 10", "no other host ask for the time"],
+    ["/etc/chrony.conf", "allow 10\ndeny 10.1\ndeny 11", "10.0.0.0/8 ask for the time, but not 10.1.0.0/16"],
+    ["/etc/chrony.conf", "allow ::/0", "all of IPv6 ask for the time"],
+    ["/etc/chrony.conf", "allow", "everyone ask for the time"],
+    ["/etc/chrony.conf", many, "10.5.0.0/16 and 2 more ask for the time"],
+    ["/etc/systemd/timesyncd.conf", "", "no other host ask for the time"],
+    ["/etc/ntp.conf", "restrict rogue.test ignore", "everyone ask for the time, but not rogue.test"],
+    ["/etc/ntp.conf", "restrict default ignore\nrestrict localhost\nrestrict b.test", "let b.test ask for the time"],
+  ];
+  for (const [path, lines, expected] of cases) {
+    using host = hostWith({
+      [path]: path.includes("timesyncd") ? "[Time]\nNTP=a.test\n" : `server a.test\n${lines}\n`,
+    });
+    const said = (await host.takeOver(path)).split("\n")[1];
+    assert(said.endsWith(` ${expected}.`), said);
+  }
 });
 
 Deno.test("NTPsec's file keeps its comments and its includes, and Debian's defaults are written out", async () => {

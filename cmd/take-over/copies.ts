@@ -12,6 +12,8 @@ const OLD_FOLDER = /^\/etc\/(chrony\/|ntpsec\/(?!cert-chain\.pem$|key\.pem$)|ntp
 export const OLD_DHCP_FOLDER = /^(\/var)?\/run\/chrony-dhcp\/?$/;
 /** The end of the new file has these again, or the unit has. */
 const SUPERSEDED = ["driftfile", "statsdir", "logfile", "pidfile", "user"];
+/** It tells the reader to put files in the old folder. */
+const OLD_PACKAGES_NOTE = "README";
 
 export class Copies {
   readonly files = new Map<string, NewFile>();
@@ -78,7 +80,9 @@ export class Copies {
     const entry = this.host.entry(path);
     if (names) {
       this.folders.add(copy);
-      for (const name of names) this.#copy(inFolder(path, name), inFolder(copy, name));
+      for (const name of names.filter((name) => name !== OLD_PACKAGES_NOTE)) {
+        this.#copy(inFolder(path, name), inFolder(copy, name));
+      }
     } else if (entry && !this.files.has(copy)) {
       const isConfiguration = this.configurations.includes(path);
       // It is listed first, since it may name its own folder.

@@ -26,7 +26,7 @@ function run({ options, operands, confine }: Invocation<typeof definition.option
     throw new Failure(`${OWN.configuration} exists already, and was left alone`);
   }
   const old = originOf(host, operands.at(0), options.default);
-  const { folders, files, moves } = planFor(old, host);
+  const { folders, files, moves, audience } = planFor(old, host);
   if (options["dry-run"]) {
     print(new TextDecoder().decode(files.at(-1)!.content).replace(/(\bcrypto\s.*?\bpw\s+)("[^"]*"|\S+)/gm, "$1..."));
     return EXIT.success;
@@ -35,6 +35,7 @@ function run({ options, operands, confine }: Invocation<typeof definition.option
   const kept = files.filter(({ path, content, isSecret }) => !host.create(path, content, isSecret ? 0o640 : 0o644));
   print(joinLines([
     `${OWN.configuration} now has the settings of ${old.path}.`,
+    audience,
     ...[...moves].filter(([, copy]) => !kept.some(({ path }) => path === copy)).map(([path, copy]) =>
       `${path} was copied, and ntpd reads ${copy}.`
     ),

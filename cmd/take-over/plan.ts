@@ -8,6 +8,7 @@ import { ConfigReader } from "../../lib/daemon/config/reader.ts";
 import { readAnyDialect } from "../../lib/daemon/dialects/any_dialect.ts";
 import { parseDriftFile } from "../../lib/daemon/steering/drift_file.ts";
 import { CHRONY_SOCKET } from "../../lib/protocol/cmdmon/message.ts";
+import { audienceOf } from "./audience.ts";
 import { Copies, OLD_DHCP_FOLDER } from "./copies.ts";
 import { hasOnlyDropIns, type OldDaemon } from "./old_daemon.ts";
 import { type HostFiles, type NewFile, OWN } from "./places.ts";
@@ -17,6 +18,7 @@ export interface Plan {
   /** The configuration comes last, so that it never names a file that isn't there. */
   files: NewFile[];
   moves: ReadonlyMap<string, string>;
+  audience: string;
 }
 
 /** Debian's NTPsec has other defaults than the rest. */
@@ -143,5 +145,6 @@ export function planFor(old: OldDaemon, host: HostFiles): Plan {
     folders: [...copies.folders],
     files: [...copies.files.values(), ...stateOf(config, host), ...optionFiles(options, host), configuration],
     moves: copies.moves,
+    audience: audienceOf(config),
   };
 }
