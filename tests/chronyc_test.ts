@@ -112,15 +112,37 @@ labTest("a script of changes has the same output, with either chronyc on either 
   assertEquals(outputs.slice(1), [outputs[0], outputs[0]]);
 });
 
+labTest("accheck and cmdaccheck give chronyd's answers, with either chronyc on either daemon", async () => {
+  const rules = ["allow 10", "deny 10.1", "allow 2001:db8::/32", "cmdallow 10.1"];
+  const hosts = ["10.0.0.1", "10.1.0.1", "11.0.0.1", "127.0.0.1", "2001:db8::1", "2001:db9::1"];
+  const checks = ["accheck", "cmdaccheck"].flatMap((command) => hosts.map((host) => `${command} ${host}`));
+  const results = [];
+  for (const name of ["chronyd", "ntpd"]) {
+    await using _daemon = await startOn(name, rules);
+    results.push(await CHRONYCS.real("-m", ...checks), await CHRONYCS.ours("-m", ...checks));
+  }
+  assertEquals(results[0].stdout.match(/allowed/g).length, 3);
+  assertEquals(results, Array(4).fill(results[0]));
+});
+
 labTest("the port gives what chronyd's gives, and takes no change", async () => {
-  const commands = ["tracking", "sources", "clients", "serverstats", "makestep", "offline", "add server 192.0.2.1"];
+  const commands = [
+    "tracking",
+    "sources",
+    "clients",
+    "serverstats",
+    "makestep",
+    "offline",
+    "add server 192.0.2.1",
+    "accheck ::1",
+  ];
   const codes = [];
   for (const name of ["chronyd", "ntpd"]) {
     await using _daemon = await startOn(name, ["server 127.0.0.9"]);
     const results = await Promise.all(commands.map((command) => CHRONYCS.real("-c", "-h", "127.0.0.1", command)));
     codes.push(results.map(({ code, stdout }) => code === 0 ? "" : stdout.trim()));
   }
-  assertEquals(codes, Array(2).fill(["", "", ...Array(5).fill("501 Not authorised")]));
+  assertEquals(codes, Array(2).fill(["", "", ...Array(6).fill("501 Not authorised")]));
 });
 
 labTest("an address that a name has led to is already present, to either daemon", async () => {

@@ -99,6 +99,18 @@ async function showClients(session: Session, words: readonly string[]): Promise<
   clients.forEach((client, index) => session.show(render.clientRow(client, names[index], showsExchanges)));
 }
 
+function accessCheck(command: Command<string | undefined, boolean>, what: string): ChronycCommand {
+  return {
+    takes: "HOST",
+    help: `Say whether the access rules let that host ask for ${what}`,
+    async run(session, [host]) {
+      if (host === undefined) throw new Failure("name the host to check");
+      const isAllowed = await (await session.daemon()).ask(command, await session.addressOf(host));
+      print(isAllowed ? "208 Access allowed\n" : "209 Access denied\n");
+    },
+  };
+}
+
 /** A limit of 0 is none. */
 async function waitForSync(session: Session, words: readonly string[]): Promise<boolean> {
   const [tries = 0, maxCorrection = 0, maxSkew = 0, seconds = WAIT.seconds] = words.map((word) =>
@@ -157,6 +169,8 @@ export const REPORTS: ChronycCommands = {
     help: "List the clients, or those with so many packets; -k shows key exchanges, and -r clears the counts",
     run: showClients,
   },
+  accheck: accessCheck(reports.TIME_ACCESS, "the time"),
+  cmdaccheck: accessCheck(reports.COMMAND_ACCESS, "these reports"),
   waitsync: {
     takes: "[TRIES [SECONDS [PPM [INTERVAL]]]]",
     help: "Wait for a source, and for the correction and the skew to be within those; 0 is no limit",

@@ -13,7 +13,6 @@ const REFUSED: Readonly<Record<string, string>> = {
     "allow deny cmdallow cmddeny local maxdelay maxdelaydevratio maxdelayratio maxpoll maxupdateskew minpoll " +
     "minstratum offset polltarget reselectdist selectopts",
   "ntpbox status says why each source is or isn't used": "selectdata reselect",
-  "ntpd --saveconfigquit shows the access rules": "accheck cmdaccheck",
   "ntp-keygen -M --format chrony makes keys": "keygen",
   "stop the service, or send SIGTERM": "shutdown",
   "use -n, -4 or -6": "dns",

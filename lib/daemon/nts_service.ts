@@ -8,7 +8,6 @@ import { COOKIE_BYTES, Cookies } from "../protocol/nts/cookies.ts";
 import { COOKIES_WANTED, type Grant, type SessionKeys } from "../protocol/nts/records.ts";
 import { KEY_BYTES, type Siv } from "../protocol/nts/siv.ts";
 import type { Config } from "./config/config.ts";
-import { NOT_SERVED } from "./config/restrict_flags.ts";
 import { wordsOf } from "./server/address_words.ts";
 import type { TimeServer } from "./server/time_server.ts";
 import { Visitors } from "./server/visitors.ts";
@@ -85,7 +84,7 @@ export class NtsService {
     const { interfaces, access } = this.parts.server;
     const [client, own] = [wordsOf(from), wordsOf(to)];
     const local = interfaces.find(own) ?? interfaces.wildcardFor(own);
-    if (local.action !== "listen" || access.list.match(client, 0).flags & NOT_SERVED) return false;
+    if (local.action !== "listen" || !access.serves(client)) return false;
     return this.visitors.admits(
       client,
       this.parts.world.read().raw,

@@ -2,10 +2,12 @@
 import { Failure } from "../../base/failure.ts";
 import type { Config } from "../config/config.ts";
 import { isSameValue } from "../config/difference.ts";
+import { NOT_SERVED } from "../config/restrict_flags.ts";
 import { Alarm } from "../world/alarm.ts";
 import { Lookup, type LookupStep } from "../world/lookup.ts";
 import type { World } from "../world/world.ts";
 import { AccessList } from "./access.ts";
+import type { AddressWords } from "./address_words.ts";
 
 /** The addresses of one name in a `restrict` line. */
 class RuleName {
@@ -62,6 +64,11 @@ export class AccessControl {
       looked.lookup.start();
     }
     this.#rebuild();
+  }
+
+  /** Whether a client there gets the time. */
+  serves(client: AddressWords): boolean {
+    return (this.list.match(client, 0).flags & NOT_SERVED) === 0;
   }
 
   /** The addresses that `restrict source` stands for. */

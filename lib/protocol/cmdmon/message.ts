@@ -13,7 +13,7 @@ const PACKET = { request: 1, reply: 2 };
 /** A request must be as long as its reply, so that the daemon amplifies nothing. This is enough for any. */
 const REQUEST_BYTES = 520;
 /** The format of a reply that holds nothing. */
-const EMPTY_FORMAT = 1;
+export const EMPTY_FORMAT = 1;
 
 export const STATUS = {
   success: 0,
@@ -21,6 +21,8 @@ export const STATUS = {
   unauthorized: 2,
   invalid: 3,
   noSuchSource: 4,
+  allowed: 8,
+  denied: 9,
   alreadyKnown: 11,
   tooManySources: 12,
   inactive: 15,
@@ -40,6 +42,8 @@ export interface Command<Argument, Report> {
   argument: Field<Argument>;
   /** By the reply's format, of which newer versions have new and longer ones. */
   replies: Readonly<Record<number, Field<Report>>>;
+  /** For a command that is answered by a status alone: what each one reports. */
+  verdicts?: ReadonlyMap<number, Report>;
 }
 
 export const NOTHING: Field<void> = unused(0);
@@ -92,8 +96,12 @@ export function sequenceOf(bytes: Uint8Array): number | undefined {
   return isReply ? REPLY.read(viewOf(bytes), 0).sequence : undefined;
 }
 
-export function decodeReply<Report>({ replies }: Pick<Command<unknown, Report>, "replies">, bytes: Uint8Array): Report {
+export function decodeReply<Report>(
+  { replies, verdicts }: Pick<Command<unknown, Report>, "replies" | "verdicts">,
+  bytes: Uint8Array,
+): Report {
   const { status, format } = REPLY.read(viewOf(bytes), 0);
+  if (verdicts?.has(status)) return verdicts.get(status)!;
   if (status !== STATUS.success) throw new Refused(status);
   if (!Object.hasOwn(replies, format)) throw new BadReply(`chronyd answers in format ${format}, which is unknown here`);
   if (bytes.length < REPLY.bytes + replies[format].bytes) throw new BadReply("chronyd's reply is cut short");
@@ -120,7 +128,7 @@ export const encodeRefusal = (request: RequestHeader, status: number): Uint8Arra
 
 /** A client pads its request to the reply that it knows, so the newest format that fits is the one that it wants. */
 export function answerRequest<Argument, Report>(
-  { argument, replies }: Command<Argument, Report>,
+  { argument, replies, verdicts }: Command<Argument, Report>,
   bytes: Uint8Array,
   carryOut: (argument: Argument) => Report,
 ): Uint8Array {
@@ -129,7 +137,8 @@ export function answerRequest<Argument, Report>(
     [];
   if (!layout || bytes.length < REQUEST.bytes + argument.bytes) throw new Refused(STATUS.badLength);
   const report = carryOut(argument.read(viewOf(bytes), REQUEST.bytes));
-  const reply = newReply(request, STATUS.success, Number(format), layout.bytes);
+  const status = verdicts?.keys().find((each) => verdicts.get(each) === report) ?? STATUS.success;
+  const reply = newReply(request, status, Number(format), layout.bytes);
   layout.write(viewOf(reply), REPLY.bytes, report);
   return reply;
 }

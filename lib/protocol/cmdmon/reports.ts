@@ -19,7 +19,7 @@ import {
   unused,
   type ValueOf,
 } from "./fields.ts";
-import { type Command, NOTHING } from "./message.ts";
+import { type Command, EMPTY_FORMAT, NOTHING, STATUS } from "./message.ts";
 
 const TRACKING_LAYOUT = record({
   refid: U32,
@@ -269,6 +269,16 @@ export const OLD_CLIENTS: Command<Pick<PageWanted, "first" | "most">, ClientPage
   argument: record({ first: U32, most: U32 }),
   replies: { 15: page(OLD_CLIENT_LAYOUT) },
 };
+
+const accessCheck = (code: number): Command<string | undefined, boolean> => ({
+  code,
+  argument: ADDRESS,
+  replies: { [EMPTY_FORMAT]: { bytes: 0, read: () => false, write() {} } },
+  verdicts: new Map([[STATUS.allowed, true], [STATUS.denied, false]]),
+});
+/** Whether the access rules let that address ask for the time, and for reports. */
+export const TIME_ACCESS = accessCheck(25);
+export const COMMAND_ACCESS = accessCheck(26);
 
 const EXPLANATION_LAYOUT = record({ authentication: U16, version: text(46), reason: text(400) });
 export type Explanation = ValueOf<typeof EXPLANATION_LAYOUT>;

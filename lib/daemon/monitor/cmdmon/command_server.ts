@@ -1,5 +1,5 @@
 /** Answers chronyc: who may ask what, and which part answers. No reply is longer than its request. */
-import { isLoopback } from "../../../base/net/address.ts";
+import { addressBytes, isLoopback } from "../../../base/net/address.ts";
 import { banner } from "../../../base/version.ts";
 import * as changes from "../../../protocol/cmdmon/changes.ts";
 import {
@@ -54,6 +54,9 @@ function explanationOf(index: number, snapshot: Snapshot, reading: Reading): rep
   };
 }
 
+/** A request may hold none, or the placeholder of a source. */
+const isAddress = (text?: string): text is string => addressBytes(text ?? "") !== undefined;
+
 function reportsOf(daemon: Commanded, visitors: Visitors): Operation[] {
   const { snapshot, server, world } = daemon;
   const now = (): Reading => world.read();
@@ -83,6 +86,12 @@ function reportsOf(daemon: Commanded, visitors: Visitors): Operation[] {
       reports.OLD_CLIENTS,
       "clients",
       (wanted) => clientPage(daemon, visitors, { ...wanted, leastCount: 0, resets: 0 }),
+    ),
+    operation(reports.TIME_ACCESS, "", (address) => isAddress(address) && server.access.serves(wordsOf(address))),
+    operation(
+      reports.COMMAND_ACCESS,
+      "",
+      (address) => isAddress(address) && isAllowed(snapshot().config.commands.rules, address),
     ),
     operation(reports.EXPLANATION, "sources", (index) => explanationOf(index, snapshot(), now())),
   ];
