@@ -5,7 +5,7 @@ import { AUTOKEY_WARNING } from "../../lib/daemon/config/autokey_directives.ts";
 import type { Config, SourceConfig } from "../../lib/daemon/config/config.ts";
 import type { Finding } from "../../lib/daemon/config/reader.ts";
 import type { AutokeyHost } from "../../lib/protocol/autokey/autokey_host.ts";
-import { FLAG } from "../../lib/protocol/autokey/field.ts";
+import { CERTIFICATE_FLAG, FLAG } from "../../lib/protocol/autokey/field.ts";
 import { daemonFiles } from "../../lib/sys/files/daemon_files.ts";
 import { hostname } from "../../lib/sys/process/process.ts";
 
@@ -22,9 +22,6 @@ function readFile(path: string): Uint8Array | string | undefined {
   return bytes instanceof Failure ? bytes.message : bytes;
 }
 
-/** Classic's flag for a certificate. */
-const TRUSTED = 0x1;
-
 function ownFindings(host: AutokeyHost, { autokey: { serverGroup }, places }: Config): Finding[] {
   const { notAfter, flags } = host.certificates.at(-1)!;
   const texts: string[] = [];
@@ -32,7 +29,7 @@ function ownFindings(host: AutokeyHost, { autokey: { serverGroup }, places }: Co
     texts.push(`this host's certificate ended on ${isoDay(notAfter.getTime() / 1000)}; ntp-keygen renews it`);
   }
   // Mere clients often have "crypto ident" too, and need no such file.
-  if (flags & TRUSTED && serverGroup !== undefined && !(host.flags & (FLAG.IFF | FLAG.GQ | FLAG.MV))) {
+  if (flags & CERTIFICATE_FLAG.trusted && serverGroup !== undefined && !(host.flags & (FLAG.IFF | FLAG.GQ | FLAG.MV))) {
     texts.push(`there is no ntpkey_iffkey_${serverGroup}, gqkey or mvkey, so this host cannot prove its group`);
   }
   return texts.map((text) => ({ place: places.crypto, level: "note", text }));

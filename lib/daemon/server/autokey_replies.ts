@@ -11,8 +11,8 @@ import {
   sessionKey,
   withSessionMac,
 } from "../../protocol/autokey/packets.ts";
-import { AT, copyTime, refidOfText, writeTime } from "../../protocol/ntp/header.ts";
-import { HEADER_BYTES, LEAP_UNSYNCHRONIZED, MODE } from "../../protocol/ntp/packet.ts";
+import { AT, refidOfText, writeKiss, writeTime } from "../../protocol/ntp/header.ts";
+import { HEADER_BYTES, MODE } from "../../protocol/ntp/packet.ts";
 import type { Snapshot } from "../snapshot/snapshot.ts";
 import { autokeyTimestamp, servedVariablesAt } from "../snapshot/system_variables.ts";
 import { taiAt } from "../steering/leaps.ts";
@@ -58,6 +58,7 @@ const PATIENCE_SECONDS = 2;
 const ADDRESS_LIMIT = { interval: 1, burst: 16, leak: 4, kod: 0 };
 const MOST_REPLY_BYTES = 2048;
 const SECRET_BYTES = 32;
+const VERSION_BITS = 0x38;
 const BAD_COOKIE = encodeField({ operation: "COOK", isResponse: true, isError: true, association: 0 });
 
 /**
@@ -65,10 +66,8 @@ const BAD_COOKIE = encodeField({ operation: "COOK", isResponse: true, isError: t
  * makes it start over. The header is that of a kiss code, and gives no time.
  */
 function startOver(header: Uint8Array, session: Session): Uint8Array {
-  const view = viewOf(header);
-  header.set([LEAP_UNSYNCHRONIZED << 6 | header[0] & 0x38 | MODE.server, 0]);
-  view.setInt32(AT.refid, refidOfText("CRYP"));
-  for (const at of [AT.origin, AT.receive]) copyTime(view, AT.transmit, at);
+  header[0] = header[0] & VERSION_BITS | MODE.server;
+  writeKiss(viewOf(header), refidOfText("CRYP"));
   return withSessionMac(concat(header, BAD_COOKIE), session);
 }
 

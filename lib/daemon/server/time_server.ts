@@ -1,7 +1,15 @@
 /** A request and the snapshot -> a reply. A plain request makes no object, string or bigint on its way. */
 import { withoutZone } from "../../base/net/address.ts";
 import { sessionKey } from "../../protocol/autokey/packets.ts";
-import { AT, copyTime, refidOfText, type SystemVariables, writeHeader, writeTime } from "../../protocol/ntp/header.ts";
+import {
+  AT,
+  copyTime,
+  refidOfText,
+  type SystemVariables,
+  writeHeader,
+  writeKiss,
+  writeTime,
+} from "../../protocol/ntp/header.ts";
 import { HEADER_BYTES, LEAP_UNSYNCHRONIZED, MODE } from "../../protocol/ntp/packet.ts";
 import { newNtsCounts } from "../../protocol/nts/counts.ts";
 import type { Config } from "../config/config.ts";
@@ -344,15 +352,9 @@ export class TimeServer {
     }
   }
 
-  /** It gives no time, even to a client that doesn't know kiss codes. */
   #kiss({ view }: PacketBuffer, code: number): void {
     this.counts.kisses++;
-    view.setUint8(0, view.getUint8(0) | LEAP_UNSYNCHRONIZED << 6);
-    view.setUint8(1, 0);
+    writeKiss(view, code);
     view.setInt8(2, Math.max(view.getInt8(2), this.#snapshot.config.discard?.average ?? KISS_POLL));
-    view.setInt32(AT.refid, code);
-    view.setFloat64(AT.reference, 0);
-    copyTime(view, AT.transmit, AT.origin);
-    copyTime(view, AT.transmit, AT.receive);
   }
 }

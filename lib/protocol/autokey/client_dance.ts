@@ -7,7 +7,7 @@ import { type Scheme, SCHEME_NAMES, SIGNATURE_IDS } from "./algorithms.ts";
 import type { Dance, DanceState, Fault } from "./autokey_host.ts";
 import type { GroupKeys, Stamped } from "./credentials.ts";
 import { faultOf, Misstep } from "./faults.ts";
-import { type Field, FLAG, type Operation, type Value } from "./field.ts";
+import { CERTIFICATE_FLAG, type Field, FLAG, type Operation, type Value } from "./field.ts";
 import { isSelfSigned, isSignedBy, type Issued, parseIssued } from "./issued.ts";
 import { type Keyring, unsignedValue } from "./keyring.ts";
 import { encodePkcs8 } from "./private_key.ts";
@@ -28,8 +28,13 @@ export interface Group {
 
 /** Classic's flags for one that has been taken. */
 export function flagsOf(certificate: Issued): number {
-  return Number(certificate.role === "trustRoot") | (isSelfSigned(certificate) ? 4 : 6) |
-    (certificate.role === "private" ? 8 : 0);
+  const { trusted, signed, valid } = CERTIFICATE_FLAG;
+  const byRole = certificate.role === "trustRoot"
+    ? trusted
+    : certificate.role === "private"
+    ? CERTIFICATE_FLAG.private
+    : 0;
+  return valid | byRole | (isSelfSigned(certificate) ? 0 : signed);
 }
 
 function recordOf(what: string, certificate: Stamped<Issued>): string {

@@ -21,6 +21,9 @@ export interface Field {
   value?: Value;
 }
 
+/** Classic's flags for a certificate that a host holds. */
+export const CERTIFICATE_FLAG = { trusted: 0x1, signed: 0x2, valid: 0x4, private: 0x8 };
+
 /** The low half of a host's status word: first what it has, and then how far a client has come with it. */
 export const FLAG = {
   enabled: 0x1,

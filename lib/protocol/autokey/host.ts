@@ -4,6 +4,7 @@ import { SIGNATURE_IDS } from "./algorithms.ts";
 import type { AutokeyHost } from "./autokey_host.ts";
 import { ClientDance, flagsOf } from "./client_dance.ts";
 import { type GroupKeys, type KeyFiles, readCredentials, readGroupKeys } from "./credentials.ts";
+import { CERTIFICATE_FLAG } from "./field.ts";
 import { Keyring } from "./keyring.ts";
 import type { Primitives } from "./primitives.ts";
 import { respond } from "./responses.ts";
@@ -22,7 +23,10 @@ function hostOf(keyring: Keyring, files: KeyFiles): AutokeyHost {
     flags: keyring.flags,
     signature: SIGNATURE_IDS[certificate.scheme].name,
     get certificates() {
-      return keyring.certificates.map((each) => ({ ...each, flags: flagsOf(each) & (each === certificate ? ~4 : ~0) }));
+      return keyring.certificates.map((each) => ({
+        ...each,
+        flags: flagsOf(each) & ~(each === certificate ? CERTIFICATE_FLAG.valid : 0),
+      }));
     },
     loadGroup: (name) => readGroup(name)?.message,
     hasParameters: (name) => Boolean(groups.get(name)?.size),

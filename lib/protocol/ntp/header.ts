@@ -1,10 +1,14 @@
 /** The part of every reply that describes this server, and its timestamps, written without making an object. */
 import { UNIX_EPOCH_SECONDS } from "../../base/time/timestamp.ts";
+import { LEAP_UNSYNCHRONIZED } from "./packet.ts";
 
 /** Where a time packet's fields are. */
 export const AT = { rootDelay: 4, rootDispersion: 8, refid: 12, reference: 16, origin: 24, receive: 32, transmit: 40 };
 
-/** What a server says of itself at one moment: RFC 5905's system variables. Times are seconds from `epoch`, which is in whole Unix seconds. */
+/**
+ * What a server says of itself at one moment: RFC 5905's system variables. Times are seconds from `epoch`, which is in
+ * whole Unix seconds.
+ */
 export interface SystemVariables {
   epoch: number;
   now: number;
@@ -44,6 +48,16 @@ export function writeHeader(packet: DataView, variables: SystemVariables, versio
   packet.setInt32(AT.refid, variables.refid);
   if (variables.referenceTime === undefined) packet.setFloat64(AT.reference, 0);
   else writeTime(packet, AT.reference, variables.epoch, variables.referenceTime, 0);
+}
+
+/** Turns a header whose transmit time is still the request's into a kiss code, which gives no time to any client. */
+export function writeKiss(packet: DataView, code: number): void {
+  packet.setUint8(0, packet.getUint8(0) | LEAP_UNSYNCHRONIZED << 6);
+  packet.setUint8(1, 0);
+  packet.setInt32(AT.refid, code);
+  packet.setFloat64(AT.reference, 0);
+  copyTime(packet, AT.transmit, AT.origin);
+  copyTime(packet, AT.transmit, AT.receive);
 }
 
 /** Four characters, as a reference ID holds them. */
