@@ -1,6 +1,15 @@
 /** ntpbox status on each kind of daemon, healthy and in trouble. */
 import { assert, assertEquals, assertMatch, assertObjectMatch } from "@std/assert";
-import { eventually, startNtpsec, startOurNtpd, startUpstream, UPSTREAM_ADDRESS } from "../tools/lab/daemons.ts";
+import {
+  chronyd,
+  eventually,
+  FOLLOW_UPSTREAM,
+  startFarServer,
+  startNtpsec,
+  startOurNtpd,
+  startUpstream,
+  UPSTREAM_ADDRESS,
+} from "../tools/lab/daemons.ts";
 import { startTimeServer } from "../tools/lab/time_server.ts";
 import { assertFails, labTest, run, scratch } from "./support/binary.ts";
 import { emptyRun, QUICK, startOn } from "./support/chrony.ts";
@@ -35,7 +44,7 @@ for (const [name, daemon] of [["ntpd", "ntpbox"], ["chronyd", "chronyd"]]) {
     await using _daemon = await startOn(name, servers.lines);
     const record = await statusIs(
       0,
-      /^Synchronized: the clock is within 2\d\d ms.*127.0.1.4 false none \+5 s .*mended/,
+      /^Synchronized: the clock is within 2\d\d ms.*127.0.1.4 disputed none \+5 s .*mended/,
     );
     assertEquals(record.daemon, daemon);
     assert(record.errorBound > 0.2);
@@ -51,7 +60,7 @@ for (const [name, daemon] of [["ntpd", "ntpbox"], ["chronyd", "chronyd"]]) {
       [["server nowhere.invalid"], /nowhere.invalid down .*resol.*getent hosts nowhere.invalid/],
       [["server 127.0.0.9 iburst"], /127.0.0.9 down .*UDP port 123/],
       [[`server ${UPSTREAM_ADDRESS} nts iburst`], /down NTS .*sntp --nts 192.0.2.11/],
-      [[servers.lines[0]], /not synchronized.*ntpbox status 127.0.1.1/],
+      [[servers.lines[0]], /127.0.1.1 unusable .*not synchronized.*ntpbox status 127.0.1.1/],
       [servers.lines.slice(1), /\+30 s .*-30 s .*Add sources/],
       [[servers.lines[1]], /^Not synchronized: the clock is 30 s slow.*chronyc makestep/],
       [[servers.lines[1], "allow"], /^Not synchronized: the clock is 30 s slow.*chronyc makestep/],
@@ -79,6 +88,20 @@ labTest("by mode 6, our daemon gives its own reasons, and NTPsec's are read from
       /^Synchronized.*192.0.2.11 followed none.*192.0.2.99 down.*SHM\(9\) down.*no sample/,
     );
     assertObjectMatch(record, { daemon, stratum: 2 });
+  }
+});
+
+labTest("by mode 6, a server that has no time is not said to be silent", async () => {
+  await emptyRun();
+  await using _server = await startFarServer((folder) => chronyd(folder, ["allow all", "cmdport 0"]));
+  for (
+    const [start, pattern] of [
+      [startOurNtpd, /192.0.2.11 unusable .*not synchronized.*ntpbox status 192.0.2.11/],
+      [startNtpsec, /192.0.2.11 down .*or has no time itself.*sntp 192.0.2.11/],
+    ]
+  ) {
+    await using _daemon = await start([FOLLOW_UPSTREAM]);
+    await statusIs(1, pattern);
   }
 });
 

@@ -9,18 +9,17 @@ import { unlessWithheld } from "../../lib/protocol/cmdmon/message.ts";
 import * as reports from "../../lib/protocol/cmdmon/reports.ts";
 import type { Health } from "../../lib/protocol/mode6/health.ts";
 import { LEAP_UNSYNCHRONIZED } from "../../lib/protocol/ntp/packet.ts";
+import { REASON } from "../../lib/protocol/ntp/reasons.ts";
 import { refidOfAddress, refidText } from "../../lib/protocol/ntp/refid.ts";
-import { CONTRADICTED, SILENT_CLOCK, type SourceStatus, type Status, withTies } from "./status.ts";
+import { type SourceStatus, stateGiven, type Status, type Verdict, withTies } from "./status.ts";
 
 const { SOURCE_STATE } = reports;
 
-type Verdict = readonly [SourceStatus["state"], reason: string];
-
 const VERDICTS: Readonly<Record<number, Verdict>> = {
   [SOURCE_STATE.selected]: ["followed", "used, as the best source"],
-  [SOURCE_STATE.combined]: ["used", "used"],
+  [SOURCE_STATE.combined]: ["used", REASON.used],
   [SOURCE_STATE.uncombined]: ["spare", "it could be used, but others are better, or are waited for"],
-  [SOURCE_STATE.falseticker]: ["false", CONTRADICTED],
+  [SOURCE_STATE.falseticker]: ["disputed", REASON.contradicted],
   [SOURCE_STATE.jittery]: ["unusable", "its samples vary too much"],
 };
 const AUTHENTICATIONS = ["none", "key", "nts"] as const;
@@ -32,7 +31,9 @@ function verdictOn(
 ): Verdict {
   if (isPlaceholder(address)) return ["down", "its name cannot be resolved"];
   if (reach !== 0 && state in VERDICTS) return VERDICTS[state];
-  if (mode === reports.SOURCE_MODE.refclock && (reach === 0 || ageSeconds === undefined)) return ["down", SILENT_CLOCK];
+  if (mode === reports.SOURCE_MODE.refclock && (reach === 0 || ageSeconds === undefined)) {
+    return ["down", REASON.silentClock];
+  }
   if (reach !== 0) {
     const reason = "it has too few samples, is marked noselect, or yields to a trusted source";
     return [
@@ -43,7 +44,7 @@ function verdictOn(
   if (authentication?.kind === reports.AUTHENTICATION.nts && authentication.cookies === 0) {
     return ["down", "its NTS key exchange has not succeeded"];
   }
-  if (lastReply?.leap === LEAP_UNSYNCHRONIZED) return ["down", "the server is not synchronized"];
+  if (lastReply?.leap === LEAP_UNSYNCHRONIZED) return ["down", REASON.unsynchronized];
   const otherwise = authentication?.kind ? "has another key" : lastReply ? "is offline" : "has no time itself";
   return ["down", `it has not answered, or ${otherwise}`];
 }
@@ -59,15 +60,16 @@ async function readSource(daemon: Asker, index: number): Promise<SourceStatus[]>
     isClock ? reports.NO_AUTH_DATA : daemon.ask(reports.AUTH_DATA, address).catch(unlessWithheld),
     isClock ? undefined : daemon.ask(reports.NTP_DATA, address).catch(unlessWithheld),
   ]);
-  const [state, reason] = verdictOn(source, authData, lastReply);
+  const [state, inferred] = verdictOn(source, authData, lastReply);
+  const reason = printable(explanation?.reason ?? inferred);
   return [{
     name: printable(name ?? address),
     address: isClock || isPlaceholder(address) ? undefined : address,
     port: lastReply?.port,
-    state,
+    state: stateGiven(state, reason),
     authentication: AUTHENTICATIONS[explanation?.authentication ?? authData?.kind ?? -1],
     offset: source.ageSeconds === undefined ? undefined : -source.ahead,
-    reason: printable(explanation?.reason ?? reason),
+    reason,
   }];
 }
 

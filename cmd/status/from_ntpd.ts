@@ -9,17 +9,16 @@ import { healthOf } from "../../lib/protocol/mode6/health.ts";
 import { type DetailedPeer, isMeasured, readDetailedPeers } from "../../lib/protocol/mode6/peers.ts";
 import { peerStatus, SELECTION } from "../../lib/protocol/mode6/status.ts";
 import type { SystemState } from "../../lib/protocol/mode6/system.ts";
-import { CONTRADICTED, SILENT_CLOCK, type SourceStatus, type Status, withTies } from "./status.ts";
-
-type Verdict = readonly [SourceStatus["state"], reason: string];
+import { REASON } from "../../lib/protocol/ntp/reasons.ts";
+import { type SourceStatus, stateGiven, type Status, type Verdict, withTies } from "./status.ts";
 
 const VERDICTS: Readonly<Record<number, Verdict>> = {
-  [SELECTION.falseticker]: ["false", CONTRADICTED],
-  [SELECTION.excess]: ["spare", "there are enough nearer sources"],
+  [SELECTION.falseticker]: ["disputed", REASON.contradicted],
+  [SELECTION.excess]: ["spare", REASON.excess],
   [SELECTION.outlier]: ["spare", "it lies further from the rest than those that are used"],
-  [SELECTION.candidate]: ["used", "used"],
-  [SELECTION.backup]: ["spare", "there are enough nearer sources"],
-  [SELECTION.systemPeer]: ["followed", "used, as the system peer"],
+  [SELECTION.candidate]: ["used", REASON.used],
+  [SELECTION.backup]: ["spare", REASON.excess],
+  [SELECTION.systemPeer]: ["followed", REASON.systemPeer],
   [SELECTION.ppsPeer]: ["followed", "used, for its pulse"],
 };
 
@@ -42,18 +41,24 @@ const REASON_BY_CODE: Readonly<Record<string, string>> = {
 const REASON_BY_FLASH: readonly (readonly [bit: number, reason: string])[] = [
   [FLASH.loop, "it takes its time from this daemon"],
   [FLASH.auth, "its replies fail authentication"],
-  [FLASH.stratum, "the server is not synchronized"],
+  [FLASH.stratum, REASON.unsynchronized],
   [FLASH.distance, "it has given too few samples, or its root distance is too large"],
-  [FLASH.unreachable, "it is marked noselect"],
+  [FLASH.unreachable, REASON.noselect],
 ];
 
-function whyRejected({ address = "", reach, refid = "", stratum, values, status }: DetailedPeer): string {
+function whyRejected(
+  { address = "", reach, refid = "", stratum, values, status }: DetailedPeer,
+  isNtpsec: boolean,
+): string {
   const flash = values.unsigned("flash") ?? 0;
   const { authenticationEnabled, authentic } = peerStatus(status);
   if (reach !== 0) return REASON_BY_FLASH.find(([bit]) => flash & bit)?.[1] ?? "it has not been selected yet";
-  if (isRefclock(address)) return SILENT_CLOCK;
+  if (isRefclock(address)) return REASON.silentClock;
   if (stratum > 15 && Object.hasOwn(REASON_BY_CODE, refid)) return REASON_BY_CODE[refid];
-  return authenticationEnabled && !authentic ? "it has not answered, or has another key" : "it has not answered";
+  if (flash & FLASH.unsynchronized) return REASON.unsynchronized;
+  if (authenticationEnabled && !authentic) return "it has not answered, or has another key";
+  // NTPsec keeps no trace of a reply at stratum 0.
+  return isNtpsec ? "it has not answered, or has no time itself" : "it has not answered";
 }
 
 function authenticationOf({ ntsCookies, values }: DetailedPeer): SourceStatus["authentication"] {
@@ -62,23 +67,24 @@ function authenticationOf({ ntsCookies, values }: DetailedPeer): SourceStatus["a
   return values.unsigned("keyid") ? "key" : "none";
 }
 
-function sourceOf(peer: DetailedPeer, hasPulse: boolean): SourceStatus {
+function sourceOf(peer: DetailedPeer, hasPulse: boolean, isNtpsec: boolean): SourceStatus {
   const { address = "", reach, offset, values } = peer;
   const configuredName = peer.configuredName ?? values.text("srcname");
   const isReal = address !== "" && !isUnspecified(address) && !isRefclock(address);
   const { selection } = peerStatus(peer.status);
   // Beside a pulse, the other sources only number it or check it.
   const isBesidePulse = hasPulse && (selection === SELECTION.systemPeer || selection === SELECTION.candidate);
-  const [state, reason] = (isBesidePulse ? BESIDE_PULSE : VERDICTS[selection]) ??
-    [reach === 0 ? "down" : "unusable", whyRejected(peer)];
+  const [state, inferred] = (isBesidePulse ? BESIDE_PULSE : VERDICTS[selection]) ??
+    [reach === 0 ? "down" : "unusable", whyRejected(peer, isNtpsec)];
+  const reason = printable(peer.reason ?? (peer.refid === "POOL" ? "no server has been found in this pool" : inferred));
   return {
     name: printable(configuredName ?? (isRefclock(address) ? refclockName(address) : address)),
     address: isReal ? address : undefined,
     port: isReal ? values.unsigned("srcport") : undefined,
-    state,
+    state: stateGiven(state, reason),
     authentication: authenticationOf(peer),
     offset: isMeasured(peer) && offset !== undefined ? offset / 1000 : undefined,
-    reason: printable(peer.reason ?? (peer.refid === "POOL" ? "no server has been found in this pool" : reason)),
+    reason,
   };
 }
 
@@ -98,6 +104,6 @@ export async function statusOfNtpd(ask: Ask, system: SystemState, clock: Clock):
     offset: system.neverUpdated ? undefined : offset / 1000,
     stratum: health === "unsync" ? undefined : system.stratum,
     reason: reason && printable(reason),
-    sources: withTies(sources.map((peer) => sourceOf(peer, hasPulse))),
+    sources: withTies(sources.map((peer) => sourceOf(peer, hasPulse, system.isNtpsec))),
   };
 }

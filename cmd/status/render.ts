@@ -8,7 +8,7 @@ const WIDTH = 80;
 const MOST_SOURCES = 12;
 const LONGEST_NAME = 30;
 const UNITS = [[1e-6, "us"], [1e-3, "ms"], [1, "s"], [60, "min"], [3600, "h"], [86_400, "days"]] as const;
-const STATES: readonly SourceStatus["state"][] = ["followed", "false", "down", "unusable", "used", "spare"];
+const STATES: readonly SourceStatus["state"][] = ["followed", "disputed", "down", "unusable", "used", "spare"];
 
 /** A bound is rounded up. */
 function duration(seconds: number, round = Math.round): string {

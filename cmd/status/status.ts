@@ -1,18 +1,21 @@
 /** What any daemon, or the kernel, says of a host's time. Times are in seconds. */
 import type { Health } from "../../lib/protocol/mode6/health.ts";
+import { REASON } from "../../lib/protocol/ntp/reasons.ts";
 
 export interface SourceStatus {
   name: string;
   address?: string;
   /** Where it is asked for the time, if the daemon tells. */
   port?: number;
-  state: "followed" | "used" | "spare" | "false" | "unusable" | "down";
+  state: "followed" | "used" | "spare" | "disputed" | "unusable" | "down";
   /** Left out where the daemon won't tell this user. */
   authentication?: "none" | "key" | "nts" | "autokey";
   /** How far it is ahead of the host's clock. */
   offset?: number;
   reason: string;
 }
+
+export type Verdict = readonly [SourceStatus["state"], reason: string];
 
 export interface Status {
   /** Who has told it. A `server` has only served the time. */
@@ -37,16 +40,19 @@ const FAR_OFF_SECONDS = 1;
 
 export const isFarOff = ({ offset = 0 }: Status): boolean => Math.abs(offset) >= FAR_OFF_SECONDS;
 export const isSynchronized = (status: Status): boolean => status.health === "ok" && !isFarOff(status);
-export const CONTRADICTED = "the majority of the sources contradicts it";
-export const SILENT_CLOCK = "the clock has given no sample";
 
-/** Other daemons call every source false where there is no majority. Nor is one spare while none is in use. */
+/** Other daemons call every source a falseticker where there is no majority. Nor is one spare while none is in use. */
 export function withTies(sources: readonly SourceStatus[]): SourceStatus[] {
   if (sources.some(isInUse)) return [...sources];
   return sources.map((source) => {
-    if (source.reason === CONTRADICTED) return { ...source, reason: "too few of the sources agree" };
+    if (source.reason === REASON.contradicted) return { ...source, reason: "too few of the sources agree" };
     return source.state === "spare" ? { ...source, state: "unusable" } : source;
   });
+}
+
+/** A source that gives no sample is not down if it answers, and says that it has no time. */
+export function stateGiven(state: SourceStatus["state"], reason: string): SourceStatus["state"] {
+  return state === "down" && reason.startsWith(REASON.unsynchronized) ? "unusable" : state;
 }
 
 /** A pool's members all have its name. */

@@ -109,7 +109,7 @@ const NETWORK: Directives = {
     takes: "FOLDER...",
     help:
       "Take server, pool and peer lines, in chrony's spelling, from the files *.sources there, again at each reload. " +
-      "In an ntp.conf with authenticated sources, the plain ones of those files count only where the others bear them out",
+      "In an ntp.conf with authenticated sources, the plain ones of those files count only where the others confirm them",
     fileOnly: true,
     read: (words, config) => config.sourceFolders.push(words.takeAll("a folder")),
   },

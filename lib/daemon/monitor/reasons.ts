@@ -1,5 +1,6 @@
 /** Why a source is or isn't used, and why the daemon is or isn't synchronized, in words. */
 import { keyHint } from "../../protocol/ntp/query.ts";
+import { REASON } from "../../protocol/ntp/reasons.ts";
 import { hearsBroadcasts } from "../config/config.ts";
 import { SAMPLES_NEEDED } from "../estimation/source_statistics.ts";
 import type { SelectionState } from "../selection/candidate.ts";
@@ -25,7 +26,7 @@ function silence(peer: Peer, now: number): string {
   if (peer.isOffline) return 'it is offline, until "chronyc online"';
   if (!endpoint) return "its name is being looked up";
   if (silenceCause) return silenceCause;
-  if (peer.clock) return peer.clock.needsNumbering ? "no pulse comes" : "the clock has given no sample";
+  if (peer.clock) return peer.clock.needsNumbering ? "no pulse comes" : REASON.silentClock;
   if (counts.sent === 0 || (counts.sent === 1 && now - askedAt < REPLY_SECONDS)) {
     return "it is being asked for the first time";
   }
@@ -35,7 +36,7 @@ function silence(peer: Peer, now: number): string {
 
 function withoutMajority({ sources, waitsFor, config: { tos, dialect } }: Snapshot): string {
   const voters = sources.filter(({ state }) => state === "undecided").length;
-  if (waitsFor === "required source") return "no authenticated or required source bears it out";
+  if (waitsFor === "required source") return "no authenticated or required source confirms it";
   if (voters < tos.minsane) return `${minsaneIn(dialect)} asks for ${tos.minsane} sources, and there are ${voters}`;
   if (waitsFor === "first answers") return "other sources are yet to be heard";
   return `too few of the ${voters} sources agree; one more would break a tie`;
@@ -47,21 +48,21 @@ function distance({ best }: Source, { clock, config }: Snapshot, now: number): s
 }
 
 const BY_STATE: Record<SelectionState, (source: Source, snapshot: Snapshot, now: number) => string> = {
-  unfit: ({ peer }, _, now) => peer.config.noselect && peer.reach !== 0 ? "it is marked noselect" : silence(peer, now),
+  unfit: ({ peer }, _, now) => peer.config.noselect && peer.reach !== 0 ? REASON.noselect : silence(peer, now),
   unauthenticated: (_, { config }) => `it is not authenticated, and authselectmode is ${config.authSelectMode}`,
   new: ({ usableSamples }) => `it has given ${usableSamples} of the ${SAMPLES_NEEDED} samples that are needed`,
   distant: distance,
   duplicate: () => "it is another source's host at its other address, and a host has one vote",
   numbering: () => "it only says which second a sharper clock's pulse is",
   undecided: (_, snapshot) => withoutMajority(snapshot),
-  falseticker: () => "the majority of the sources contradicts it",
+  falseticker: () => REASON.contradicted,
   outlier: () => "it has moved away from the other sources",
   dependent: () => "it may have its time from this daemon, and would feed its error back",
   backup: (_, { systemPeer }) =>
     systemPeer?.peer.clock?.isPulse ? "it checks the pulse, which is more precise" : "another source is preferred",
-  excess: () => "there are enough nearer sources",
+  excess: () => REASON.excess,
   survivor(source, { systemPeer }, now) {
-    const use = source === systemPeer ? "used, as the system peer" : "used";
+    const use = source === systemPeer ? REASON.systemPeer : REASON.used;
     const hasFallenSilent = source.peer.endpoint && source.peer.unreach > PATIENCE;
     return hasFallenSilent ? `${use}, but ${silence(source.peer, now)}` : use;
   },

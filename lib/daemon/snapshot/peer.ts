@@ -11,6 +11,7 @@ import type { Offset } from "../selection/sample.ts";
 export const FLASH = {
   denied: 0x8,
   auth: 0x10,
+  unsynchronized: 0x20,
   header: 0x40,
   stratum: 0x200,
   distance: 0x400,

@@ -12,6 +12,7 @@ import {
   type Packet,
   type Request,
 } from "./packet.ts";
+import { REASON } from "./reasons.ts";
 
 export type Verdict =
   | { kind: "reply"; packet: Packet; interleaved: boolean }
@@ -44,8 +45,8 @@ export interface Expectation {
 const REPLY_MODES: readonly number[] = [MODE.server, MODE.passive];
 
 function unusableBecause(packet: Packet, maxDistance: number): string | undefined {
-  if (packet.leap === LEAP_UNSYNCHRONIZED || packet.stratum === 0) return "the server is not synchronized";
-  if (packet.stratum > MAX_STRATUM) return `the server is not synchronized (stratum ${packet.stratum})`;
+  if (packet.leap === LEAP_UNSYNCHRONIZED || packet.stratum === 0) return REASON.unsynchronized;
+  if (packet.stratum > MAX_STRATUM) return `${REASON.unsynchronized} (stratum ${packet.stratum})`;
   if (packet.transmit === NEVER || (packet.mode !== MODE.broadcast && packet.receive === NEVER)) {
     return "the server sent a time of zero";
   }
