@@ -3,9 +3,11 @@ import { assert, assertEquals } from "@std/assert";
 import { dirname, normalize } from "@std/path";
 import { existsSync } from "node:fs";
 import { SPELLINGS } from "../cmd/commands.ts";
+import { CHRONY_SOCKET } from "../lib/protocol/cmdmon/message.ts";
 import { OWN_CLOCK, startOurNtpd } from "../tools/lab/daemons.ts";
 import { ROOT, run as system } from "../tools/run.ts";
 import { exec, labTest, randomHex, scratch } from "./support/binary.ts";
+import { emptyRun } from "./support/chrony.ts";
 import { readFiles } from "./support/configuration.ts";
 import { synchronized } from "./support/ntpd.ts";
 import { ourCertificates, servingLines } from "./support/nts.ts";
@@ -65,7 +67,8 @@ labTest("the shell examples run, on a host whose names all lead to one daemon", 
   const keys = folder.write("etc/ntp.keys", [1, 2, 11].map((id) => `${id} SHA1 ${randomHex(20)}\n`).join(""));
   folder.write("etc/chrony/chrony.conf", "server ntp1 iburst\n");
   folder.write("etc/ntp/pw", "sesame\n");
-  const lines = [`keys ${keys}`, "trustedkey 1 2 11", "controlkey 1"];
+  const lines = [`keys ${keys}`, "trustedkey 1 2 11", "controlkey 1", `bindcmdaddress ${CHRONY_SOCKET}`];
+  await emptyRun();
   await using _upstream = await startOurNtpd(OWN_CLOCK, 1123);
   await using _daemon = await startOurNtpd([
     "server 127.0.0.1:1123 iburst minpoll 0",
