@@ -98,7 +98,7 @@ export class AutokeyReplies {
     };
     const key = new ReadyKey(sessionKey({ ...common, from: client, to: server }));
     const session = { ...common, from: server, to: client };
-    if (!field?.isResponse && key.verifies(buffer.bytes, macAt, buffer.length)) return { session, field };
+    if (!field?.isResponse && key.verifies(buffer, macAt)) return { session, field };
     return field ? {} : { voidSession: session };
   }
 

@@ -21,6 +21,13 @@ const SHORT_DIGEST_BYTES = 20;
 const cmacBytes = new Uint8Array(BLOCK_BYTES);
 const cmacView = viewOf(cmacBytes);
 
+/** The same memory twice, since making a view for each packet would add half to the cost of its CMAC. */
+interface Packet {
+  bytes: Uint8Array;
+  view: DataView;
+  length: number;
+}
+
 export class ReadyKey implements Signer {
   readonly keyId: number;
   readonly isCmac: boolean;
@@ -45,35 +52,35 @@ export class ReadyKey implements Signer {
   }
 
   digest(message: Uint8Array): Uint8Array {
-    return this.#digestOf(message, message.length).slice();
+    return this.#digestOf(message, viewOf(message), message.length).slice();
   }
 
   /** Whether the packet ends in this key's MAC, from `at` on. The digest may be whole, or cut as NTPv4 has it. */
-  verifies(packet: Uint8Array, at: number, length: number): boolean {
-    const digest = this.#digestOf(packet, at);
+  verifies({ bytes, view, length }: Packet, at: number): boolean {
+    const digest = this.#digestOf(bytes, view, at);
     const given = length - at - KEY_ID_BYTES;
     if (given !== digest.length && !(given === SHORT_DIGEST_BYTES && digest.length > given)) return false;
     // Every byte is looked at, so that the time taken tells nothing.
     let difference = 0;
-    for (let index = 0; index < given; index++) difference |= digest[index] ^ packet[at + KEY_ID_BYTES + index];
+    for (let index = 0; index < given; index++) difference |= digest[index] ^ bytes[at + KEY_ID_BYTES + index];
     return difference === 0;
   }
 
   /** Puts a MAC of `macBytes` at `at`. */
-  sign(packet: Uint8Array, at: number, macBytes: number): void {
-    const digest = this.#digestOf(packet, at);
-    for (let index = 0; index < KEY_ID_BYTES; index++) packet[at + index] = this.keyId >>> 24 - 8 * index;
-    for (let index = KEY_ID_BYTES; index < macBytes; index++) packet[at + index] = digest[index - KEY_ID_BYTES];
+  sign({ bytes, view }: Packet, at: number, macBytes: number): void {
+    const digest = this.#digestOf(bytes, view, at);
+    view.setUint32(at, this.keyId);
+    for (let index = KEY_ID_BYTES; index < macBytes; index++) bytes[at + index] = digest[index - KEY_ID_BYTES];
   }
 
-  #digestOf(message: Uint8Array, length: number): Uint8Array {
-    if (!this.isCmac) return mac(this.key, message.subarray(0, length));
+  #digestOf(bytes: Uint8Array, view: DataView, length: number): Uint8Array {
+    if (!this.isCmac) return mac(this.key, bytes.subarray(0, length));
     if (!this.#cmac) {
       const size = fixedSecretBytes(this.key.type)!;
       this.#cmac = new Cmac(new PortableCbc());
       this.#cmac.setKey(viewOf(concat(this.key.secret, new Uint8Array(size))), 0, size);
     }
-    this.#cmac.digest(viewOf(message), 0, length).write(cmacView, 0);
+    this.#cmac.digest(view, 0, length).write(cmacView, 0);
     return cmacBytes;
   }
 }
@@ -137,17 +144,16 @@ export class KeyStore {
   }
 
   /** The key that signed the packet, if its MAC is at `at` and is right. */
-  verify(packet: Uint8Array, at: number, length: number, from: AddressWords): ReadyKey | undefined {
-    const id = (packet[at] << 24 | packet[at + 1] << 16 | packet[at + 2] << 8 | packet[at + 3]) >>> 0;
-    const key = this.find(id, from);
+  verify(packet: Packet, at: number, from: AddressWords): ReadyKey | undefined {
+    const key = this.find(packet.view.getUint32(at), from);
     if (!key) return undefined;
     const counts = key.isCmac ? this.counts.cmac : this.counts.digest;
     counts.checked++;
-    if (key.verifies(packet, at, length)) return key;
+    if (key.verifies(packet, at)) return key;
     counts.failed++;
   }
 
-  sign(key: ReadyKey, packet: Uint8Array, at: number, macBytes: number): void {
+  sign(key: ReadyKey, packet: Packet, at: number, macBytes: number): void {
     (key.isCmac ? this.counts.cmac : this.counts.digest).made++;
     key.sign(packet, at, macBytes);
   }

@@ -135,7 +135,7 @@ export class TimeServer {
     if (buffer.needsStamp) {
       writeTime(buffer.view, AT.transmit, this.#variables.epoch, this.#served(seconds, fraction), 0);
     }
-    if (buffer.key) this.keys.sign(buffer.key, buffer.bytes, HEADER_BYTES, buffer.replyLength - HEADER_BYTES);
+    if (buffer.key) this.keys.sign(buffer.key, buffer, HEADER_BYTES, buffer.replyLength - HEADER_BYTES);
     if (buffer.sealAt > 0) this.nts.finish(buffer);
   }
 
@@ -269,7 +269,7 @@ export class TimeServer {
     const version = buffer.bytes[0] >> 3 & 7;
     const mode = buffer.bytes[0] & 7;
     const hasMac = macAt < buffer.length;
-    buffer.key = hasMac ? this.keys.verify(buffer.bytes, macAt, buffer.length, buffer.from) : undefined;
+    buffer.key = hasMac ? this.keys.verify(buffer, macAt, buffer.from) : undefined;
     if (hasMac && !buffer.key) counts.badAuth++;
     if (!this.#isWelcome(buffer, flags, mode) || (hasMac && !buffer.key && (rate === "over" || mode !== MODE.client))) {
       return;

@@ -106,9 +106,9 @@ export class Control {
     return [];
   }
 
-  #keyOf({ bytes, length, from }: PacketBuffer, { macPlaces }: Question): ReadyKey | undefined {
+  #keyOf(buffer: PacketBuffer, { macPlaces }: Question): ReadyKey | undefined {
     for (const at of macPlaces) {
-      const key = this.daemon.server.keys.verify(bytes, at, length, from);
+      const key = this.daemon.server.keys.verify(buffer, at, buffer.from);
       if (key) return key;
     }
   }
