@@ -13,7 +13,9 @@ import { exec, labTest, output, run } from "./support/binary.ts";
 import { keyFolder } from "./support/keygen.ts";
 
 const SERVERS = {
-  ntpsec: (lines) => startFarServer((folder) => ntpsec(folder, ["tos orphan 5 orphanwait 1", ...lines])),
+  // While it starts, sntp's tries would use up the rate limit, and chronyd's one request would then be dropped.
+  ntpsec: (lines) =>
+    startFarServer((folder) => ntpsec(folder, ["tos orphan 5 orphanwait 1", "limit average 1000", ...lines])),
   chrony: (lines) => startFarServer((folder) => chronyd(folder, [...SERVER_DIRECTIVES, ...lines])),
 };
 
