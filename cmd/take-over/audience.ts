@@ -3,7 +3,7 @@ import { familyOf, formatAddress, isLoopback } from "../../lib/base/net/address.
 import { contains, formatSubnet, parseSubnet, prefixLengthOf } from "../../lib/base/net/subnet.ts";
 import type { Config, RestrictRule } from "../../lib/daemon/config/config.ts";
 import { NOT_SERVED } from "../../lib/daemon/config/restrict_flags.ts";
-import { AccessList, type Rule } from "../../lib/daemon/server/access.ts";
+import { AccessList, namesIn, type Rule } from "../../lib/daemon/server/access.ts";
 
 const MOST_LISTED = 6;
 
@@ -18,11 +18,8 @@ function labelOf(rule: Rule): string {
 }
 
 /** Those that rules give by name, which is not looked up here. */
-function namesIn(lines: readonly RestrictRule[]): string[] {
-  const names = lines.flatMap(({ target, removes }) =>
-    typeof target === "object" && "name" in target && !removes ? target.name : []
-  );
-  return [...new Set(names)].filter((name) => name !== "localhost");
+function otherHostsIn(lines: readonly RestrictRule[]): string[] {
+  return [...namesIn(lines.filter(({ removes }) => !removes))].filter((name) => name !== "localhost");
 }
 
 function listed(labels: readonly string[]): string {
@@ -37,9 +34,9 @@ export function audienceOf({ restrictions }: Config): string {
   const isInsideServed = (rule: Rule): boolean => served.some(({ subnet }) => contains(subnet, addressOf(rule)));
   const exceptions = rules.filter((rule) => !isServed(rule) && !rule.isDefault && isInsideServed(rule));
   const isOpenToAll = rules.every((rule) => !rule.isDefault || isServed(rule));
-  const allowed = isOpenToAll ? ["everyone"] : [...served.map(labelOf), ...namesIn(restrictions.filter(isServed))];
+  const allowed = isOpenToAll ? ["everyone"] : [...served.map(labelOf), ...otherHostsIn(restrictions.filter(isServed))];
   if (allowed.length === 0) return "Its restrict lines let no other host ask for the time.";
-  const denied = [...exceptions.map(labelOf), ...namesIn(restrictions.filter((line) => !isServed(line)))];
+  const denied = [...exceptions.map(labelOf), ...otherHostsIn(restrictions.filter((line) => !isServed(line)))];
   const but = denied.length > 0 ? `, but not ${listed(denied)}` : "";
   return `Its restrict lines let ${listed(allowed)} ask for the time${but}.`;
 }

@@ -34,7 +34,7 @@ export function hearBroadcast(
   if (!isWanted(buffer, config) || server.interfaces.find(from)) return "declined";
   const macAt = findMac(view, length, bytes[0] >> 3 & 7);
   if (macAt === MALFORMED) return "badFormat";
-  const key = macAt < length ? server.keys.verify(buffer, macAt, from) : undefined;
+  const key = macAt < length ? server.keys.verify(buffer, macAt) : undefined;
   if (macAt < length && !key) return "badAuth";
   if (!key && (config.enabled.auth || flags & WANTS_KEY)) return "restricted";
   const verdict = judge(bytes.subarray(0, HEADER_BYTES), { maxDistance: Infinity });

@@ -44,6 +44,11 @@ function subnetsOf({ target, family }: RestrictRule, resolutions: Resolutions): 
   );
 }
 
+/** The hosts that those lines give by name. */
+export function namesIn(lines: readonly RestrictRule[]): Set<string> {
+  return new Set(lines.flatMap(({ target }) => typeof target === "object" && "name" in target ? target.name : []));
+}
+
 export class AccessList {
   #rules = new Map<string, Rule>();
   /** For IPv4 and for IPv6, narrowest first. */

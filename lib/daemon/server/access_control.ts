@@ -6,7 +6,7 @@ import { NOT_SERVED } from "../config/restrict_flags.ts";
 import { Alarm } from "../world/alarm.ts";
 import { Lookup, type LookupStep } from "../world/lookup.ts";
 import type { World } from "../world/world.ts";
-import { AccessList } from "./access.ts";
+import { AccessList, namesIn } from "./access.ts";
 import type { AddressWords } from "./address_words.ts";
 
 /** The addresses of one name in a `restrict` line. */
@@ -51,9 +51,7 @@ export class AccessControl {
   configure(rules: Config["restrictions"]): void {
     if (isSameValue(rules, this.#rules)) return;
     this.#rules = rules;
-    const wanted = new Set(
-      rules.flatMap(({ target }) => typeof target === "object" && "name" in target ? target.name : []),
-    );
+    const wanted = namesIn(rules);
     for (const name of new Set(this.#names.keys()).difference(wanted)) {
       this.#names.get(name)!.stop();
       this.#names.delete(name);

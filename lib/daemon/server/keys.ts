@@ -21,11 +21,12 @@ const SHORT_DIGEST_BYTES = 20;
 const cmacBytes = new Uint8Array(BLOCK_BYTES);
 const cmacView = viewOf(cmacBytes);
 
-/** The same memory twice, since making a view for each packet would add half to the cost of its CMAC. */
 interface Packet {
   bytes: Uint8Array;
+  /** Of the same memory. Making one for each packet would add half to the cost of its CMAC. */
   view: DataView;
   length: number;
+  from: AddressWords;
 }
 
 export class ReadyKey implements Signer {
@@ -144,8 +145,8 @@ export class KeyStore {
   }
 
   /** The key that signed the packet, if its MAC is at `at` and is right. */
-  verify(packet: Packet, at: number, from: AddressWords): ReadyKey | undefined {
-    const key = this.find(packet.view.getUint32(at), from);
+  verify(packet: Packet, at: number): ReadyKey | undefined {
+    const key = this.find(packet.view.getUint32(at), packet.from);
     if (!key) return undefined;
     const counts = key.isCmac ? this.counts.cmac : this.counts.digest;
     counts.checked++;

@@ -269,7 +269,7 @@ export class TimeServer {
     const version = buffer.bytes[0] >> 3 & 7;
     const mode = buffer.bytes[0] & 7;
     const hasMac = macAt < buffer.length;
-    buffer.key = hasMac ? this.keys.verify(buffer, macAt, buffer.from) : undefined;
+    buffer.key = hasMac ? this.keys.verify(buffer, macAt) : undefined;
     if (hasMac && !buffer.key) counts.badAuth++;
     if (!this.#isWelcome(buffer, flags, mode) || (hasMac && !buffer.key && (rate === "over" || mode !== MODE.client))) {
       return;

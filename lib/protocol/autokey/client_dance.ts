@@ -28,13 +28,10 @@ export interface Group {
 
 /** Classic's flags for one that has been taken. */
 export function flagsOf(certificate: Issued): number {
-  const { trusted, signed, valid } = CERTIFICATE_FLAG;
-  const byRole = certificate.role === "trustRoot"
-    ? trusted
-    : certificate.role === "private"
-    ? CERTIFICATE_FLAG.private
-    : 0;
-  return valid | byRole | (isSelfSigned(certificate) ? 0 : signed);
+  return CERTIFICATE_FLAG.valid |
+    (certificate.role === "trustRoot" ? CERTIFICATE_FLAG.trusted : 0) |
+    (certificate.role === "private" ? CERTIFICATE_FLAG.private : 0) |
+    (isSelfSigned(certificate) ? 0 : CERTIFICATE_FLAG.signed);
 }
 
 function recordOf(what: string, certificate: Stamped<Issued>): string {

@@ -108,7 +108,7 @@ export class Control {
 
   #keyOf(buffer: PacketBuffer, { macPlaces }: Question): ReadyKey | undefined {
     for (const at of macPlaces) {
-      const key = this.daemon.server.keys.verify(buffer, at, buffer.from);
+      const key = this.daemon.server.keys.verify(buffer, at);
       if (key) return key;
     }
   }
